@@ -1,0 +1,1 @@
+"""Bootstrap, the round clock, recovery and the status routes. Internal."""

@@ -1,0 +1,1 @@
+"""One agent: its state machine, links, checkpoints and asyncio driver. Internal."""

@@ -1,0 +1,1 @@
+"""Decentralised nonconvex optimisation by Prox-PDA over websockets."""

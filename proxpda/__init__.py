@@ -1,0 +1,1 @@
+"""The mathematics of Prox-PDA, with no I/O."""

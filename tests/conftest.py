@@ -1,0 +1,22 @@
+import os
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+PUBLIC_DATA = Path(
+    os.environ.get("PROXMESH_DATA", Path(__file__).resolve().parents[2] / "shared" / "data")
+)
+
+
+@pytest.fixture(scope="session")
+def public_data():
+    """The folder of public tables and topologies, which are not part of the project."""
+    if not PUBLIC_DATA.is_dir():
+        pytest.skip("the public data sets are absent; set PROXMESH_DATA to their folder")
+    return PUBLIC_DATA
