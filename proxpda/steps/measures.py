@@ -1,0 +1,50 @@
+"""The scalars from which the pilot chooses β and decides to stop, for every problem form.
+
+`Step.absorb` returns one `Measures` a round. All are taken after the dual step, and each is this
+agent's share of a sum over agents unless it says otherwise. A form builds `Measures` by keyword
+and leaves out what it doesn't have.
+
+Before round 1 the pilot reads these optional keys of `Profile.facts`:
+
+    beta_start      a β that suits this agent; `beta: auto` starts at the largest. Consensus
+                    leaves it out, because there it depends on the graph.
+    beta_floor      `beta: auto` never goes below the largest of these.
+    beta_theory     this agent's bound for `beta: theory`, for a form whose bound is not (20).
+    sigma           the smallest nonzero eigenvalue of AᵀA, and
+    proximal_norm   ‖BᵀB‖. With both, the pilot works out (19), (20) and the potential (17).
+                    For consensus it takes them from the graph.
+    curvature       ‖∇²f_i(x⁰)‖ as measured, which stands in for a missing or wrong `lipschitz`.
+    gradient_only   1 where the exact step can't serve, so the default method is prox-gpda.
+"""
+
+from typing import NamedTuple
+
+
+class Measures(NamedTuple):
+    #: f_i(x_i⁺).
+    objective: float
+    #: The form's gap Q.
+    gap: float
+    #: ‖Ax⁺ − b‖².
+    violation: float
+    #: ‖∇f(x⁺) + Aᵀμ⁺‖², and whatever else of Q has the units of a squared gradient.
+    stationarity: float
+
+    #: ‖x⁺ − x‖²_{BᵀB}, in the units of `violation`; `beta: auto` keeps the two in balance.
+    #: Read in a lease's last round, and in every round where `Control.knobs` has "potential".
+    move: float = 0.0
+    #: ⟨μ⁺, Ax⁺ − b⟩. Read only where `Control.knobs` has "potential".
+    pairing: float = 0.0
+
+    # The rest is read only in a lease's last round.
+
+    #: ‖∇f(x⁺)‖², the size of the terms that cancel in `stationarity`.
+    force: float = 0.0
+    #: The size of the terms that cancel in `violation`: ‖x_i‖², or ‖A_i y_i‖² + ‖b_i‖².
+    size: float = 0.0
+    #: The least β at which this agent's step would be stable, by the curvature that it just met;
+    #: 0 if unknown. The pilot takes the largest over agents.
+    stiffness: float = 0.0
+
+
+MEASURE_COUNT = len(Measures._fields)

@@ -1,0 +1,221 @@
+"""The local subproblem, min_z f(z) + ⟨g, z⟩ + ½‖z − x‖²_W.
+
+One quasi-Newton loop serves every case. Its first guess at the inverse curvature is exact where
+f has a small Hessian, which makes it Newton's method, and a multiple of W⁻¹ otherwise, which
+makes it L-BFGS. Every step goes downhill, so a nonconvex subproblem ends at a local minimiser.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from proxpda.arrays import Array
+from proxpda.objective import Objective
+
+Operator = Callable[[Array], Array]
+#: W ⪰ 0: a number, a diagonal, a dense matrix, or a function that multiplies by it.
+Weight = float | Array | Operator
+
+#: Past this dimension a Hessian costs more than the gradients that it saves.
+NEWTON_DIM_MAX = 256
+ITERATIONS_MAX = 500
+BACKTRACKS_MAX = 40
+#: L-BFGS remembers this many steps, or fewer where they would exceed this many numbers.
+MEMORY_STEPS_MAX = 20
+MEMORY_NUMBERS_MAX = 2**23
+#: A subproblem whose residual grows this many times on the way down has no minimum.
+RUNAWAY = 1e12
+EPSILON = float(np.finfo(np.float64).eps)
+
+
+class Solution(NamedTuple):
+    """Where the solver ended. All of it is NaN if the input was, or there is no minimum."""
+
+    x: Array
+    #: f and ∇f at `x`, without the subproblem's other terms.
+    value: float
+    gradient: Array
+    #: The norm of the subproblem's gradient at `x`.
+    residual: float
+
+
+class _Point(NamedTuple):
+    z: Array
+    value: float
+    gradient: Array
+    #: The whole subproblem's value and gradient.
+    height: float
+    slope: Array
+
+
+def evaluate(objective: Objective, x: Array) -> tuple[float, Array]:
+    """f(x) and ∇f(x); NaN, without calling the objective, where x is not finite."""
+    if math.isfinite(x.dot(x)):
+        return objective.value_and_gradient(x)
+    return math.nan, np.full_like(x, math.nan)
+
+
+def solve_subproblem(
+    objective: Objective,
+    centre: Array,
+    linear: Array,
+    weight: Weight,
+    *,
+    known: tuple[float, Array] | None = None,
+    tolerance: float = 0.0,
+) -> Solution:
+    """Minimise f(z) + ⟨linear, z⟩ + ½‖z − centre‖²_weight, from z = centre.
+
+    Args:
+        known: f and ∇f at `centre`, if the caller has them.
+        tolerance: The residual at which to stop; 0 goes on until rounding prevents progress.
+    """
+    weigh = _as_operator(weight)
+
+    def visit(z: Array) -> _Point:
+        value, gradient = evaluate(objective, z)
+        offset = z - centre
+        pull = weigh(offset)
+        height = value + offset.dot(linear) + 0.5 * offset.dot(pull)
+        return _Point(z, value, gradient, height, gradient + linear + pull)
+
+    value, gradient = known or evaluate(objective, centre)
+    point = _Point(centre, value, gradient, value, gradient + linear)
+    residual = first_residual = _norm(point.slope)
+    if not math.isfinite(residual + value):
+        return _failure(centre)
+    tolerance = max(tolerance, 4.0 * EPSILON * _norm(linear))
+    model = _InverseCurvature(objective, weight)
+    best, idle = residual, 0
+    for _ in range(ITERATIONS_MAX):
+        if residual <= tolerance or idle >= model.patience:
+            break
+        direction = -model.solve(point.z, point.slope)
+        following = _search_line(visit, point, direction)
+        if following is None:
+            return _failure(centre)
+        step = following.z - point.z
+        previous, residual = residual, _norm(following.slope)
+        if residual > RUNAWAY * first_residual and residual > RUNAWAY * _norm(gradient):
+            return _failure(centre)
+        model.learn(step, following.slope - point.slope, slow=residual > 0.1 * previous)
+        fell = point.height - following.height > _rounding(point)
+        idle = 0 if fell or residual < 0.9 * best else idle + 1
+        point, best = following, min(best, residual)
+        if (np.abs(step) <= 4.0 * EPSILON * np.abs(point.z)).all():
+            break
+    return Solution(point.z, point.value, point.gradient, residual)
+
+
+def _search_line(visit: Callable[[Array], _Point], point: _Point, direction: Array) -> _Point | None:
+    """A lower point along `direction`; `point` if there is none; None if f is nowhere finite."""
+    descent = point.slope.dot(direction)
+    length = 1.0
+    for _ in range(BACKTRACKS_MAX):
+        trial = visit(point.z + length * direction)
+        rise, ascent = trial.height - point.height, trial.slope.dot(direction)
+        if not math.isfinite(rise + ascent):
+            length *= 0.1
+            continue
+        # Near the minimum the heights differ by rounding alone, and only slopes can be trusted.
+        level = rise <= 1e6 * _rounding(point) and ascent <= -0.8 * descent
+        if level or rise <= 1e-4 * length * descent:
+            return trial
+        secant = descent / (descent - ascent) if ascent > 0.0 else 0.5
+        length *= min(max(secant, 0.01), 0.5)
+    return point if math.isfinite(rise + ascent) else None
+
+
+class _InverseCurvature:
+    """An estimate of (∇²f + W)⁻¹: a first guess, corrected by the latest steps as in L-BFGS."""
+
+    def __init__(self, objective: Objective, weight: Weight) -> None:
+        self._objective = objective
+        self._weight = weight
+        self._newton = objective.has_hessian and objective.dim <= NEWTON_DIM_MAX
+        self._guess: Operator | None = None
+        self._scale = 1.0
+        steps = min(MEMORY_STEPS_MAX, max(3, MEMORY_NUMBERS_MAX // (2 * objective.dim)))
+        self._memory: deque[tuple[Array, Array, float]] = deque(maxlen=steps)
+        #: How many steps without progress mean that rounding has the last word.
+        self.patience = 2 if self._newton else 10
+
+    def solve(self, z: Array, slope: Array) -> Array:
+        if self._guess is None:
+            self._guess = self._newton_guess(z) if self._newton else _inverse(self._weight)
+        shares = []
+        for step, change, curvature in reversed(self._memory):
+            shares.append(step.dot(slope) / curvature)
+            slope = slope - shares[-1] * change
+        result = self._scale * self._guess(slope)
+        for (step, change, curvature), share in zip(self._memory, reversed(shares), strict=True):
+            result += (share - change.dot(result) / curvature) * step
+        return result
+
+    def learn(self, step: Array, change: Array, *, slow: bool) -> None:
+        curvature = step.dot(change)
+        if self._newton and slow:
+            self._guess = None
+            self._memory.clear()
+        elif curvature > 0.0:
+            self._memory.append((step, change, curvature))
+            if not self._newton and self._guess is not None:
+                self._scale = curvature / change.dot(self._guess(change))
+        elif not self._newton:
+            # The slope steepens along this line, so longer steps are due.
+            self._memory.clear()
+            self._scale *= 4.0
+
+    def _newton_guess(self, z: Array) -> Operator:
+        matrix = self._objective.hessian(z) + _as_matrix(self._weight, len(z))
+        if not np.isfinite(matrix).all():
+            return _inverse(self._weight)
+        return _inverse(matrix)
+
+
+def _inverse(weight: Weight) -> Operator:
+    """Multiplication by a positive definite stand-in for W⁻¹."""
+    if callable(weight) or not np.isfinite(weight).all() or not np.any(weight):
+        return lambda vector: vector
+    if not isinstance(weight, np.ndarray) or weight.ndim == 1:
+        diagonal = np.where(weight > 0.0, weight, np.max(weight))
+        return lambda vector: vector / diagonal
+    try:
+        root = np.linalg.inv(np.linalg.cholesky(weight))
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(weight)
+        sizes = np.abs(values)
+        root = (vectors / np.sqrt(np.maximum(sizes, 1e-12 * sizes.max()))).T
+    return lambda vector: root.T.dot(root.dot(vector))
+
+
+def _as_operator(weight: Weight) -> Operator:
+    if callable(weight):
+        return weight
+    if isinstance(weight, np.ndarray) and weight.ndim == 2:
+        return weight.dot
+    return lambda vector: weight * vector
+
+
+def _as_matrix(weight: Weight, dim: int) -> Array:
+    if callable(weight):
+        return np.array([weight(column) for column in np.eye(dim)])
+    if isinstance(weight, np.ndarray) and weight.ndim == 2:
+        return weight
+    return weight * np.eye(dim)
+
+
+def _norm(vector: Array) -> float:
+    return math.sqrt(vector.dot(vector))
+
+
+def _rounding(point: _Point) -> float:
+    return 4.0 * EPSILON * (abs(point.value) + abs(point.height))
+
+
+def _failure(centre: Array) -> Solution:
+    nowhere = np.full_like(centre, math.nan)
+    return Solution(nowhere, math.nan, nowhere, math.nan)
