@@ -110,7 +110,9 @@ def solve_subproblem(
     return Solution(point.z, point.value, point.gradient, residual)
 
 
-def _search_line(visit: Callable[[Array], _Point], point: _Point, direction: Array) -> _Point | None:
+def _search_line(
+    visit: Callable[[Array], _Point], point: _Point, direction: Array
+) -> _Point | None:
     """A lower point along `direction`; `point` if there is none; None if f is nowhere finite."""
     descent = point.slope.dot(direction)
     length = 1.0

@@ -1,0 +1,137 @@
+"""Runs steps and a pilot round by round in one process, with the clock's lag and no protocol."""
+
+from collections import deque
+from dataclasses import dataclass, field
+
+import networkx as nx
+import numpy as np
+
+from proxpda.pilot import Pilot
+from proxpda.pilot.plan import Network, Settings
+from proxpda.steps import make_step, profile
+from proxpda.steps.base import Control, Neighbourhood
+
+
+def network_of(graph):
+    position = {node: index for index, node in enumerate(graph)}
+    edges = [(position[a], position[b]) for a, b in graph.edges]
+    return Network([str(node) for node in graph], edges)
+
+
+def places_of(graph):
+    graph = nx.convert_node_labels_to_integers(graph)
+    return [
+        Neighbourhood(i, tuple(graph[i]), tuple(graph.degree[j] for j in graph[i])) for i in graph
+    ]
+
+
+@dataclass
+class Outcome:
+    status: str = "max_rounds"
+    message: str = ""
+    rounds: int = 0
+    #: Numbers sent over all edges, in both directions.
+    numbers: int = 0
+    plans: list = field(default_factory=list)
+    history: list = field(default_factory=list)
+
+
+class Lockstep:
+    def __init__(self, problems, graph, **settings):
+        self.problems, self.graph = list(problems), graph
+        self.settings = Settings(**settings)
+        self.pilot = self.fresh_pilot()
+        self.outcome = Outcome()
+        self._pending = deque()
+        self._place_steps()
+        with np.errstate(all="ignore"):
+            states, payloads = zip(*(step.start() for step in self.steps), strict=True)
+            self.states = [
+                step.meet(state, [payloads[j] for j in place.neighbours])
+                for step, state, place in zip(self.steps, states, self.places, strict=True)
+            ]
+        self._kept = {0: self.states}
+
+    @property
+    def x(self):
+        pairs = zip(self.steps, self.states, strict=True)
+        return np.array([step.solution(state)["x"] for step, state in pairs])
+
+    def fresh_pilot(self):
+        return Pilot(self.settings, [profile(p) for p in self.problems], network_of(self.graph))
+
+    def run(self, max_rounds=10_000, watch=None):
+        """Go on until a verdict or the first lease end at or past `max_rounds`.
+
+        `watch(self)` is called after each round, and ends the run by returning True.
+        """
+        outcome = self.outcome
+        while outcome.rounds < max_rounds:
+            while len(self._pending) < (1 if self.settings.lease == 1 else 2):
+                self._pending.append(self.pilot.plan())
+            plan = self._pending.popleft()
+            outcome.plans.append(plan)
+            self.states = self._kept[plan.base]
+            reports = []
+            for number, beta in enumerate(plan.betas, plan.first):
+                control = Control(
+                    number, beta, plan.knobs, number == plan.first, number == plan.last
+                )
+                with np.errstate(all="ignore"):
+                    reports.append(self._round(control))
+                outcome.rounds = number
+                if watch and watch(self):
+                    outcome.status = "watched"
+                    return outcome
+            judgement = self.pilot.judge(plan, np.array(reports).transpose(1, 0, 2))
+            self._kept[plan.last] = self.states
+            self._kept = {end: self._kept[end] for end in (*self.pilot.anchors, plan.last)}
+            outcome.history.extend(judgement.history)
+            if judgement.status:
+                outcome.status, outcome.message = judgement.status, judgement.message
+                return outcome
+        outcome.message = self.pilot.explain_limit()
+        return outcome
+
+    def lose(self, node):
+        """Remove an agent for good."""
+        gone, before = list(self.graph).index(node), self.places
+        del self.problems[gone]
+        graph = nx.Graph(self.graph)
+        graph.remove_node(node)
+        self.graph = graph
+        self._place_steps()
+        survivors = [place for place in before if place.index != gone]
+        former = [
+            [old.neighbours.index(survivors[j].index) for j in new.neighbours]
+            for old, new in zip(survivors, self.places, strict=True)
+        ]
+        self._kept = {
+            end: [
+                step.restrict(states[old.index], kept)
+                for step, old, kept in zip(self.steps, survivors, former, strict=True)
+            ]
+            for end, states in self._kept.items()
+        }
+        self._pending.clear()
+        self.pilot.regroup([profile(p) for p in self.problems], network_of(graph))
+
+    def _place_steps(self):
+        self.places = places_of(self.graph)
+        self.steps = [
+            make_step(problem, self.pilot.method, place)
+            for problem, place in zip(self.problems, self.places, strict=True)
+        ]
+
+    def _round(self, control):
+        proposals = [
+            step.propose(state, control)
+            for step, state in zip(self.steps, self.states, strict=True)
+        ]
+        self.states, measures = [], []
+        for step, place, (state, payload) in zip(self.steps, self.places, proposals, strict=True):
+            self.outcome.numbers += payload.size * len(place.neighbours)
+            state, row = step.absorb(state, [proposals[j][1] for j in place.neighbours], control)
+            self.states.append(state)
+            measures.append(row)
+        return measures
