@@ -1,0 +1,21 @@
+"""The built-in objectives, and the wrapper for a user's own."""
+
+from proxpda.objectives.adoption import adopt
+from proxpda.objectives.check import check_gradient
+from proxpda.objectives.design import Design
+from proxpda.objectives.linear import LeastSquares, Logistic, Multinomial, Robust
+from proxpda.objectives.penalty import Penalty
+from proxpda.objectives.quadratic import Quadratic, QuadraticForm
+
+__all__ = [
+    "Design",
+    "LeastSquares",
+    "Logistic",
+    "Multinomial",
+    "Penalty",
+    "Quadratic",
+    "QuadraticForm",
+    "Robust",
+    "adopt",
+    "check_gradient",
+]

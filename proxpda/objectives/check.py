@@ -1,0 +1,47 @@
+"""Compare a gradient with finite differences."""
+
+import math
+
+import numpy as np
+
+from proxpda.arrays import Array
+from proxpda.objective import Objective
+
+DIRECTIONS = 4
+#: The best step depends on the function's scale and rounding, so several are tried.
+STEPS = (1e-5, 1e-3, 1e-7, 1e-1, 1e-9)
+
+
+def check_gradient(objective: Objective, seed: int = 0) -> float:
+    """The gradient's relative error at a seeded point near the start.
+
+    Slopes are compared along a few random directions, so the cost does not grow with `dim`.
+    A right gradient scores below 1e-6 or so, a wrong one near 1, a non-finite one inf.
+    """
+    rng = np.random.default_rng(seed)
+    with np.errstate(all="ignore"):
+        x = _point_near_start(objective, rng)
+        directions = rng.standard_normal((DIRECTIONS, objective.dim)) * np.maximum(np.abs(x), 1.0)
+        claimed = directions @ objective.gradient(x)
+        best = math.inf
+        for step in STEPS:
+            rises = [objective.value(x + d) - objective.value(x - d) for d in step * directions]
+            measured = np.array(rises) / (2 * step)
+            size = max(float(np.linalg.norm(measured)), float(np.linalg.norm(claimed)), 1e-300)
+            error = float(np.linalg.norm(measured - claimed)) / size
+            if error < best:
+                best = error
+            if best < 1e-7:
+                break
+    return best
+
+
+def _point_near_start(objective: Objective, rng: np.random.Generator) -> Array:
+    """Not the start itself: at 0, many a wrong term vanishes."""
+    start = objective.start
+    offset = rng.standard_normal(objective.dim)
+    for distance in (0.3, 1e-2, 1e-4):
+        x = start + distance * offset
+        if math.isfinite(objective.value(x)):
+            return x
+    return start

@@ -1,0 +1,168 @@
+"""A user's own objective, wrapped so that the steps can trust it."""
+
+import math
+import traceback
+import warnings
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from proxpda.arrays import Array
+from proxpda.errors import InputError, ObjectiveError
+from proxpda.inputs import count, finite_array, magnitude, real_array
+from proxpda.objective import Objective
+from proxpda.objectives import autodiff
+from proxpda.objectives.check import check_gradient
+
+#: A traced gradient that differs more from finite differences has lost part of the function.
+TRACING_ERROR_MAX = 1e-2
+
+
+class Custom(Objective):
+    """An object with `dim`, `value(x)` and `gradient(x)`; perhaps `hessian`, `lipschitz`, `start`.
+
+    The user's code gets a copy of x and its results are copied, so it may overwrite either.
+    """
+
+    def __init__(self, source: Any) -> None:
+        self.source = source
+        self._value = _method(source, "value")
+        self._gradient = _method(source, "gradient")
+        self._hessian = _method(source, "hessian")
+        dim, lipschitz, start = (attribute(source, key) for key in ("dim", "lipschitz", "start"))
+        if self._value is None or dim is None:
+            raise InputError(
+                f"the objective (of type {type(source).__name__}) has no "
+                f"{'`value` method' if self._value is None else '`dim`'}; "
+                "it needs `dim`, `value(x)` and, unless autodiff can supply it, `gradient(x)`"
+            )
+        self.dim = count(dim, "the objective's `dim`")
+        self.has_hessian = self._hessian is not None
+        if lipschitz is not None:
+            self.lipschitz = magnitude(lipschitz, "the objective's `lipschitz`")
+        self._start = finite_array(
+            np.zeros(self.dim) if start is None else start, "the objective's `start`", (self.dim,)
+        )
+
+    @property
+    def start(self) -> Array:
+        return self._start.copy()
+
+    def value(self, x: Array) -> float:
+        return float(_checked("value", _call("value", self._value, x), ()))
+
+    def gradient(self, x: Array) -> Array:
+        return _checked("gradient", _call("gradient", self._gradient, x), (self.dim,))
+
+    def hessian(self, x: Array) -> Array:
+        return _checked("hessian", _call("hessian", self._hessian, x), (self.dim, self.dim))
+
+
+class Traced(Custom):
+    """A user's objective whose gradient comes from an autodiff framework."""
+
+    def __init__(self, source: Any, framework: str) -> None:
+        super().__init__(source)
+        self.framework = framework
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Compiled functions don't survive pickling.
+        return Traced, (self.source, self.framework)
+
+    @cached_property
+    def _both(self) -> autodiff.ValueAndGradient:
+        return autodiff.FRAMEWORKS[self.framework](self.source.value)
+
+    def value_and_gradient(self, x: Array) -> tuple[float, Array]:
+        pair = _call("value", self._both, x)
+        value, gradient = (pair, pair) if pair is _OVERFLOW else pair
+        return float(_checked("value", value, ())), _checked("gradient", gradient, (self.dim,))
+
+    def value(self, x: Array) -> float:
+        return self.value_and_gradient(x)[0]
+
+    def gradient(self, x: Array) -> Array:
+        return self.value_and_gradient(x)[1]
+
+
+def as_objective(source: Any) -> Objective:
+    """Pass a built-in objective through, and wrap any other."""
+    if isinstance(source, Objective) and type(source).__module__.startswith("proxpda."):
+        return source
+    custom = Custom(source)
+    return custom if _method(source, "gradient") else _trace(source)
+
+
+def attribute(source: Any, name: str) -> Any:
+    """An optional attribute, which may also be written as a method without arguments."""
+    try:
+        found = getattr(source, name, None)
+        return found() if callable(found) else found
+    except Exception as error:
+        raise ObjectiveError(f"the objective's `{name}` raised {_describe(error)}") from error
+
+
+def _trace(source: Any) -> Traced:
+    """Find the framework that `value` is written in, by trying each against finite differences."""
+    failures = []
+    for framework in autodiff.installed_frameworks():
+        traced = Traced(source, framework)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                error = check_gradient(traced)
+        except (ObjectiveError, ImportError) as failure:
+            failures.append(f"with {framework}, {failure}")
+            continue
+        if error <= TRACING_ERROR_MAX:
+            return traced
+        failures.append(f"with {framework}, the gradient disagrees with finite differences")
+    raise InputError(
+        "the objective has no `gradient(x)`, and its `value(x)` cannot be differentiated "
+        f"({'; '.join(failures) or 'no framework is installed'}). Write `gradient`, or write "
+        "`value` with autograd.numpy, jax.numpy or torch (pip install 'proxmesh[autograd]')"
+    )
+
+
+def _method(source: Any, name: str) -> Any:
+    found = getattr(source, name, None)
+    if found is not None and not callable(found):
+        raise InputError(f"the objective's `{name}` must be a function of x, not {found!r:.60}")
+    # A subclass of Objective inherits placeholders for what it doesn't define.
+    return None if getattr(found, "__func__", None) is getattr(Objective, name) else found
+
+
+_OVERFLOW = object()
+
+
+def _call(name: str, function: Callable[[Array], Any], x: Array) -> Any:
+    """A blow-up is the fault of β, which the pilot repairs, and not of the user's code."""
+    if not np.isfinite(x).all():
+        return _OVERFLOW
+    try:
+        return function(x.copy())
+    except (OverflowError, FloatingPointError):
+        return _OVERFLOW
+    except Exception as error:
+        raise ObjectiveError(f"the objective's {name}(x) raised {_describe(error)}") from error
+
+
+def _checked(name: str, result: Any, shape: tuple[int, ...]) -> Array:
+    if result is _OVERFLOW:
+        return np.full(shape, math.nan)
+    array = real_array(result)
+    if array is not None and (array.shape == shape or array.size == math.prod(shape) == 1):
+        return array.reshape(shape)
+    got = f"{result!r:.60}" if array is None else f"an array of shape {array.shape}"
+    wanted = f"an array of real numbers of shape {shape}" if shape else "one real number"
+    raise ObjectiveError(f"the objective's {name}(x) returned {got}; it must return {wanted}")
+
+
+def _describe(error: Exception) -> str:
+    """The error, and the innermost line of the user's own code that led to it."""
+    frames = traceback.extract_tb(error.__traceback__)[1:]
+    own = [frame for frame in frames if "site-packages" not in frame.filename] or frames
+    where = f" ({own[-1].filename}, line {own[-1].lineno})" if own else ""
+    first_line = str(error).partition("\n")[0]
+    return f"{type(error).__name__}: {first_line}{where}"

@@ -1,0 +1,114 @@
+"""The feature matrix of a linear model: dense, or sparse with implicit standardising."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from proxpda.arrays import Array
+from proxpda.errors import InputError
+from proxpda.lanczos import largest_eigenvalue
+
+
+class Features(ABC):
+    """The products that a linear model needs of its matrix F."""
+
+    shape: tuple[int, int]
+
+    @abstractmethod
+    def times(self, x: Array) -> Array:
+        """F·x, for a vector or a matrix x."""
+
+    @abstractmethod
+    def transposed_times(self, v: Array) -> Array:
+        """Fᵀ·v, for a vector or a matrix v."""
+
+    @abstractmethod
+    def gram(self, weights: Array) -> Array:
+        """Fᵀ·diag(weights)·F."""
+
+    @abstractmethod
+    def gram_diagonal(self, weights: Array) -> Array:
+        """The diagonal of `gram`."""
+
+    def squared_norm(self) -> float:
+        """‖F‖₂², computed on the shorter side."""
+        rows, columns = self.shape
+        if rows < columns:
+            return largest_eigenvalue(lambda v: self.times(self.transposed_times(v)), rows)
+        return largest_eigenvalue(lambda x: self.transposed_times(self.times(x)), columns)
+
+
+class Dense(Features):
+    def __init__(self, matrix: ArrayLike) -> None:
+        self.matrix: Array = np.ascontiguousarray(matrix, dtype=np.float64)
+        if self.matrix.ndim != 2:
+            raise InputError(f"features must be rows × columns, not of shape {self.matrix.shape}")
+        self.shape = self.matrix.shape[0], self.matrix.shape[1]
+
+    def times(self, x: Array) -> Array:
+        return self.matrix @ x
+
+    def transposed_times(self, v: Array) -> Array:
+        return self.matrix.T @ v
+
+    def gram(self, weights: Array) -> Array:
+        return (self.matrix.T * weights) @ self.matrix
+
+    def gram_diagonal(self, weights: Array) -> Array:
+        return np.asarray(np.einsum("r,rc,rc->c", weights, self.matrix, self.matrix))
+
+
+class Design(Features):
+    """[(matrix − shift)·scale, 1] for a scipy sparse matrix, which stays sparse.
+
+    `shift` and `scale` hold a number per column (None: 0 and 1). The column of ones is there
+    only with `intercept`.
+    """
+
+    def __init__(
+        self,
+        matrix: Any,
+        shift: ArrayLike | None = None,
+        scale: ArrayLike | None = None,
+        intercept: bool = False,
+    ) -> None:
+        from scipy import sparse
+
+        rows, columns = matrix.shape
+        scale = np.broadcast_to(np.asarray(1.0 if scale is None else scale, float), columns)
+        shift = np.broadcast_to(np.asarray(0.0 if shift is None else shift, float), columns)
+        # Stored as F = S − 1·offsetᵀ; the intercept is an empty column of S with offset −1.
+        scaled = sparse.csr_array(matrix, dtype=np.float64, copy=True)
+        scaled.sum_duplicates()
+        scaled.data *= scale[scaled.indices]
+        self.shape = rows, columns + intercept
+        scaled.resize(self.shape)
+        self._scaled, self._transposed = scaled, scaled.T
+        self._offset: Array = np.append(shift * scale, [-1.0] * intercept)
+
+    def times(self, x: Array) -> Array:
+        return np.asarray(self._scaled @ x - self._offset @ x)
+
+    def transposed_times(self, v: Array) -> Array:
+        return np.asarray(self._transposed @ v - np.multiply.outer(self._offset, v.sum(axis=0)))
+
+    def gram(self, weights: Array) -> Array:
+        plain = (self._transposed @ self._scaled.multiply(weights[:, None])).toarray()
+        cross = np.outer(
+            self._transposed @ weights - weights.sum() / 2 * self._offset, self._offset
+        )
+        return np.asarray(plain - cross - cross.T)
+
+    def gram_diagonal(self, weights: Array) -> Array:
+        plain = self._transposed.power(2) @ weights
+        cross = 2 * (self._transposed @ weights) - weights.sum() * self._offset
+        return np.asarray(plain - cross * self._offset)
+
+
+def as_features(features: ArrayLike | Features) -> Features:
+    """Accept a dense array, a `Design` or a bare scipy sparse matrix."""
+    if isinstance(features, Features):
+        return features
+    return Design(features) if hasattr(features, "tocsr") else Dense(features)

@@ -1,0 +1,220 @@
+"""Linear models: (1/m) Σ_own rows loss(a·x, y) + penalty(x), with m the rows of all agents."""
+
+import math
+from abc import abstractmethod
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from proxpda.arrays import Array
+from proxpda.errors import InputError
+from proxpda.objectives.design import Features, as_features
+from proxpda.objectives.joint import JointObjective
+from proxpda.objectives.penalty import Penalty
+
+
+class _Model(JointObjective):
+    """One agent's rows, a target for each, and a penalty."""
+
+    has_hessian = True
+    #: The most that one row's loss bends.
+    _bend_max = 1.0
+
+    def __init__(
+        self,
+        features: ArrayLike | Features,
+        targets: ArrayLike,
+        total_rows: int,
+        penalty: Penalty | None = None,
+    ) -> None:
+        self.features = as_features(features)
+        self.targets: Array = np.asarray(targets, dtype=np.float64)
+        self.rows, self.dim = self.features.shape
+        if self.targets.shape != (self.rows,):
+            raise InputError(
+                f"{self.rows} rows of features need {self.rows} labels, "
+                f"not an array of shape {self.targets.shape}"
+            )
+        if total_rows < max(self.rows, 1):
+            raise InputError(
+                f"total_rows is {total_rows}, but counts the rows of all agents: "
+                f"it must be at least {max(self.rows, 1)}"
+            )
+        self.total_rows = total_rows
+        self.penalty = penalty or Penalty()
+        with np.errstate(all="ignore"):
+            squared_norm = self.features.squared_norm()
+        if not (math.isfinite(squared_norm) and np.isfinite(self.targets).all()):
+            raise InputError("the rows hold NaN, infinite or huge values; clean or rescale them")
+        self.lipschitz = self._bend_max * squared_norm / total_rows + self.penalty.lipschitz
+
+
+class _OneOutput(_Model):
+    """A model that predicts one number for each row."""
+
+    @abstractmethod
+    def _loss(self, predictions: Array) -> tuple[float, Array]:
+        """The summed loss, and each row's derivative."""
+
+    @abstractmethod
+    def _bends(self, predictions: Array) -> Array:
+        """Each row's second derivative."""
+
+    def value_and_gradient(self, x: Array) -> tuple[float, Array]:
+        loss, slopes = self._loss(self.features.times(x))
+        gradient = self.features.transposed_times(slopes) / self.total_rows
+        return self.penalty.add_to(loss / self.total_rows, gradient, x), gradient
+
+    def hessian(self, x: Array) -> Array:
+        hessian = self.features.gram(self._bends(self.features.times(x)) / self.total_rows)
+        hessian.flat[:: self.dim + 1] += self.penalty.curvature(x)
+        return hessian
+
+    def hessian_diagonal(self, x: Array) -> Array:
+        weights = self._bends(self.features.times(x)) / self.total_rows
+        return self.features.gram_diagonal(weights) + self.penalty.curvature(x)
+
+
+class Logistic(_OneOutput):
+    """loss = log(1 + exp(−y·a·x)), for labels y = ±1."""
+
+    _bend_max = 0.25
+
+    def __init__(
+        self,
+        features: ArrayLike | Features,
+        labels: ArrayLike,
+        total_rows: int,
+        penalty: Penalty | None = None,
+    ) -> None:
+        super().__init__(features, labels, total_rows, penalty)
+        if (np.abs(self.targets) != 1).any():
+            raise InputError("logistic labels must be −1 or +1; for 0 and 1, pass 2 * labels - 1")
+        self._opposites = -self.targets
+
+    def _loss(self, predictions: Array) -> tuple[float, Array]:
+        mistakes = self._opposites * predictions
+        losses = np.logaddexp(0.0, mistakes)
+        return float(losses.sum()), self._opposites * np.exp(mistakes - losses)
+
+    def _bends(self, predictions: Array) -> Array:
+        odds = np.exp(-np.abs(predictions))
+        return np.asarray(odds / (1 + odds) ** 2)
+
+    def scores(self, x: Array) -> dict[str, float]:
+        correct = (self.features.times(x) > 0) == (self.targets > 0)
+        return {"rows": float(self.rows), "correct": float(correct.sum())}
+
+
+class LeastSquares(_OneOutput):
+    """loss = r²/2, with r = a·x − y."""
+
+    def _loss(self, predictions: Array) -> tuple[float, Array]:
+        residuals = predictions - self.targets
+        return float(residuals @ residuals) / 2, residuals
+
+    def _bends(self, predictions: Array) -> Array:
+        return np.ones(self.rows)
+
+    def scores(self, x: Array) -> dict[str, float]:
+        residuals = self.features.times(x) - self.targets
+        return {"rows": float(self.rows), "squared_error": float(residuals @ residuals)}
+
+
+class Robust(LeastSquares):
+    """Least squares for residuals r below `scale` s, flattening out beyond it.
+
+    cauchy: loss = s²/2 · log(1 + r²/s²)        welsch: loss = s²/2 · (1 − exp(−r²/s²))
+    """
+
+    def __init__(
+        self,
+        features: ArrayLike | Features,
+        targets: ArrayLike,
+        total_rows: int,
+        penalty: Penalty | None = None,
+        loss: Literal["cauchy", "welsch"] = "cauchy",
+        scale: float = 1.0,
+    ) -> None:
+        if loss not in ("cauchy", "welsch"):
+            raise InputError(f"unknown robust loss {loss!r}; choose cauchy or welsch")
+        if not 0 < scale < math.inf:
+            raise InputError(f"the scale of a robust loss must be positive, not {scale}")
+        super().__init__(features, targets, total_rows, penalty)
+        self.loss, self.scale = loss, scale
+
+    def _loss(self, predictions: Array) -> tuple[float, Array]:
+        residuals = predictions - self.targets
+        squares = (residuals / self.scale) ** 2
+        if self.loss == "cauchy":
+            losses, slopes = np.log1p(squares), residuals / (1 + squares)
+        else:
+            losses, slopes = -np.expm1(-squares), residuals * np.exp(-squares)
+        return self.scale**2 / 2 * float(losses.sum()), slopes
+
+    def _bends(self, predictions: Array) -> Array:
+        squares = ((predictions - self.targets) / self.scale) ** 2
+        if self.loss == "cauchy":
+            return (1 - squares) / (1 + squares) ** 2
+        return np.asarray((1 - 2 * squares) * np.exp(-squares))
+
+
+class Multinomial(_Model):
+    """loss = log Σ_c exp(a·X_c) − a·X_y; x is X, features × classes, flattened row by row."""
+
+    _bend_max = 0.5
+
+    def __init__(
+        self,
+        features: ArrayLike | Features,
+        class_indices: ArrayLike,
+        classes: int,
+        total_rows: int,
+        penalty: Penalty | None = None,
+    ) -> None:
+        super().__init__(features, class_indices, total_rows, penalty)
+        if classes < 2 or not np.isin(self.targets, np.arange(classes)).all():
+            raise InputError(
+                f"a multinomial model needs at least 2 classes, numbered from 0; got {classes} "
+                f"classes and the indices {np.unique(self.targets)[:10].tolist()}"
+            )
+        self.classes = classes
+        self.dim *= classes
+        self._own_class = np.arange(self.rows), self.targets.astype(np.intp)
+
+    def _logits(self, x: Array) -> Array:
+        return self.features.times(x.reshape(-1, self.classes))
+
+    def _log_probabilities(self, x: Array) -> Array:
+        logits = self._logits(x)
+        logits -= logits.max(axis=1, keepdims=True)
+        return np.asarray(logits - np.log(np.exp(logits).sum(axis=1, keepdims=True)))
+
+    def value_and_gradient(self, x: Array) -> tuple[float, Array]:
+        logs = self._log_probabilities(x)
+        slopes = np.exp(logs)
+        slopes[self._own_class] -= 1
+        gradient = self.features.transposed_times(slopes).ravel() / self.total_rows
+        loss = -float(logs[self._own_class].sum()) / self.total_rows
+        return self.penalty.add_to(loss, gradient, x), gradient
+
+    def hessian(self, x: Array) -> Array:
+        shares = np.exp(self._log_probabilities(x)).T
+        hessian = np.empty((self.dim, self.dim))
+        step = self.classes
+        for a in range(step):
+            for b in range(a + 1):
+                block = self.features.gram(shares[a] * ((a == b) - shares[b]) / self.total_rows)
+                hessian[a::step, b::step] = hessian[b::step, a::step] = block
+        hessian.flat[:: self.dim + 1] += self.penalty.curvature(x)
+        return hessian
+
+    def hessian_diagonal(self, x: Array) -> Array:
+        shares = np.exp(self._log_probabilities(x)).T
+        columns = [self.features.gram_diagonal(p * (1 - p) / self.total_rows) for p in shares]
+        return np.column_stack(columns).ravel() + self.penalty.curvature(x)
+
+    def scores(self, x: Array) -> dict[str, float]:
+        correct = self._logits(x).argmax(axis=1) == self.targets
+        return {"rows": float(self.rows), "correct": float(correct.sum())}
