@@ -31,12 +31,11 @@ class Measures(NamedTuple):
     stationarity: float
 
     #: ‖x⁺ − x‖²_{BᵀB}, in the units of `violation`; `beta: auto` keeps the two in balance.
-    #: Read in a lease's last round, and in every round where `Control.knobs` has "potential".
     move: float = 0.0
-    #: ⟨μ⁺, Ax⁺ − b⟩. Read only where `Control.knobs` has "potential".
+    #: ⟨μ⁺, Ax⁺ − b⟩, which turns the objective into the Lagrangian.
     pairing: float = 0.0
 
-    # The rest is read only in a lease's last round.
+    # The next three are read only in a lease's last round.
 
     #: ‖∇f(x⁺)‖², the size of the terms that cancel in `stationarity`.
     force: float = 0.0
@@ -45,6 +44,12 @@ class Measures(NamedTuple):
     #: The least β at which this agent's step would be stable, by the curvature that it just met;
     #: 0 if unknown. The pilot takes the largest over agents.
     stiffness: float = 0.0
+
+    # A step that works in a metric of its own also gives these, in every round.
+
+    #: `violation` and `move` in that metric.
+    metric_violation: float = 0.0
+    metric_move: float = 0.0
 
 
 MEASURE_COUNT = len(Measures._fields)
