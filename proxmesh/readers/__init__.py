@@ -1,0 +1,1 @@
+"""Readers of tables and topologies, as people really have them."""

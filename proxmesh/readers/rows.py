@@ -1,0 +1,105 @@
+"""Splits delimited text into rows of cells, for tables and for edge lists."""
+
+import csv
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+from proxmesh.readers.numerals import is_empty, is_number
+from proxpda.errors import InputError
+
+#: A line number and its cells.
+Row = tuple[int, list[str]]
+
+#: As a delimiter, a space stands for any run of spaces and tabs.
+WHITESPACE = " "
+
+_SAMPLE_LINES = 200
+_SAMPLE_CELLS = 5_000
+_BLOCK_CHARS = 2**20
+
+
+def lines_of(text: str) -> Iterator[str]:
+    """The lines with their ends, without a second copy of the whole text."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + _BLOCK_CHARS) + 1 or len(text)
+        for line in text[start:end].removesuffix("\n").split("\n"):
+            yield line + "\n"
+        start = end
+
+
+def split_rows(text: str, origin: str, delimiter: str | None = None) -> tuple[Iterator[Row], str]:
+    """The rows that hold anything, and the delimiter, which is found if not given."""
+    if declared := re.match(r'\s*"?sep=(.)"?[^\w\n]*$', text[:100], re.MULTILINE):  # Excel's.
+        delimiter = delimiter or declared[1]
+        text = "\n" * declared[0].count("\n") + text[declared.end() :]
+    delimiter = delimiter or _sniff(text)
+    return _rows(lines_of(text), origin, delimiter), delimiter
+
+
+def _rows(lines: Iterator[str], origin: str, delimiter: str) -> Iterator[Row]:
+    if delimiter == WHITESPACE:
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    last = 0
+    try:
+        for cells in reader:
+            line, last = last + 1, reader.line_num
+            if last > line and _swallows_rows(cells, delimiter):
+                raise csv.Error("a quoted cell runs on over the next rows")
+            if cells and (cells[0].strip() or "".join(cells).strip()):
+                yield line, cells
+    except csv.Error as error:
+        line = line if "quoted" in str(error) else last + 1
+        raise InputError(
+            f"{origin}, line {line}: {error}; look for a quote that is never closed"
+        ) from None
+
+
+def _swallows_rows(cells: list[str], delimiter: str) -> bool:
+    """Whether a cell with line breaks is really whole rows after a stray quote."""
+    if delimiter == WHITESPACE:
+        return True
+    return any(
+        part.count(delimiter) >= max(1, len(cells) - 1)
+        and any(map(is_number, part.split(delimiter)))
+        for cell in cells
+        for part in cell.split("\n")[1:]
+    )
+
+
+def _sniff(text: str) -> str:
+    """The delimiter that gives rows of one width, and the most numbers.
+
+    `csv.Sniffer` goes by character counts alone, so takes decimal commas for delimiters.
+    """
+    filled = (line for line in lines_of(text) if line.strip() and line[0] not in "#%")
+    sample = list(itertools.islice(filled, _SAMPLE_LINES))
+    fits = {delimiter: _fit(sample, delimiter) for delimiter in "\t;,|" + WHITESPACE}
+    regular, numeric = fits.pop(WHITESPACE)
+    best = max(fits, key=lambda delimiter: fits[delimiter][0] * (1 + fits[delimiter][1]))
+    # Names hold spaces too, so spaces win only where nothing else fits or they part numbers.
+    if fits[best][0] < regular / 2 or regular * numeric > max(0.7, fits[best][1]):
+        return WHITESPACE
+    return best if fits[best][0] else ","
+
+
+def _fit(sample: list[str], delimiter: str) -> tuple[float, float]:
+    """The share of rows that have the usual width, and the share of numbers in those."""
+    rows: list[list[str]] = []
+    try:
+        for _, cells in _rows(iter(sample), "", delimiter):
+            rows.append(cells)
+    except InputError:
+        pass  # The rows before a stray quote still tell; the real pass names the line.
+    widths = Counter(len(cells) for cells in rows if len(cells) > 1)
+    if not widths:
+        return 0.0, 0.0
+    width, count = widths.most_common(1)[0]
+    usual = (cell for cells in reversed(rows) if len(cells) == width for cell in cells)
+    cells = list(itertools.islice(usual, _SAMPLE_CELLS))
+    near = sum(len(row) > 1 and len(row) != width for row in rows)
+    numbers = sum(is_number(cell) or is_empty(cell) for cell in cells)
+    return (count + near / 2) / len(rows), numbers / len(cells)

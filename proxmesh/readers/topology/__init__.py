@@ -1,0 +1,33 @@
+"""Who talks to whom: from a file, a generator, the run file's own edges or networkx."""
+
+from typing import TYPE_CHECKING, Any
+
+from proxmesh.readers.files import locate
+from proxmesh.readers.topology.formats import read_graph
+from proxmesh.readers.topology.generators import generate
+from proxmesh.readers.topology.graph import Sketch, Topology, sketch_of
+
+if TYPE_CHECKING:
+    from proxmesh.runfile import RunFile
+
+__all__ = ["Topology", "from_networkx", "topology_of"]
+
+
+def topology_of(run: "RunFile") -> Topology:
+    graph = run.topology
+    if graph.generator is not None:
+        sketch = generate(graph.generator, run.seed)
+    elif graph.file is not None:
+        sketch = read_graph(locate(run.base, graph.file), graph)
+    else:
+        sketch = Sketch("topology")
+        for agent in graph.agents or ():
+            sketch.declare(agent)
+        for one, other in graph.edges or ():
+            sketch.link(one, other, declared=graph.agents is not None)
+    return sketch.finish(graph.largest)
+
+
+def from_networkx(graph: Any) -> Topology:
+    """The agents are the nodes, in order, as text."""
+    return sketch_of(graph, "the graph").finish(largest=False)

@@ -1,0 +1,203 @@
+"""The sections of a run file, other than `problem`."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
+from pydantic.json_schema import SkipJsonSchema
+
+from protocol.faults import Fault
+from protocol.model import Model
+from proxmesh.runfile.faults import with_text_ids
+from proxmesh.runfile.problem import Problem
+from proxmesh.runfile.values import (
+    Count,
+    Id,
+    Loose,
+    NonNegative,
+    Positive,
+    Text,
+    Whole,
+    as_choice,
+    as_text,
+)
+from proxpda.methods import Method
+from proxpda.pilot import plan
+from proxpda.wording import quoted, suggestion
+
+#: The newest run-file format that this version reads.
+FORMAT = 1
+
+# Two letters at least, so that a Windows drive is not a generator.
+_GENERATOR = re.compile(r"[A-Za-z][\w -]+:[^/\\]*")
+
+
+class Graph(Model):
+    """Who talks to whom: one of `file`, `generator` and `edges`."""
+
+    file: Text | None = Field(None, description="GML, GraphML, JSON, an edge list or a matrix.")
+    generator: Text | None = Field(None, description="Such as ring:8 or grid:4x4.")
+    edges: tuple[tuple[Id, Id], ...] | None = None
+    agents: tuple[Id, ...] | None = Field(None, description="With `edges`: the agents' order.")
+    largest: bool = Field(False, description="Keep the largest part of a disconnected graph.")
+    layout: Annotated[Literal["edges", "matrix"], Loose] | None = Field(
+        None, description="What a file of rows holds."
+    )
+    header: bool | None = Field(None, description="Whether an edge list starts with a header.")
+    encoding: Text | None = Field(None, description="The file's code page, such as cp1251.")
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        inline = self.edges is not None or self.agents is not None
+        if (self.file is not None) + (self.generator is not None) + inline != 1:
+            raise ValueError("give exactly one of `file`, `generator` and `edges`")
+        return self
+
+
+def graph_keys(value: Any) -> Any:
+    """The mapping that a bare file name, generator or list of edges stands for."""
+    value = as_text(value)
+    if isinstance(value, str):
+        return {"generator" if _GENERATOR.fullmatch(value) else "file": value}
+    return {"edges": value} if isinstance(value, list | tuple) else value
+
+
+class Schedule(Model):
+    """β in round r is start + increment·(r − 1)^power."""
+
+    start: Positive
+    increment: Positive
+    power: Annotated[Positive, Field(le=1)] = 0.5
+
+
+def _beta_form(value: Any) -> str:
+    if isinstance(value, Mapping | Schedule | plan.Schedule):
+        return "schedule"
+    return "rule" if isinstance(value, str) and value.strip().isalpha() else "number"
+
+
+Beta = Annotated[
+    Annotated[Literal["auto", "theory"], Loose, Tag("rule")]
+    | Annotated[Positive, Tag("number")]
+    | Annotated[Schedule, Tag("schedule")],
+    Discriminator(_beta_form),
+]
+
+
+class Algorithm(Model):
+    """The method, and its penalty parameter β."""
+
+    name: Method | None = None
+    beta: Beta = "auto"
+
+    @field_validator("name", mode="before")
+    @classmethod
+    def _known_method(cls, value: Any) -> Any:
+        if value is not None and as_choice(value) not in list(Method):
+            raise ValueError(f"unknown method {quoted(value)}; {suggestion(value, Method)}")
+        return as_choice(value)
+
+    @field_validator("beta", mode="before")
+    @classmethod
+    def _schedule_keys(cls, value: Any) -> Any:
+        return vars(value) if isinstance(value, plan.Schedule) else value
+
+    @model_validator(mode="after")
+    def _schedule_needs_its_method(self) -> Self:
+        if isinstance(self.beta, Schedule) and self.name and not self.name.increasing:
+            raise ValueError(
+                f"{self.name} keeps β constant; give `beta` a number, "
+                "or use prox-pda-ip or prox-gpda-ip with this schedule"
+            )
+        return self
+
+
+def algorithm_keys(value: Any) -> Any:
+    """`algorithm: prox-gpda` is `algorithm: {name: prox-gpda}`."""
+    return {"name": value} if isinstance(value, str) else value
+
+
+class Clock(Model):
+    """How the coordinator hands out rounds."""
+
+    lease: Count | None = Field(None, description="Rounds that are granted at a time.")
+    pace: Annotated[NonNegative, Field(le=3_600)] = Field(0.0, description="Least seconds a round.")
+
+
+class Stop(Model):
+    """When the run ends."""
+
+    tolerance: NonNegative | None = Field(None, description="On the gap Q; 0 runs every round.")
+    max_rounds: Count = 10_000
+
+
+class Recovery(Model):
+    """What happens when an agent goes away. Times are in seconds."""
+
+    on_loss: Annotated[Literal["fail", "continue"], Loose] = "fail"
+    loss_timeout: Positive = Field(60.0, description="Silence after which an agent is lost.")
+    join_timeout: Positive = Field(120.0, description="The wait for all agents at the start.")
+    checkpoint_seconds: NonNegative = Field(2.0, description="Time between checkpoints.")
+
+
+class Options(Model):
+    """How a run goes, whatever its graph and its problem."""
+
+    format: Count = FORMAT
+    algorithm: Annotated[
+        Algorithm, BeforeValidator(algorithm_keys, json_schema_input_type=Algorithm | Method)
+    ] = Field(default_factory=Algorithm)
+    clock: Clock = Field(default_factory=Clock)
+    stop: Stop = Field(default_factory=Stop)
+    recovery: Recovery = Field(default_factory=Recovery)
+    faults: tuple[Annotated[Fault, BeforeValidator(with_text_ids)], ...] = ()
+    processes: Count | None = Field(None, description="Agent processes of a local run.")
+    seed: Whole = 0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_empty_sections(cls, value: Any) -> Any:
+        """A section whose keys are all commented out reads as null."""
+        if not isinstance(value, Mapping):
+            return value
+        return {
+            key: item
+            for key, item in value.items()
+            if item is not None or key not in cls.model_fields
+        }
+
+    @field_validator("format")
+    @classmethod
+    def _not_newer(cls, value: int) -> int:
+        if value > FORMAT:
+            raise ValueError(
+                f"this is format {value}, but this proxmesh reads up to format {FORMAT}; upgrade it"
+            )
+        return value
+
+    def settings(self) -> plan.Settings:
+        beta = self.algorithm.beta
+        return plan.Settings(
+            method=self.algorithm.name,
+            beta=plan.Schedule(**beta.model_dump()) if isinstance(beta, Schedule) else beta,
+            lease=self.clock.lease,
+            tolerance=self.stop.tolerance,
+        )
+
+    def document(self) -> dict[str, Any]:
+        """Plain JSON values that parse to an equal object."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+
+class RunFile(Options):
+    """A proxmesh run."""
+
+    topology: Annotated[
+        Graph,
+        BeforeValidator(graph_keys, json_schema_input_type=Graph | str | list[tuple[Id, Id]]),
+    ]
+    problem: Problem
+    #: The folder that paths are relative to. It is no key of the file.
+    base: SkipJsonSchema[Path] = Field(default=Path(), exclude=True)
