@@ -28,6 +28,10 @@ MEMORY_STEPS_MAX = 20
 MEMORY_NUMBERS_MAX = 2**23
 #: A subproblem whose residual grows this many times on the way down has no minimum.
 RUNAWAY = 1e12
+#: Nor has one whose way down ends this many times in a row where f is not finite.
+FENCES_MAX = 8
+#: The share of a value that may be rounding error, as it is in single precision.
+VALUE_NOISE = 1e-6
 EPSILON = float(np.finfo(np.float64).eps)
 
 
@@ -89,46 +93,56 @@ def solve_subproblem(
         return _failure(centre)
     tolerance = max(tolerance, 4.0 * EPSILON * _norm(linear))
     model = _InverseCurvature(objective, weight)
-    best, idle = residual, 0
+    least, lowest, idle, fences = residual, value, 0, 0
     for _ in range(ITERATIONS_MAX):
         if residual <= tolerance or idle >= model.patience:
             break
         direction = -model.solve(point.z, point.slope)
-        following = _search_line(visit, point, direction)
-        if following is None:
-            return _failure(centre)
+        following, fenced = _search_line(visit, point, direction)
         step = following.z - point.z
         previous, residual = residual, _norm(following.slope)
-        if residual > RUNAWAY * first_residual and residual > RUNAWAY * _norm(gradient):
+        if residual > RUNAWAY * max(first_residual, _norm(gradient)):
+            return _failure(centre)
+        fell = lowest - following.height > 4.0 * EPSILON * (abs(point.value) + abs(lowest))
+        idle = 0 if fell or residual < 0.9 * least else idle + 1
+        stuck = (np.abs(step) <= 4.0 * EPSILON * np.abs(point.z)).all()
+        fences = fences + 1 if fenced and residual > 0.5 * previous else 0
+        if fences >= FENCES_MAX or (fenced and stuck):
             return _failure(centre)
         model.learn(step, following.slope - point.slope, slow=residual > 0.1 * previous)
-        fell = point.height - following.height > _rounding(point)
-        idle = 0 if fell or residual < 0.9 * best else idle + 1
-        point, best = following, min(best, residual)
-        if (np.abs(step) <= 4.0 * EPSILON * np.abs(point.z)).all():
+        point, least, lowest = following, min(least, residual), min(lowest, following.height)
+        if stuck:
             break
     return Solution(point.z, point.value, point.gradient, residual)
 
 
 def _search_line(
     visit: Callable[[Array], _Point], point: _Point, direction: Array
-) -> _Point | None:
-    """A lower point along `direction`; `point` if there is none; None if f is nowhere finite."""
+) -> tuple[_Point, bool]:
+    """A lower point along `direction`, or else `point`; and whether f was not finite beyond it."""
     descent = point.slope.dot(direction)
-    length = 1.0
+    length, fenced = 1.0, False
+    by_slope: _Point | None = None
     for _ in range(BACKTRACKS_MAX):
         trial = visit(point.z + length * direction)
         rise, ascent = trial.height - point.height, trial.slope.dot(direction)
-        if not math.isfinite(rise + ascent):
+        fenced, beyond = not math.isfinite(rise + ascent), fenced
+        if fenced:
             length *= 0.1
             continue
-        # Near the minimum the heights differ by rounding alone, and only slopes can be trusted.
-        level = rise <= 1e6 * _rounding(point) and ascent <= -0.8 * descent
-        if level or rise <= 1e-4 * length * descent:
-            return trial
-        secant = descent / (descent - ascent) if ascent > 0.0 else 0.5
+        if rise <= 1e-4 * length * descent:
+            return trial, beyond
+        # Near the minimum heights differ by rounding alone, and only slopes can be trusted.
+        if ascent <= -0.8 * descent:
+            if rise <= VALUE_NOISE * abs(point.value):
+                return trial, beyond
+            by_slope = by_slope or trial
+            if abs(ascent - descent) <= -0.1 * descent:
+                # The slope has barely changed, so this rise cannot be real either.
+                return by_slope, beyond
+        secant = descent / (descent - ascent) if ascent > 0.0 else 0.25
         length *= min(max(secant, 0.01), 0.5)
-    return point if math.isfinite(rise + ascent) else None
+    return point, fenced
 
 
 class _InverseCurvature:
@@ -212,10 +226,6 @@ def _as_matrix(weight: Weight, dim: int) -> Array:
 
 def _norm(vector: Array) -> float:
     return math.sqrt(vector.dot(vector))
-
-
-def _rounding(point: _Point) -> float:
-    return 4.0 * EPSILON * (abs(point.value) + abs(point.height))
 
 
 def _failure(centre: Array) -> Solution:

@@ -2,127 +2,256 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from proxpda.arrays import Array
 from proxpda.methods import Method
+from proxpda.pilot.auto import AutoBeta
+from proxpda.pilot.diagnosis import HUGE, Logbook, blame_growth, blame_not_finite
+from proxpda.pilot.gauge import Gauge, level
 from proxpda.pilot.plan import Judgement, Network, Plan, Schedule, Settings
 from proxpda.pilot.survey import survey
+from proxpda.pilot.trend import Window
 from proxpda.steps.base import Profile
 from proxpda.steps.measures import Measures
+
+LEASE_ROUNDS = 10
+#: The -ip methods' default schedule is βʳ = β·(1 + growth·√(r − 1)).
+GIVEN_GROWTH, AUTO_GROWTH = 0.1, 0.01
+#: A gap this many times its healthy peak is a blow-up. Going back is cheap, and giving up is not.
+GIVEN_BLOW_UP, AUTO_BLOW_UP = 1e12, 1e4
+#: The rounds that set the scales, before any blow-up can have gone far.
+CALIBRATION_ROUNDS = 2
+#: A run that circles this often, within this factor of the stop, is at its objective's precision.
+NOISY_CIRCLES, NOISY_SLACK = 4, 1e3
+
+
+@dataclass
+class _Course:
+    """Where the run stands; rounds are lease ends."""
+
+    #: The β that was given, or that theory gave for the graph at the start.
+    given: float
+    planned: int = 0
+    judged: int = 0
+    #: The newest healthy state, to which a blow-up goes back.
+    anchor: int = 0
+    #: Leases up to this round are undone, and the next continues from the anchor.
+    undone: int = -1
+    #: Leases up to this round were planned before β last changed.
+    stale: int = 0
+    calibrated: int = 0
+    noisy_circles: int = 0
+    #: The first of the current run of blow-ups.
+    trouble: str = ""
 
 
 @dataclass
 class _Memory:
-    beta: float
-    planned: int = 0
-    judged: int = 0
-    changed: int = 0
-    first_gap: float = 0.0
-    first_force: float = 0.0
-    first_size: float = 0.0
-    gap: float = 0.0
+    course: _Course
+    auto: AutoBeta
+    gauge: Gauge = field(default_factory=Gauge)
+    window: Window = field(default_factory=Window)
+    logbook: Logbook = field(default_factory=Logbook)
 
 
 class Pilot:
+    """Chooses β, goes back after a blow-up, and says when to stop. Pure and deterministic.
+
+    Plans are judged in order, and planning may run ahead of judging.
+
+    Raises:
+        InputError: the settings don't suit the problem.
+    """
+
     def __init__(self, settings: Settings, profiles: Sequence[Profile], network: Network) -> None:
         self._settings = settings
         self._survey = survey(settings, profiles, network)
+        self._is_auto = settings.beta == "auto"
         self.method: Method = self._survey.method
         self.beta_theory: float | None = self._survey.beta_theory
-        beta = settings.beta
-        self.beta_start: float = (
-            beta.start
-            if isinstance(beta, Schedule)
-            else self._survey.beta_auto
-            if beta == "auto"
-            else (self.beta_theory or 0.0)
-            if beta == "theory"
-            else float(beta)
-        )
-        self._memory = _Memory(self.beta_start)
+        self.beta_start: float = self._first_beta()
+        auto = AutoBeta(self._survey.beta_auto, self._survey.metric)
+        self._memory = _Memory(_Course(self.beta_start), auto)
 
     @property
     def anchors(self) -> tuple[int, ...]:
-        return ()
+        """The judged lease ends that a later `Plan.base` may name."""
+        return (self._memory.course.anchor,) if self._is_auto else ()
 
     def plan(self) -> Plan:
-        memory, beta = self._memory, self._settings.beta
-        first = memory.planned + 1
-        memory.planned += self._settings.lease or 10
-        growth = 0.01 * memory.beta * self.method.increasing
-        rule = beta if isinstance(beta, Schedule) else Schedule(memory.beta, growth)
-        betas = tuple(
-            rule.start + rule.increment * r**rule.power for r in range(first - 1, memory.planned)
-        )
-        return Plan(first, betas, first - 1, {"potential": 1.0})
+        """The next lease."""
+        course, auto = self._memory.course, self._memory.auto
+        done, count = course.planned, self._settings.lease or LEASE_ROUNDS
+        course.planned += count
+        beta = auto.beta if self._is_auto else course.given
+        betas = (beta,) * count
+        if self.method.increasing:
+            rule = self._settings.beta
+            if not isinstance(rule, Schedule):
+                rule = Schedule(beta, beta * (AUTO_GROWTH if self._is_auto else GIVEN_GROWTH))
+            betas = tuple(beta + rule.increment * r**rule.power for r in range(done, done + count))
+        base = course.anchor if done == course.undone else done
+        return Plan(done + 1, betas, base, auto.knobs(self._survey) if self._is_auto else {})
 
     def judge(self, plan: Plan, reports: Array) -> Judgement:
-        memory = self._memory
-        memory.judged = plan.last
-        totals = reports.sum(0)
-        betas = np.array(plan.betas)
-        c = self._survey.potential_weight or math.nan
-        potential = (
-            totals[:, 0] + totals[:, 5] + betas / 2 * ((1 + c) * totals[:, 2] + c * totals[:, 4])
-        )
-        history = np.column_stack(
-            [
-                np.arange(plan.first, plan.last + 1),
-                betas,
-                totals[:, 0],
-                totals[:, 1],
-                np.sqrt(totals[:, 2]),
-                potential,
-            ]
-        )
-        if not np.isfinite(totals).all():
-            offset, agent = np.argwhere(~(np.abs(reports) < 1e300).all(2).T)[0]
-            return Judgement(
-                history,
-                False,
-                "diverged",
-                f"agent {self._survey.agents[agent]} was not finite in round {plan.first + offset}",
-            )
-        end = Measures(*totals[-1].tolist())
-        memory.gap = end.gap
-        if plan.first == 1:
-            memory.first_force, memory.first_size = end.force + float(totals[0, 3]), end.size
-        tolerance = self._settings.tolerance
-        if (
-            end.gap < tolerance
-            if tolerance is not None
-            else end.stationarity <= 1e-16 * max(end.force, memory.first_force)
-            and end.violation + end.move <= 1e-16 * max(end.size, memory.first_size)
-        ):
-            return Judgement(history, True, "converged", f"converged in round {plan.last}")
-        if (
-            self._settings.beta == "auto"
-            and plan.first > memory.changed
-            and end.move > 0
-            and end.violation > 0
-        ):
-            ratio = math.sqrt(end.violation / end.move)
-            if not 0.5 <= ratio <= 2:
-                floor = (
-                    self._survey.beta_auto if self.method.linearised else self._survey.beta_floor
-                )
-                memory.beta = max(floor, memory.beta * min(max(ratio, 0.25), 4) ** 0.7)
-                memory.changed = memory.planned + memory.planned // 10
-        return Judgement(history, True)
+        """Read a lease's `Measures`, stacked as agents × rounds × `MEASURE_COUNT`."""
+        course = self._memory.course
+        course.judged = plan.last
+        with np.errstate(all="ignore"):
+            totals = reports.sum(axis=0)
+            finite = np.abs(totals).max() < HUGE
+        rows = list(map(Measures._make, totals.tolist()))
+        history = self._history(plan, rows)
+        if plan.last <= course.undone:
+            return Judgement(history, sound=False)
+        if not finite:
+            trouble = blame_not_finite(reports, plan.first, self._survey.agents)
+            return self._blown_up(plan, history, trouble)
+        return self._judge_finite(plan, reports, rows, history)
 
     def explain_limit(self) -> str:
-        return f"the gap was {self._memory.gap:.3g}; raise stop.max_rounds"
+        """What a run that hit the round limit saw, and what to try."""
+        memory = self._memory
+        if memory.course.trouble:
+            return f"{memory.course.trouble}, and the run went back; raise stop.max_rounds"
+        if not self._is_auto:
+            tuning = ", or set algorithm.beta to auto"
+        elif self.method.linearised:
+            tuning = ", scale the variables alike, or use prox-pda"
+        else:
+            tuning = "" if memory.auto.metric else ", or scale the variables alike"
+        return memory.logbook.explain(tuning, auto=self._is_auto)
 
     def dump(self) -> dict[str, Any]:
+        """All that the pilot has learnt, as JSON of bounded size."""
         return asdict(self._memory)
 
     def load(self, dumped: dict[str, Any]) -> None:
-        self._memory = _Memory(**dumped)
+        """Carry on from a `dump` of a pilot that had the same arguments."""
+        logbook = Logbook(**dumped["logbook"])
+        logbook.marks = list(logbook.marks)
+        self._memory = _Memory(
+            _Course(**dumped["course"]),
+            AutoBeta(**dumped["auto"]),
+            Gauge(**dumped["gauge"]),
+            Window(**dumped["window"]),
+            logbook,
+        )
 
     def regroup(self, profiles: Sequence[Profile], network: Network) -> None:
+        """Carry on with the survivors of a loss, from the last round judged."""
         self._survey = survey(self._settings, profiles, network)
-        self._memory.planned = self._memory.judged
+        course, auto = self._memory.course, self._memory.auto
+        course.planned = course.stale = course.judged
+        course.undone = min(course.undone, course.judged)
+        course.calibrated = course.noisy_circles = 0
+        if self._settings.beta == "theory":
+            course.given = max(course.given, self._first_beta())
+        renewed = AutoBeta(auto.beta, auto.metric, auto.floor)
+        self._memory = _Memory(course, renewed, self._memory.gauge)
+
+    def _first_beta(self) -> float:
+        beta = self._settings.beta
+        if isinstance(beta, Schedule):
+            return beta.start
+        if isinstance(beta, str):
+            return self._survey.beta_auto if beta == "auto" else self._survey.beta_theory or 0.0
+        return float(beta)
+
+    def _history(self, plan: Plan, rows: Sequence[Measures]) -> Array:
+        weight = self._survey.potential_weight
+        # (17) belongs to one β and the plain metric.
+        if weight is None or self._is_auto:
+            weight = math.nan
+        table = []
+        for number, (beta, row) in enumerate(zip(plan.betas, rows, strict=True), plan.first):
+            penalty = row.violation + weight * (row.violation + row.move)
+            potential = row.objective + row.pairing + 0.5 * beta * penalty
+            table += [number, beta, row.objective, row.gap, abs(row.violation) ** 0.5, potential]
+        return np.array(table).reshape(len(rows), -1)
+
+    def _judge_finite(
+        self, plan: Plan, reports: Array, rows: Sequence[Measures], history: Array
+    ) -> Judgement:
+        memory, curvature, end = self._memory, self._survey.curvature, rows[-1]
+        course, gauge, window = memory.course, memory.gauge, memory.window
+        if course.calibrated < CALIBRATION_ROUNDS:
+            gauge.calibrate(rows[: CALIBRATION_ROUNDS - course.calibrated], curvature)
+            course.calibrated += len(rows)
+        window.add(rows)
+        height = level(end, curvature)
+        if window.drifting and gauge.has_run_away(end):
+            message = (
+                f"{blame_growth(reports, plan.last, self._survey)}, as the objective fell to "
+                f"{end.objective:.3g}; it seems to have no lower bound, so add a penalty"
+            )
+            return Judgement(history, True, "diverged", message)
+        if window.drifting or height <= gauge.peak:
+            gauge.calibrate([end], curvature)
+            course.anchor = plan.last
+        elif height > (AUTO_BLOW_UP if self._is_auto else GIVEN_BLOW_UP) * gauge.peak > 0.0:
+            return self._blown_up(plan, history, blame_growth(reports, plan.last, self._survey))
+        course.trouble = ""
+        memory.logbook.note(plan.last, end)
+
+        settled = gauge.is_settled(end, curvature)
+        stiffness = float(reports[:, -1, Measures._fields.index("stiffness")].max())
+        self._steer(plan, end, stiffness, settled)
+        reason = self._reason_to_stop(end, settled)
+        return Judgement(history, True, "converged" if reason else None, reason)
+
+    def _steer(self, plan: Plan, end: Measures, stiffness: float, settled: bool) -> None:
+        """Close the window if it is full, and let `beta: auto` act on what it showed."""
+        memory = self._memory
+        course, auto, window = memory.course, memory.auto, memory.window
+        before = auto.beta
+        if self._is_auto:
+            auto.keep_stable(stiffness)
+        if plan.last <= course.stale:
+            memory.window = Window(lagrangian=window.lagrangian)
+        elif window.rounds >= self._survey.window_rounds:
+            memory.window = window.following()
+            memory.logbook.circling, memory.logbook.descending = window.circling, window.descending
+            near = memory.gauge.is_settled(end, self._survey.curvature, NOISY_SLACK)
+            course.noisy_circles = course.noisy_circles + window.circling if near else 0
+            # Past the stop, the measures are soon rounding error and say nothing about β.
+            if self._is_auto and not settled and course.noisy_circles < NOISY_CIRCLES:
+                auto.review(window, stiffness, plan.last, self._survey)
+        if auto.beta != before:
+            course.stale = course.planned
+            memory.window = Window(lagrangian=window.lagrangian)
+
+    def _reason_to_stop(self, end: Measures, settled: bool) -> str:
+        tolerance = self._settings.tolerance
+        if tolerance is not None:
+            passed = tolerance > 0.0 and end.gap <= tolerance
+            return f"the gap {end.gap:.3g} is within the tolerance {tolerance:g}" if passed else ""
+        if settled:
+            return f"the agents agree on a stationary point, with the gap at {end.gap:.3g}"
+        if self._memory.course.noisy_circles >= NOISY_CIRCLES:
+            return f"the gap {end.gap:.3g} is as small as the objective's precision allows"
+        return ""
+
+    def _blown_up(self, plan: Plan, history: Array, trouble: str) -> Judgement:
+        memory = self._memory
+        course = memory.course
+        course.trouble = course.trouble or trouble
+        if not self._is_auto:
+            advice = "raise algorithm.beta or set it to auto, and check that agent's objective"
+            message = f"{trouble}, with β = {plan.betas[-1]:.3g}; {advice}"
+            return Judgement(history, False, "diverged", message)
+        if not memory.auto.retreat(plan.betas[0]):
+            message = (
+                f"{course.trouble}; going back and raising β to {plan.betas[-1]:.3g} did not "
+                f"help by round {plan.last}, so check that agent's objective and its data"
+            )
+            return Judgement(history, False, "diverged", message)
+        course.undone = course.stale = course.planned
+        memory.window = Window()
+        if course.anchor == 0:
+            course.calibrated, memory.gauge = 0, Gauge()
+        return Judgement(history, sound=False)

@@ -1,7 +1,10 @@
 """What the pilot knows before round 1, from the settings, the profiles and the graph."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from proxpda.bounds import penalty_bound, potential_weight
 from proxpda.errors import InputError
@@ -9,54 +12,75 @@ from proxpda.methods import Method
 from proxpda.pilot.plan import Network, Schedule, Settings
 from proxpda.spectrum import degrees, spectrum
 from proxpda.steps.base import Profile
+from proxpda.steps.metric import DENSE, DIAGONAL
 
 #: (20) is a strict inequality.
 THEORY_MARGIN = 1.001
+#: The metrics of all edges together hold at most this many numbers.
+METRIC_NUMBERS_MAX = 2**24
+WINDOW_ROUNDS_MIN = 20
 
 
 @dataclass(frozen=True)
 class Survey:
     agents: Sequence[str]
     method: Method
+    #: The metric that `beta: auto` uses: `DENSE`, `DIAGONAL`, or 0 for none.
+    metric: float
     #: Where `beta: auto` starts, and the least that it may use.
     beta_auto: float
     beta_floor: float
     beta_theory: float | None
     #: The c of the potential (17), where the form has one.
     potential_weight: float | None
-    #: The largest ‖∇²f_i‖ known; 0 if none is.
+    #: The largest ‖∇²f_i‖ known, or 1.
     curvature: float
+    #: The rounds over which a trend is judged: about one swing of the graph's slowest wave.
+    window_rounds: int
 
 
 def survey(settings: Settings, profiles: Sequence[Profile], network: Network) -> Survey:
+    """Raises InputError where the settings don't suit the problem."""
     method = _choose_method(settings, profiles)
-    curvatures = [p.facts.get("curvature") or p.lipschitz or 0.0 for p in profiles]
+    # A few power steps fall short of the true curvature.
+    curvatures = [max(p.lipschitz or 0.0, 1.2 * p.facts.get("curvature", 0.0)) for p in profiles]
+    degree = np.maximum(degrees(network), 1)
+    graph = spectrum(network)
+    # For like agents in their own metric, the best β is where the slowest wave is just damped.
+    damping = 1.0 / math.sqrt(2.0 * float(degree.mean()) * graph.sigma)
+    swing = 2.0 * float(degree.mean()) * damping
+
     sigma, proximal_norm = _largest(profiles, "sigma"), _largest(profiles, "proximal_norm")
-    beta_auto = _largest(profiles, "beta_start")
+    metric, beta_auto = 0.0, _largest(profiles, "beta_start")
     if profiles[0].form == "consensus" and not sigma:
-        graph = spectrum(network)
         sigma = graph.sigma
         proximal_norm = graph.signless_max + (method.increasing and len(profiles) > 1)
-    if not beta_auto:
-        beta_auto = max(
-            c / max(int(d), 1) for c, d in zip(curvatures, degrees(network), strict=True)
-        )
-        beta_auto = (beta_auto or 1.0) * (1.05 if method.linearised else 0.125)
-    weight = theory = None
+        if not method.linearised:
+            metric = _choose_metric(profiles, network)
+    if metric:
+        beta_auto = damping
+    elif not beta_auto:
+        stable = float(np.max(curvatures / degree))
+        damped = damping * float(np.mean(curvatures))
+        beta_auto = (max(stable, damped / 4.0) if method.linearised else damped / 2.0) or 1.0
+
+    weight = None
     if sigma and proximal_norm:
         weight = potential_weight(sigma, proximal_norm, inexact=method.inexact)
-        if all(p.lipschitz is not None for p in profiles):
-            # Any positive number is a Lipschitz constant of a constant gradient.
-            lipschitz = max(p.lipschitz or 0.0 for p in profiles) or 1.0
-            bound = penalty_bound(lipschitz, sigma, proximal_norm, inexact=method.inexact)
-            theory = THEORY_MARGIN * bound
-    elif all("beta_theory" in p.facts for p in profiles):
-        theory = _largest(profiles, "beta_theory")
+    theory = _beta_theory(profiles, method, sigma, proximal_norm)
     if settings.beta == "theory" and theory is None:
         raise _no_theory(profiles, network)
     floor = _largest(profiles, "beta_floor")
     return Survey(
-        network.agents, method, max(beta_auto, floor), floor, theory, weight, max(curvatures)
+        agents=network.agents,
+        method=method,
+        metric=metric,
+        beta_auto=max(beta_auto, floor),
+        beta_floor=floor,
+        beta_theory=theory,
+        potential_weight=weight,
+        curvature=max(curvatures) or 1.0,
+        window_rounds=max(WINDOW_ROUNDS_MIN, round(3.0 * swing)),
     )
 
 
@@ -76,6 +100,27 @@ def _choose_method(settings: Settings, profiles: Sequence[Profile]) -> Method:
             "give a number, or choose prox-pda-ip or prox-gpda-ip"
         )
     return settings.method
+
+
+def _choose_metric(profiles: Sequence[Profile], network: Network) -> float:
+    """The richest metric that every agent can offer and memory allows."""
+    dim, ends = profiles[0].dim, 2 * len(network.edges)
+    for kind, fact, size in (DENSE, "dense_metric", dim * dim), (DIAGONAL, "diagonal_metric", dim):
+        if ends * size <= METRIC_NUMBERS_MAX and all(fact in p.facts for p in profiles):
+            return kind
+    return 0.0
+
+
+def _beta_theory(
+    profiles: Sequence[Profile], method: Method, sigma: float, proximal_norm: float
+) -> float | None:
+    if all("beta_theory" in p.facts for p in profiles):
+        return _largest(profiles, "beta_theory")
+    if not (sigma and proximal_norm) or any(p.lipschitz is None for p in profiles):
+        return None
+    # Any positive number is a Lipschitz constant of a constant gradient.
+    lipschitz = max(p.lipschitz or 0.0 for p in profiles) or 1.0
+    return THEORY_MARGIN * penalty_bound(lipschitz, sigma, proximal_norm, inexact=method.inexact)
 
 
 def _no_theory(profiles: Sequence[Profile], network: Network) -> InputError:

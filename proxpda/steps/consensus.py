@@ -1,5 +1,6 @@
 """Prox-PDA for consensus: min Σ f_i(x_i) subject to x_i = x_j on every edge."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,82 +8,148 @@ import numpy as np
 from proxpda.arrays import Array
 from proxpda.methods import Method
 from proxpda.objective import Objective
+from proxpda.steps import curvature, metric
 from proxpda.steps.base import Control, Neighbourhood, Profile, State
+from proxpda.steps.exact import exact_step
 from proxpda.steps.measures import Measures
-from proxpda.subproblem import evaluate, solve_subproblem
+from proxpda.steps.scaled import EDGE_ARRAYS, ScaledRound
+from proxpda.subproblem import evaluate
 
 
 def consensus_profile(objective: Objective) -> Profile:
-    dim = objective.dim
-    return Profile("consensus", dim, dim, dim, objective.lipschitz)
+    """An agent's profile. It measures the curvature at x⁰, because `lipschitz` may be wrong."""
+    dim, x = objective.dim, objective.start
+    with np.errstate(all="ignore"):
+        gradient = evaluate(objective, x)[1]
+        bend = curvature.sharpest_bend(objective, x, gradient, max(math.sqrt(x.dot(x)), 1.0))[0]
+    facts, payload_max = {"curvature": bend}, dim
+    if dim <= metric.DIAGONAL_DIM_MAX and curvature.has_hessian_diagonal(objective):
+        facts["diagonal_metric"], payload_max = 1.0, 2 * dim
+    if dim <= metric.DENSE_DIM_MAX and curvature.has_dense_hessian(objective):
+        facts["dense_metric"], payload_max = 1.0, dim + dim * (dim + 1) // 2
+    return Profile("consensus", dim, dim, payload_max, objective.lipschitz, facts)
 
 
 class ConsensusStep:
-    """One agent's round of the paper's Algorithms 1 to 5."""
+    """One agent's round of the paper's Algorithms 1 to 5.
+
+    With s = Σ_j (x − x_j), p = Σ_j μ_j and w = β(2d + k), where k is 1 for the -ip methods and
+    for a lone agent, and otherwise 0:
+
+        gradient step:  x⁺ = x − (∇f(x) + p + βs) / w
+        exact step:     x⁺ = argmin_z f(z) + ⟨p + βs, z⟩ + w/2·‖z − x‖²
+        dual step:      μ_j += β(x⁺ − x_j⁺)
+
+    The knob "metric" hands the round to `ScaledRound`; "probe" asks for `Measures.stiffness`.
+    """
 
     def __init__(self, objective: Objective, method: Method, place: Neighbourhood) -> None:
         self._objective = objective
         self._method = method
-        self._degree = len(place.neighbours)
-        self._weight = 2.0 * self._degree + (method.increasing or not self._degree)
+        self._linearised = method.linearised
+        degree = len(place.neighbours)
+        extra = float(method.increasing or degree == 0)
+        self._weight = 2.0 * degree + extra
+        # The gradient step is stable while ∇²f ≺ β(D + 3/2·L₊ + 2kI).
+        self._support = degree + 2.0 * extra if degree else 1.0
+        self._shape = (degree, objective.dim)
+        # A product with ones adds rows in a third of the time that `sum` takes.
+        self._add_rows = np.ones(degree).dot
+        self._scaled = ScaledRound(objective, method, degree, extra)
 
     def start(self) -> tuple[State, Array]:
-        x = np.array(self._objective.start, dtype=float)
+        x = np.array(self._objective.start, dtype=np.float64)
         return {"x": x}, x
 
     def meet(self, state: State, payloads: Sequence[Array]) -> State:
         x = state["x"]
         value, gradient = evaluate(self._objective, x)
-        gaps = x - np.array(payloads).reshape(-1, len(x))
-        return {
-            "x": x,
-            "value": np.array([value]),
-            "gradient": gradient,
-            "gaps": gaps,
-            "duals": np.zeros_like(gaps),
-        }
+        spread = self._add_rows(self._gaps(x, payloads))
+        met = {"x": x, "duals": np.zeros(self._shape), "spread": spread}
+        if self._linearised:
+            return met | {"residual": gradient}
+        return met | {"value": np.array([value]), "gradient": gradient}
 
     def propose(self, state: State, control: Control) -> tuple[State, Array]:
-        linear = state["duals"].sum(0) + control.beta * state["gaps"].sum(0)
+        if "metric" in control.knobs:
+            return self._scaled.propose(state, control)
         weight = control.beta * self._weight
-        if self._method.linearised:
-            x = state["x"] - (state["gradient"] + linear) / weight
-            value, gradient = evaluate(self._objective, x)
+        step = state["spread"] * control.beta
+        if self._linearised:
+            step += state["residual"]
+            step *= -1.0 / weight
+            proposed = state.copy()
+            proposed["x"] = state["x"] + step
         else:
-            x, value, gradient, _ = solve_subproblem(self._objective, state["x"], linear, weight)
-        return state | {
-            "x": x,
-            "step": x - state["x"],
-            "value": np.array([value]),
-            "gradient": gradient,
-        }, x
+            linear = step + self._add_rows(state["duals"])
+            proposed = exact_step(self._objective, self._method, state, linear, weight, control)
+            step = proposed["x"] - state["x"]
+        proposed["step"] = step
+        return proposed, proposed["x"]
 
     def absorb(
         self, state: State, payloads: Sequence[Array], control: Control
     ) -> tuple[State, Sequence[float]]:
-        x, step, gradient = state["x"], state["step"], state["gradient"]
-        gaps = x - np.array(payloads).reshape(-1, len(x))
-        duals = state["duals"] + control.beta * gaps
-        residual = gradient + duals.sum(0)
-        violation, stationarity = 0.5 * np.vdot(gaps, gaps), residual.dot(residual)
-        move = self._weight * step.dot(step) - step.dot((gaps - state["gaps"]).sum(0))
-        measures = Measures(
-            state["value"][0],
-            violation + stationarity,
-            violation,
-            stationarity,
-            move,
-            0.5 * np.vdot(duals, gaps),
-            gradient.dot(gradient),
-            x.dot(x),
+        if "metric" in control.knobs:
+            return self._scaled.absorb(state, payloads, control)
+        absorbed = state.copy()
+        x, step = state["x"], absorbed.pop("step")
+        gaps = self._gaps(x, payloads)
+        flat = gaps.ravel()
+        violation = 0.5 * float(flat.dot(flat))
+        spread = absorbed["spread"] = self._add_rows(gaps)
+        # Both ends of an edge do the same sums on numbers of opposite sign, so μ_ij = −μ_ji.
+        duals = absorbed["duals"] = gaps
+        duals *= control.beta
+        duals += state["duals"]
+        residual = self._add_rows(duals)
+        pairing = float(x.dot(residual))
+        if self._linearised:
+            value, gradient = evaluate(self._objective, x)
+            absorbed["residual"] = residual
+        else:
+            value, gradient = float(state["value"][0]), state["gradient"]
+        residual += gradient
+        stationarity = float(residual.dot(residual))
+        # This agent's row of Δxᵀ(2D + kI − L₋)Δx.
+        stride = float(step.dot(step))
+        move = self._weight * stride - float(step.dot(spread)) + float(step.dot(state["spread"]))
+        force = size = stiffness = 0.0
+        if control.last:
+            force, size = float(gradient.dot(gradient)), float(x.dot(x))
+            if "probe" in control.knobs:
+                guess = state.get("sharpest")
+                if guess is not None and stride > 0.0:
+                    # Whatever has become unstable shows in the step.
+                    guess = guess + step * (0.1 / math.sqrt(stride))
+                length = max(math.sqrt(size), math.sqrt(force) / (control.beta * self._weight))
+                bend, absorbed["sharpest"] = curvature.sharpest_bend(
+                    self._objective, x, gradient, length, guess
+                )
+                stiffness = bend / self._support
+        gap = stationarity + violation
+        return absorbed, Measures(
+            value, gap, violation, stationarity, move, pairing, force, size, stiffness
         )
-        return state | {"gaps": gaps, "duals": duals}, measures
 
     def restrict(self, state: State, kept: Sequence[int]) -> State:
-        return state | {name: state[name][list(kept)] for name in ("gaps", "duals")}
+        # "spread" still counts the lost, which jolts one primal step and no dual.
+        rows = np.array(kept, dtype=np.intp)
+        restricted = state | {name: state[name][rows] for name in EDGE_ARRAYS if name in state}
+        if self._linearised:
+            dropped = np.delete(state["duals"], rows, axis=0)
+            restricted["residual"] = state["residual"] - dropped.sum(axis=0)
+        return restricted
 
     def solution(self, state: State) -> dict[str, Array]:
         return {"x": state["x"]}
 
     def scores(self, state: State) -> dict[str, float]:
         return self._objective.scores(state["x"])
+
+    def _gaps(self, x: Array, payloads: Sequence[Array]) -> Array:
+        """A new array with a row x − x_j for each neighbour."""
+        gaps = np.empty(self._shape)
+        for row, payload in enumerate(payloads):
+            np.subtract(x, payload, gaps[row])
+        return gaps

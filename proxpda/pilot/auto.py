@@ -1,0 +1,89 @@
+"""The rule of `beta: auto`. Every kind of change has a budget, so β ends up constant."""
+
+from dataclasses import dataclass
+
+from proxpda.pilot.survey import Survey
+from proxpda.pilot.trend import Window
+
+CUTS_MAX = 60
+RAISES_MAX = 200
+RETREATS_MAX = 10
+#: Retreats in a row, with no sound lease between them.
+STREAK_MAX = 5
+
+#: β changes when √(violation / move) is further from 1 than this factor.
+BALANCE_BAND = 2.0
+#: A gradient step's β stays this far above `Measures.stiffness`.
+STIFFNESS_MARGIN = 1.05
+RELAXATION = 1.6
+#: A proximal weight outweighs the agent's negative curvature about this many times.
+GUARD = 4.0
+#: The exact step stops at this share of its first residual; more digits save no rounds.
+SUBPROBLEM_CUT = 1e-3
+
+
+@dataclass
+class AutoBeta:
+    beta: float
+    #: `Survey.metric`, which outlives a change of the graph.
+    metric: float
+    #: A blow-up has shown that β must stay above this.
+    floor: float = 0.0
+    #: After circling, β is not cut before this round.
+    hold_until: int = 0
+    circles: int = 0
+    cuts: int = 0
+    raises: int = 0
+    retreats: int = 0
+    streak: int = 0
+
+    def knobs(self, survey: Survey) -> dict[str, float]:
+        if survey.method.linearised:
+            return {"probe": 1.0} if self.raises < RAISES_MAX else {}
+        if not self.metric:
+            return {"cut": SUBPROBLEM_CUT}
+        # Over-relaxation feeds an oscillation, so each one met halves it.
+        troubles = min(self.circles + self.retreats, 8)
+        return {
+            "cut": SUBPROBLEM_CUT,
+            "metric": self.metric,
+            "relaxation": 1.0 + (RELAXATION - 1.0) / 2**troubles,
+            "guard": GUARD / min(self.beta, survey.beta_auto),
+            "curvature": survey.curvature,
+        }
+
+    def keep_stable(self, stiffness: float) -> None:
+        """Raise β as soon as an agent meets more curvature than it can bear."""
+        self.streak = 0
+        if self.beta < stiffness:
+            self._raise_to(1.2 * stiffness)
+
+    def review(self, window: Window, stiffness: float, round_: int, survey: Survey) -> None:
+        """Adjust β after a full window."""
+        imbalance = window.imbalance
+        factor = min(max(imbalance, 0.25), 4.0) ** 0.7
+        if window.circling:
+            self.circles += 1
+            self.hold_until = round_ + window.rounds * 2 ** min(self.circles + 1, 30)
+            self._raise_to(self.beta * max(factor, 2.0))
+        elif imbalance > BALANCE_BAND:
+            self._raise_to(self.beta * factor)
+        elif imbalance < 1.0 / BALANCE_BAND and round_ >= self.hold_until:
+            least = max(STIFFNESS_MARGIN * stiffness, self.floor, survey.beta_floor)
+            target = max(self.beta * factor, least)
+            if target < 0.85 * self.beta and self.cuts < CUTS_MAX:
+                self.beta, self.cuts = target, self.cuts + 1
+
+    def retreat(self, failed: float) -> bool:
+        """Raise β after a blow-up at `failed`; False once that has been tried enough."""
+        if self.retreats >= RETREATS_MAX or self.streak >= STREAK_MAX:
+            return False
+        self.retreats += 1
+        self.streak += 1
+        self.floor = 2.0 * failed
+        self.beta = max(self.beta, failed * 4.0**self.streak)
+        return True
+
+    def _raise_to(self, beta: float) -> None:
+        if self.raises < RAISES_MAX:
+            self.beta, self.raises = beta, self.raises + 1

@@ -1,0 +1,100 @@
+"""What to tell the user about a run that blew up or ran out of rounds."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from proxpda.arrays import Array
+from proxpda.pilot.survey import Survey
+from proxpda.steps.measures import Measures
+
+#: Sums of squares beyond this count as infinite, which leaves room to compute with the rest.
+HUGE = 1e200
+MARKS_MAX = 64
+
+_OBJECTIVE, _STATIONARITY, _VIOLATION = (
+    Measures._fields.index(name) for name in ("objective", "stationarity", "violation")
+)
+
+
+def blame_not_finite(reports: Array, first: int, agents: Sequence[str]) -> str:
+    """Name the first round and agent whose measures were not finite."""
+    broken = ~(np.abs(reports) < HUGE / len(agents))
+    offset = int(broken.any(axis=(0, 2)).argmax())
+    # A NaN reaches the neighbours' other measures in the round in which it is made.
+    own = broken[:, offset, _OBJECTIVE]
+    index = int((own if own.any() else broken[:, offset].any(axis=1)).argmax())
+    what = "NaN" if np.isnan(reports[index, offset]).any() else "an overflow"
+    return f"agent {agents[index]} met {what} in round {first + offset}"
+
+
+def blame_growth(reports: Array, last: int, survey: Survey) -> str:
+    """Name the agent with the largest share of a gap that has blown up."""
+    shares = reports[:, -1, _STATIONARITY] + reports[:, -1, _VIOLATION]
+    agent = survey.agents[int(shares.argmax())]
+    return f"the gap blew up to {shares.sum():.3g} by round {last}, most of it at agent {agent}"
+
+
+@dataclass
+class Logbook:
+    """Evenly spaced marks of a whole run, thinned as it grows."""
+
+    #: Rows of round, gap, ‖x‖² and the objective.
+    marks: list[list[float]] = field(default_factory=list)
+    spacing: int = 1
+    #: Whether the last full window was `circling`, or `descending`.
+    circling: bool = False
+    descending: bool = False
+
+    def note(self, round_: int, end: Measures) -> None:
+        """The newest mark is always the latest lease end."""
+        if len(self.marks) > 1 and self.marks[-1][0] - self.marks[-2][0] < self.spacing:
+            self.marks.pop()
+        elif len(self.marks) >= MARKS_MAX:
+            self.marks = self.marks[::2]
+            self.spacing = int(self.marks[-1][0] - self.marks[0][0]) // (len(self.marks) - 1)
+        self.marks.append([round_, end.gap, end.size, end.objective])
+
+    def explain(self, tuning: str, *, auto: bool) -> str:
+        """What the second half of the run looked like; `tuning` is the advice for a slow one."""
+        if len(self.marks) < 4:
+            seen = f"the gap was {self.marks[-1][1]:.3g}, and " if self.marks else ""
+            return f"{seen}the run was too short to show a trend; raise stop.max_rounds"
+        half = self.marks[(len(self.marks) - 1) // 2 :]
+        rounds, gaps, sizes, objectives = np.array(half).T
+        third = max(len(half) // 3, 1)
+        before, now = float(gaps[:third].max()), float(gaps[-third:].max())
+        span = f"from round {rounds[0]:.0f} to {rounds[-1]:.0f}"
+        falling = (
+            f"the gap was still falling, from {gaps[0]:.3g} to {gaps[-1]:.3g} {span}; "
+            f"raise stop.max_rounds{tuning}"
+        )
+        growth = np.diff(np.sqrt(sizes))
+        late, early = growth[-third:].mean(), growth[:third].mean()
+        # Converging, x slows down geometrically; running off, it keeps much of its pace.
+        if (
+            (growth > 0.0).all()
+            and sizes[-1] > 1.02 * sizes[0]
+            and late > 0.3 * early
+            and objectives[-1] <= objectives[0]
+        ):
+            return (
+                f"x was running off: its norm grew from {math.sqrt(sizes[0]):.3g} to "
+                f"{math.sqrt(sizes[-1]):.3g} {span}, with the gap at {gaps[-1]:.3g}. The minimiser "
+                "is far away or does not exist, as with separable classes and a bounded penalty; "
+                f"add a ridge or log penalty, or raise stop.max_rounds{tuning}"
+            )
+        if now < 0.8 * before:
+            return falling
+        if self.descending and not self.circling:
+            return (
+                f"the objective was still falling, slowly, with the gap near {now:.3g} {span}; "
+                f"raise stop.max_rounds{tuning}"
+            )
+        remedy = "" if auto else "raise algorithm.beta or set it to auto, "
+        return (
+            f"the run stalled: the gap stayed near {now:.3g} {span}; {remedy}loosen "
+            "stop.tolerance if that is small enough, or check that the gradient matches the value"
+        )

@@ -1,0 +1,54 @@
+"""The scales of a run, against which small means converged and large means blown up."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from proxpda.steps.measures import Measures
+
+#: The scale-free stop: ‖∇f + Aᵀμ‖ against ‖∇f‖, and the violation and the move against ‖x‖.
+STATIONARITY_SHARE = 1e-7
+MOTION_SHARE = 1e-8
+#: Where ∇f or x tends to zero, this share of its earlier size takes its place.
+VANISHED_SHARE = 1e-3
+#: A gradient below this share of L‖x‖ is rounding error.
+ROUNDING_SHARE = 1e-14
+#: Past this many times its first size, or 1, x is taken to be on its way to infinity.
+RUNAWAY = 1e20
+
+
+@dataclass
+class Gauge:
+    """All fields are squares, and the largest seen while the run was healthy."""
+
+    force: float = 0.0
+    size: float = 0.0
+    #: Of `level`.
+    peak: float = 0.0
+    first_size: float = 0.0
+
+    def calibrate(self, rows: Sequence[Measures], curvature: float) -> None:
+        """Take in rounds that are known to be healthy."""
+        for row in rows:
+            self.force = max(self.force, row.stationarity, row.force)
+            self.size = max(self.size, row.size)
+            self.peak = max(self.peak, level(row, curvature))
+        self.first_size = self.first_size or self.size
+
+    def is_settled(self, end: Measures, curvature: float, slack: float = 1.0) -> bool:
+        """The scale-free stop, with each share multiplied by `slack`."""
+        force = max(end.force, VANISHED_SHARE**2 * self.force)
+        size = max(end.size, VANISHED_SHARE**2 * self.size)
+        rounding = ROUNDING_SHARE * curvature
+        allowed = max(STATIONARITY_SHARE**2 * force, rounding * rounding * end.size)
+        return (
+            end.stationarity <= slack**2 * allowed
+            and end.violation + end.move <= (slack * MOTION_SHARE) ** 2 * size
+        )
+
+    def has_run_away(self, end: Measures) -> bool:
+        return end.size > RUNAWAY**2 * max(self.first_size, 1.0)
+
+
+def level(row: Measures, curvature: float) -> float:
+    """The gap with both parts in the units of a squared gradient, so that it scales with f."""
+    return row.stationarity + curvature * (curvature * row.violation)

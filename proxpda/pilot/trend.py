@@ -1,0 +1,75 @@
+"""Tells convergence, drift and oscillation apart, over windows of rounds.
+
+For convex f and a constant β, the residual violation + move falls in every round. Where it
+doesn't, x is either drifting downhill, as from a saddle, or going round in circles. Only a drift
+lowers the Lagrangian steadily.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from proxpda.steps.measures import Measures
+
+#: Stands in for zero under a logarithm.
+TINY = 1e-300
+
+
+@dataclass
+class Window:
+    """Running sums over consecutive rounds of one β."""
+
+    rounds: int = 0
+    log_residuals: float = 0.0
+    violation_shares: float = 0.0
+    #: The Lagrangian's last value, its net fall, and the length of its path.
+    lagrangian: float | None = None
+    fall: float = 0.0
+    path: float = 0.0
+    #: The least `log_residual` of the earlier windows of this β.
+    best: float | None = None
+
+    def add(self, rows: Sequence[Measures]) -> None:
+        for row in rows:
+            violation = max(row.metric_violation or row.violation, 0.0)
+            residual = violation + max(row.metric_move or row.move, 0.0)
+            lagrangian = row.objective + row.pairing
+            if self.lagrangian is not None:
+                self.fall += self.lagrangian - lagrangian
+                self.path += abs(self.lagrangian - lagrangian)
+            self.lagrangian = lagrangian
+            self.log_residuals += math.log(residual + TINY)
+            self.violation_shares += violation / residual if residual else 0.5
+        self.rounds += len(rows)
+
+    def following(self) -> "Window":
+        """The next window, where β stays as it is."""
+        best = self.log_residual if self.best is None else min(self.best, self.log_residual)
+        return Window(lagrangian=self.lagrangian, best=best)
+
+    @property
+    def log_residual(self) -> float:
+        return self.log_residuals / self.rounds
+
+    @property
+    def imbalance(self) -> float:
+        """√(violation / move): large where β is too small, and small where it is too large."""
+        share = min(max(self.violation_shares / self.rounds, 1e-6), 1.0 - 1e-6)
+        return math.sqrt(share / (1.0 - share))
+
+    @property
+    def descending(self) -> bool:
+        return self.fall > 0.7 * self.path
+
+    @property
+    def drifting(self) -> bool:
+        """Whether the agents are going downhill together."""
+        return self.descending and self.imbalance < 0.5
+
+    @property
+    def circling(self) -> bool:
+        """Whether this window brought no progress of either kind."""
+        if self.best is None or (self.descending and self.imbalance < 1.0):
+            return False
+        # A slow creep is progress, but a swing that barely fades is not.
+        return self.best - self.log_residual < (0.05 if self.imbalance > 0.6 else 1e-4)

@@ -1,0 +1,43 @@
+"""The exact and the inexact primal step, and how far each solves its subproblem."""
+
+import math
+
+import numpy as np
+
+from proxpda.arrays import Array
+from proxpda.methods import Method
+from proxpda.objective import Objective
+from proxpda.steps.base import Control, State
+from proxpda.subproblem import Weight, solve_subproblem
+
+#: The inexact step cuts its residual to this share, or further where its schedule demands.
+INEXACT_CUT = 0.03
+
+
+def exact_step(
+    objective: Objective,
+    method: Method,
+    state: State,
+    linear: Array,
+    weight: Weight,
+    control: Control,
+) -> State:
+    """`state`, with "x", "value" and "gradient" at argmin_z f(z) + ⟨linear, z⟩ + ½‖z − x‖²_weight.
+
+    `in-prox-pda` stops in round r at a residual below ε/r, which is square-summable; ε is the
+    first nonzero residual that the agent met. The other methods go on to rounding error, unless
+    the knob "cut" lets them stop at that share of the residual at z = x.
+    """
+    slope = state["gradient"] + linear
+    residual = math.sqrt(slope.dot(slope))
+    tolerance = control.knobs.get("cut", 0.0) * residual
+    stepped = state.copy()
+    if method.inexact and residual > 0.0:
+        allowance = stepped.setdefault("allowance", np.array([residual]))[0]
+        tolerance = min(INEXACT_CUT * residual, allowance / control.round)
+    known = float(state["value"][0]), state["gradient"]
+    solved = solve_subproblem(
+        objective, state["x"], linear, weight, known=known, tolerance=tolerance
+    )
+    stepped.update(x=solved.x, value=np.array([solved.value]), gradient=solved.gradient)
+    return stepped

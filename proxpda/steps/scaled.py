@@ -1,0 +1,117 @@
+"""The consensus round that `beta: auto` runs: over-relaxed, in a metric made of curvature."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from proxpda.arrays import Array
+from proxpda.methods import Method
+from proxpda.objective import Objective
+from proxpda.steps import metric
+from proxpda.steps.base import Control, State
+from proxpda.steps.curvature import dense_hessian
+from proxpda.steps.exact import exact_step
+from proxpda.steps.measures import Measures
+
+#: The arrays of a consensus state that have a row for each neighbour.
+EDGE_ARRAYS = ("duals", "midpoints", "metrics")
+
+
+class ScaledRound:
+    """Algorithm 1 with edge j's rows of A and B multiplied by M_j^½, and over-relaxed by α.
+
+        x⁺ = argmin_z f(z) + Σ_j (⟨μ_j, z⟩ + β‖z − m_j‖²_{M_j}) + kβ/2·‖z − x‖²_{M}
+        μ_j += αβ·M_j(x⁺ − x_j⁺)
+        m_j += α·((x⁺ + x_j⁺)/2 − m_j)
+
+    M is the agent's own offer. With α = 1 and every metric I, this is the paper's round. The
+    first round only trades offers, and a later refresh travels behind x⁺ in the same payload.
+
+    Knobs: "metric" (`DENSE` or `DIAGONAL`), "relaxation" (α), "guard" (the weight of negative
+    curvature in an offer, times the degree) and "curvature" (a typical agent's).
+    """
+
+    def __init__(self, objective: Objective, method: Method, degree: int, extra: float) -> None:
+        self._objective = objective
+        self._method = method
+        self._degree = degree
+        self._extra = extra
+
+    def propose(self, state: State, control: Control) -> tuple[State, Array]:
+        x = state["x"]
+        if "age" in state:
+            metrics, beta = state["metrics"], control.beta
+            pulls = metric.times(metrics, x - state["midpoints"])
+            linear = (state["duals"] + 2.0 * beta * pulls).sum(axis=0)
+            weight = beta * (2.0 * metrics.sum(axis=0) + self._extra * state["offer"])
+            proposed = exact_step(self._objective, self._method, state, linear, weight, control)
+            proposed["age"] = state["age"] + 1.0
+        else:
+            proposed = state | {"age": np.ones(1)}
+        proposed["step"] = proposed["x"] - x
+        if not metric.is_due(int(proposed["age"][0])):
+            return proposed, proposed["x"]
+        proposed |= self._refresh(proposed, control)
+        return proposed, np.concatenate([proposed["x"], metric.pack(proposed["offer"])])
+
+    def absorb(
+        self, state: State, payloads: Sequence[Array], control: Control
+    ) -> tuple[State, Sequence[float]]:
+        absorbed = state.copy()
+        x, gradient, step = state["x"], state["gradient"], absorbed.pop("step")
+        dim, offer = len(x), state["offer"]
+        others = np.array([payload[:dim] for payload in payloads]).reshape(-1, dim)
+        if metric.is_due(int(state["age"][0])):
+            theirs = [metric.unpack(payload[dim:], offer.shape) for payload in payloads]
+            absorbed["metrics"] = 0.5 * (offer + np.array(theirs).reshape(-1, *offer.shape))
+        metrics, relaxation = absorbed["metrics"], control.knobs["relaxation"]
+
+        gaps, middles = x - others, 0.5 * (x + others)
+        midpoints = state.get("midpoints", middles)
+        lags = middles - midpoints
+        tensions = metric.times(metrics, gaps)
+        duals = absorbed["duals"] = state["duals"] + relaxation * control.beta * tensions
+        absorbed["midpoints"] = midpoints + relaxation * lags
+
+        dual_sum = duals.sum(axis=0)
+        residual = gradient + dual_sum
+        violation, stationarity = 0.5 * _inner(gaps, gaps), _inner(residual, residual)
+        move, metric_move = (
+            2.0 * _inner(lags, lags),
+            2.0 * _inner(lags, metric.times(metrics, lags)),
+        )
+        if self._extra:
+            move += _inner(step, step)
+            metric_move += _inner(step, metric.times(offer[None], step[None]))
+        return absorbed, Measures(
+            objective=float(state["value"][0]),
+            gap=stationarity + violation,
+            violation=violation,
+            stationarity=stationarity,
+            move=move,
+            pairing=_inner(x, dual_sum),
+            force=_inner(gradient, gradient),
+            size=_inner(x, x),
+            metric_violation=0.5 * _inner(gaps, tensions),
+            metric_move=metric_move,
+        )
+
+    def _refresh(self, state: State, control: Control) -> State:
+        x, knobs = state["x"], control.knobs
+        dense = knobs["metric"] == metric.DENSE
+        if not np.isfinite(x).all():
+            hessian = np.zeros((len(x), len(x)) if dense else len(x))
+        elif dense:
+            hessian = dense_hessian(self._objective, x, state["gradient"])
+        else:
+            hessian = self._objective.hessian_diagonal(x)
+        guard = max(knobs["guard"] / max(self._degree, 1), 1.0)
+        if "offer" in state:
+            heard = state["metrics"].mean(axis=0) if self._degree else state["offer"]
+            return {"offer": metric.next_offer(hessian, guard, heard, state["floor"])}
+        offer, floor = metric.first_offer(hessian, guard, knobs["curvature"])
+        return {"offer": offer, "floor": floor}
+
+
+def _inner(left: Array, right: Array) -> float:
+    return float(np.vdot(left, right))
