@@ -83,6 +83,8 @@ def _sniff(text: str) -> str:
     # Names hold spaces too, so spaces win only where nothing else fits or they part numbers.
     if fits[best][0] < regular / 2 or regular * numeric > max(0.7, fits[best][1]):
         return WHITESPACE
+    if fits[best][0] < regular == 1 and numeric >= fits[best][1] > 0:
+        return WHITESPACE  # Such as columns lined up by hand, with a second tab here and there.
     return best if fits[best][0] else ","
 
 

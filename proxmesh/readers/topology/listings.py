@@ -36,6 +36,10 @@ def read_listing(text: str, origin: str, options: "Graph") -> Sketch:
     rows = [(line, _trimmed(cells)) for line, cells in itertools.islice(stream, ROWS_MAX + 1)]
     if len(rows) > ROWS_MAX:
         raise InputError(f"{origin} has more than the limit of {ROWS_MAX:,} rows")
+    if delimiter == "\t" and not any(" " in cell for _, row in rows if row[1:] for cell in row):
+        # No name holds a space, so a line that has one instead of a tab is an edge too.
+        rows = [(line, cells if cells[1:] else cells[0].split()) for line, cells in rows]
+        delimiter = WHITESPACE
     if text.startswith("%%MatrixMarket") and rows:
         return _matrix_market(rows, origin)
     notes = []
@@ -66,7 +70,8 @@ def _is_title(rows: Sequence[Row], delimiter: str) -> bool:
         return not any(first[0] in cells for _, cells in rows[1:])
     if delimiter != WHITESPACE or len(first) == len(last) or len(first) == len(last) - 1 > 2:
         return False
-    return not any(first[0] in cells or first[1] in cells for _, cells in rows[1:])
+    words = {cell for cell in first if not is_number(cell)}
+    return all(words.isdisjoint(cells) for _, cells in rows[1:])
 
 
 def _matrix_market(rows: Sequence[Row], origin: str) -> Sketch:
@@ -87,7 +92,8 @@ def _matrix(rows: list[list[str]], origin: str, demanded: bool) -> Sketch | None
     names = None
     body = rows
     header = rows[0][-(len(rows) - 1) :]
-    if len(rows) > 2 and sorted(header) == sorted(cells[0] for cells in rows[1:]):
+    cornered = len(rows[0]) == len(header) or not is_number(rows[0][0])
+    if len(rows) > 2 and cornered and sorted(header) == sorted(cells[0] for cells in rows[1:]):
         by_name = {cells[0]: cells[1:] for cells in rows[1:]}
         if not rows[0][0] or all(len(cells) == len(header) for cells in by_name.values()):
             names = header

@@ -1,0 +1,47 @@
+from dataclasses import dataclass
+
+import pytest
+
+from coordinator.pooling import pool
+from proxmesh.problems import public_settings, sources
+from proxmesh.readers.topology import topology_of
+from proxmesh.runfile import parse
+from proxpda.agent import Agent
+
+
+@dataclass
+class Bootstrap:
+    """What agents and coordinator do with their sources before round 1."""
+
+    problem: dict
+    sources: dict
+
+    def __post_init__(self):
+        summaries = {name: source.summarize(self.problem) for name, source in self.sources.items()}
+        self.pooled = pool(summaries, self.problem) if all(summaries.values()) else None
+        self.locals = [
+            source.build(self.problem, Agent(name, index, len(self.sources), 0), self.pooled)
+            for index, (name, source) in enumerate(self.sources.items())
+        ]
+
+    def value(self, x):
+        return sum(local.value(x) for local in self.locals)
+
+
+@pytest.fixture
+def boot(tmp_path):
+    """Bootstrap a problem on one table, or on a list of tables with one for each agent."""
+
+    def boot(data=None, agents=2, seed=0, **problem):
+        if isinstance(data, list):
+            agents, problem["data"] = len(data), "{agent}.csv"
+            for index, text in enumerate(data):
+                (tmp_path / f"{index}.csv").write_text(text)
+        elif data is not None:
+            problem["data"] = "table.csv"
+            (tmp_path / "table.csv").write_text(data)
+        problem.setdefault("kind", "logistic")
+        run = parse({"topology": f"path:{agents}", "problem": problem, "seed": seed}, tmp_path)
+        return Bootstrap(public_settings(run), sources(run, topology_of(run)))
+
+    return boot
