@@ -4,18 +4,23 @@ from proxpda.objectives.adoption import adopt
 from proxpda.objectives.check import check_gradient
 from proxpda.objectives.design import Design
 from proxpda.objectives.linear import LeastSquares, Logistic, Multinomial, Robust
+from proxpda.objectives.localization import Localization
 from proxpda.objectives.penalty import Penalty
 from proxpda.objectives.quadratic import Quadratic, QuadraticForm
+from proxpda.objectives.smooth import Smooth, Sum
 
 __all__ = [
     "Design",
     "LeastSquares",
+    "Localization",
     "Logistic",
     "Multinomial",
     "Penalty",
     "Quadratic",
     "QuadraticForm",
     "Robust",
+    "Smooth",
+    "Sum",
     "adopt",
     "check_gradient",
 ]
