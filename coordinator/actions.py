@@ -1,0 +1,66 @@
+"""What the coordinator's state machine asks of its host."""
+
+from dataclasses import dataclass
+
+from coordinator.journal import Journal, Tally
+from protocol.faults import Kill, Pause
+from protocol.messages import Answer, Finish, ToAgent
+from protocol.summary import Pooled
+from proxpda.arrays import Array
+
+
+@dataclass(slots=True)
+class Tell:
+    to: tuple[str, ...]
+    message: ToAgent
+
+
+@dataclass(slots=True)
+class WriteJournal:
+    """Write it before going on, then call `journaled`."""
+
+    journal: Journal
+    history: Array
+
+
+@dataclass(slots=True)
+class WriteTally:
+    tally: Tally
+
+
+@dataclass(slots=True)
+class Suffer:
+    fault: Kill | Pause
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """A line of the event log."""
+
+    #: A fault's kind, or: start, recovery, restart, disconnect, lost, refused, warning, end.
+    kind: str
+    round: int
+    text: str
+    agent: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Conclusion:
+    """The run's outcome. The host stores it, and then tells the agents `finish`."""
+
+    run: str
+    finish: Finish
+    method: str | None
+    rounds: int
+    #: The row of `history` that belongs to the answers; None if no lease had passed.
+    row: Array | None
+    history: Array
+    answers: dict[str, Answer]
+    pooled: Pooled | None
+    lost: tuple[str, ...]
+    faults: dict[str, int]
+    restarts: int
+    seconds: float
+
+
+Action = Tell | WriteJournal | WriteTally | Suffer | Event | Conclusion

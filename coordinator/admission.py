@@ -1,0 +1,73 @@
+"""Whether what agents bring fits together, and fits the run that they return to."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+
+from xxhash import xxh3_64_intdigest
+
+from coordinator.brief import Brief
+from coordinator.journal import Journal, Member
+from coordinator.roster import agents_named
+from protocol.messages import Share
+from protocol.summary import Summary
+from proxpda.errors import InputError
+
+_SAME_DATA = "give it the data and objective that it began with, or start a new run"
+
+
+class Misfit(InputError):
+    """One agent cannot take part as it is; the others are not at fault."""
+
+
+def summary_checksum(summary: Summary | None) -> int:
+    """Covers what is counted; the moments are left out, as their last bits vary by machine."""
+    text = "" if summary is None else summary.model_dump_json(exclude={"means", "squares"})
+    return xxh3_64_intdigest(text.encode())
+
+
+def check_agreement(shares: Mapping[str, Share]) -> None:
+    shapes = {agent: (share.form, share.shared_dim) for agent, share in shares.items()}
+    ((usual, _),) = Counter(shapes.values()).most_common(1)
+    for agent, shape in shapes.items():
+        if shape != usual:
+            others = agents_named([other for other in shapes if shapes[other] == usual])
+            raise InputError(
+                f"agent {agent!r} has a {shape[0]} problem of dimension {shape[1]}, unlike "
+                f"{others} ({usual[0]}, dimension {usual[1]}); all must agree"
+            )
+
+
+def check_same_summary(agent: str, member: Member, summary: Summary | None) -> None:
+    if summary_checksum(summary) != member.summary_checksum:
+        shape = "no table" if summary is None else f"{summary.rows} × {len(summary.columns)}"
+        raise Misfit(
+            f"agent {agent!r} has other rows or another dimension ({shape}) than when the run "
+            f"began; {_SAME_DATA}"
+        )
+
+
+def check_same_share(agent: str, member: Member, share: Share) -> None:
+    was = member.share
+    if (share.form, share.dim, share.shared_dim) != (was.form, was.dim, was.shared_dim):
+        raise Misfit(
+            f"agent {agent!r} has dimension {share.dim}, and had {was.dim} when the run began; "
+            f"{_SAME_DATA}"
+        )
+    pairs = [(share.facts.get(name, math.nan), fact) for name, fact in was.facts.items()]
+    pairs.append((share.lipschitz or 0.0, was.lipschitz or 0.0))
+    if not all(math.isclose(now, then, rel_tol=1e-9) for now, then in pairs):
+        raise Misfit(
+            f"agent {agent!r} has another objective than when the run began; {_SAME_DATA}"
+        )
+
+
+def check_same_run(brief: Brief, journal: Journal) -> None:
+    now = brief.identity()
+    # A key that the journal lacks is newer than the journal, and cannot have been set then.
+    changed = [key for key, then in journal.identity.items() if now.get(key) != then]
+    if changed:
+        raise InputError(
+            f"cannot resume: {', '.join(changed)} changed since the run began; only stop, "
+            "recovery, faults and the pace may. Restore it, or start a new run in another folder"
+        )

@@ -1,0 +1,89 @@
+"""When agents write a checkpoint, and which ones the run can go back to."""
+
+import math
+from collections.abc import Iterable
+
+from coordinator.clock import RoundClock
+from coordinator.journal import Commit, history_checksum
+from coordinator.roster import Seat
+from protocol.messages import Save
+from proxpda.arrays import Array
+
+#: The newest commit, and one to fall back on.
+_COMMITS_KEPT = 2
+#: Large states are written less often, so that writing takes at most this share of the time.
+_WRITING_SHARE = 0.1
+
+
+class Checkpointing:
+    """One checkpoint is under way at a time. Its timing cannot change the iterates."""
+
+    def __init__(self, every_seconds: float, commits: tuple[Commit, ...]) -> None:
+        self.commits = commits
+        #: The commits of the journal on disk, which differ after it could not be written.
+        self.durable = commits
+        self._every_seconds = every_seconds
+        self._due = -math.inf
+        self._began = 0.0
+        self._pending: Commit | None = None
+        self._awaited: set[str] = set()
+        self._spoilt = False
+
+    @property
+    def under_way(self) -> bool:
+        return self._pending is not None
+
+    def is_due(self, now: float) -> bool:
+        return now >= self._due
+
+    def begin(
+        self,
+        clock: RoundClock,
+        epoch: int,
+        history: Array,
+        agents: Iterable[str],
+        lost: tuple[str, ...],
+        now: float,
+    ) -> Save | None:
+        """The order to save the lease end just judged, if that is possible and of any use."""
+        newest = self.commits[-1].clock.judged if self.commits else 0
+        if self.under_way or not clock.resumable or clock.judged <= newest:
+            return None
+        tag = f"{epoch}-{clock.judged}"
+        self._pending = Commit(
+            tag=tag, clock=clock.dump(), lost=lost, history_checksum=history_checksum(history)
+        )
+        self._awaited, self._spoilt, self._began = set(agents), False, now
+        retain = tuple(sorted({commit.tag for commit in self.commits + self.durable}))
+        return Save(tag=tag, round=clock.judged, states=clock.needed(), retain=retain)
+
+    def saved(self, seat: Seat, tag: str, *, written: bool, now: float) -> bool:
+        """Note one agent's answer. Returns whether that made a new commit."""
+        if self._pending is None or tag != self._pending.tag:
+            return False
+        self._awaited.discard(seat.id)
+        self._spoilt |= not written
+        if written:
+            seat.checkpoints &= {commit.tag for commit in self.commits}
+            seat.checkpoints.add(tag)
+        if self._awaited:
+            return False
+        commit, self._pending = self._pending, None
+        rest = (now - self._began) / _WRITING_SHARE if self._every_seconds else 0.0
+        self._due = now + max(self._every_seconds, min(rest, 30 * self._every_seconds))
+        if not self._spoilt:
+            self.commits = (*self.commits, commit)[-_COMMITS_KEPT:]
+        return not self._spoilt
+
+    def abandon(self) -> None:
+        self._pending = None
+
+    def go_back(self, seats: Iterable[Seat], max_rounds: int) -> Commit | None:
+        """The newest commit that all hold; the later ones are forgotten. None is round 0."""
+        held = set.intersection(*(seat.checkpoints for seat in seats))
+        self.commits = tuple(
+            commit
+            for commit in self.commits
+            if commit.tag in held and commit.clock.judged <= max_rounds
+        )
+        return self.commits[-1] if self.commits else None

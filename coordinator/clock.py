@@ -1,0 +1,121 @@
+"""The round clock of one epoch: grant leases, gather their reports, and have them judged."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from coordinator.history import History
+from coordinator.journal import ClockState
+from protocol.codec import DecodeError
+from protocol.messages import Lease, Report, Status
+from proxpda.arrays import Array
+from proxpda.pilot import Pilot
+from proxpda.pilot.plan import Plan
+from proxpda.steps.measures import MEASURE_COUNT
+
+
+class RoundClock:
+    """Lease k + 2 is planned when lease k is judged, whatever has come of k + 1 by then.
+
+    Plans ignore the round limit, and only the granted lease is cut short. A run that is resumed
+    with a higher limit therefore has the leases, and the bits, of one that had it all along.
+    """
+
+    def __init__(
+        self,
+        pilot: Pilot,
+        agents: Sequence[str],
+        history: History,
+        *,
+        lagged: bool,
+        max_rounds: int,
+        state: ClockState | None = None,
+    ) -> None:
+        self.pilot = pilot
+        #: The end of the last lease judged, and of the last that can be the result.
+        self.judged, self.sound = (state.judged, state.sound) if state else (0, 0)
+        self.ending: tuple[Status, str] | None = None
+        #: Whether `dump` is a state that the run could go on from.
+        self.resumable = True
+        self._planned = deque(state.planned if state else ())
+        self._depth = 2 if lagged else 1
+        self._positions = {agent: position for position, agent in enumerate(agents)}
+        self._history, self._max_rounds = history, max_rounds
+        #: Lease end → the granted plan, its reports, and who has sent one.
+        self._open: dict[int, tuple[Plan, Array, set[str]]] = {}
+        history.rewind(self.judged)
+        self._plan_ahead()
+
+    def grant(self) -> Lease | None:
+        """The next lease that is planned but not yet granted."""
+        if self.ending or len(self._open) == len(self._planned):
+            return None
+        plan = self._planned[len(self._open)]
+        if plan.first > self._max_rounds:
+            return None
+        if plan.last > self._max_rounds:
+            plan = replace(plan, betas=plan.betas[: self._max_rounds - plan.first + 1])
+        reports = np.empty((len(self._positions), len(plan.betas), MEASURE_COUNT))
+        self._open[plan.last] = plan, reports, set()
+        return Lease(
+            first=plan.first,
+            betas=plan.betas,
+            base=plan.base,
+            knobs=plan.knobs,
+            judged=self.judged,
+            keep=self.needed(),
+        )
+
+    def file(self, agent: str, report: Report) -> None:
+        if report.last not in self._open:
+            raise DecodeError(f"no open lease ends at round {report.last}")
+        _, reports, reported = self._open[report.last]
+        if report.measures.shape != reports.shape[1:]:
+            raise DecodeError(f"its shape is {report.measures.shape}, not {reports.shape[1:]}")
+        reports[self._positions[agent]] = report.measures
+        reported.add(agent)
+
+    def judge(self) -> bool:
+        """Judge the oldest open lease, if all its reports are in."""
+        if self.ending or not self._open:
+            return False
+        plan, reports, reported = next(iter(self._open.values()))
+        if len(reported) < len(self._positions):
+            return False
+        del self._open[plan.last]
+        self.resumable = self._planned.popleft().last == plan.last
+        judgement = self.pilot.judge(plan, reports)
+        self._history.extend(judgement.history)
+        self.judged = plan.last
+        if judgement.sound:
+            self.sound = plan.last
+        if judgement.status is not None:
+            self.ending, self.resumable = (judgement.status, judgement.message), False
+        self._plan_ahead()
+        return True
+
+    def _plan_ahead(self) -> None:
+        while self.resumable and len(self._planned) < self._depth:
+            self._planned.append(self.pilot.plan())
+        if self.ending is None and self.judged >= self._max_rounds:
+            self.ending = "max_rounds", self.pilot.explain_limit()
+
+    @property
+    def next_end(self) -> int:
+        """Where the oldest lease that is not judged would end without a round limit."""
+        return self._planned[0].last if self._planned else self.judged
+
+    def needed(self) -> tuple[int, ...]:
+        """The judged lease ends whose states the agents must still hold."""
+        bases = {plan.base for plan in self._planned if plan.base <= self.judged}
+        return tuple(sorted({self.judged, self.sound, *self.pilot.anchors, *bases}))
+
+    def dump(self) -> ClockState:
+        return ClockState(
+            judged=self.judged,
+            sound=self.sound,
+            planned=tuple(self._planned),
+            pilot=self.pilot.dump(),
+        )

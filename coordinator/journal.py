@@ -1,0 +1,162 @@
+"""What the coordinator keeps on disk in order to go on after a crash."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+from xxhash import xxh3_64_intdigest
+
+from coordinator.history import WIDTH
+from protocol.codec import FLOAT, DecodeError, Format, VersionError
+from protocol.disk import Disk
+from protocol.messages import Count, Share, Tag
+from protocol.model import AgentId, Model
+from protocol.summary import Pooled
+from proxpda.arrays import Array
+from proxpda.errors import InputError
+from proxpda.pilot.plan import Plan
+
+FORMAT_VERSION = 1
+
+#: Written in turn, so that a damaged journal leaves the one before.
+_SLOTS = ("journal.0", "journal.1")
+_HISTORY = "history.f64"
+_TALLY = "tally"
+
+
+class ClockState(Model):
+    judged: Count
+    sound: Count
+    planned: tuple[Plan, ...]
+    pilot: dict[str, Any]
+
+
+class Commit(Model):
+    """A checkpoint that every agent has written, and the clock that goes with it."""
+
+    tag: Tag
+    clock: ClockState
+    lost: tuple[AgentId, ...]
+    history_checksum: int
+
+
+class Member(Model):
+    """What an agent brought to the run; it must bring the same when it returns."""
+
+    summary_checksum: int
+    share: Share
+    life: Tag
+
+
+class Journal(Model):
+    run: Tag
+    serial: Count
+    epoch: Count
+    identity: dict[str, Any]
+    pooled: Pooled | None
+    members: dict[AgentId, Member]
+    lost: tuple[AgentId, ...]
+    #: Oldest first.
+    commits: tuple[Commit, ...]
+    seconds: float
+
+
+class Tally(Model):
+    """The faults so far. It is kept apart from the journal, as a wipe must not fire twice."""
+
+    fired: tuple[Count, ...] = ()
+    counts: dict[str, Count] = Field(default_factory=dict)
+    restarts: Count = 0
+    #: Killed for good.
+    gone: tuple[AgentId, ...] = ()
+    #: How long a coordinator that finds this must stay away.
+    stay_down: float = 0.0
+
+
+JOURNAL: Format[Journal] = Format(b"PXMJ", FORMAT_VERSION, Journal)
+TALLY: Format[Tally] = Format(b"PXMT", FORMAT_VERSION, Tally)
+
+
+def history_checksum(rows: Array) -> int:
+    return xxh3_64_intdigest(rows.tobytes())
+
+
+@dataclass
+class Past:
+    """What a starting coordinator finds."""
+
+    journal: Journal | None = None
+    history: Array | None = None
+    tally: Tally = field(default_factory=Tally)
+    #: A line on each file that could not be used.
+    damaged: list[str] = field(default_factory=list)
+
+
+class Records:
+    """The journal and history on one disk, and the tally on another."""
+
+    def __init__(self, disk: Disk, tally_disk: Disk) -> None:
+        self.disk, self._tally_disk = disk, tally_disk
+        self._rows_written = self._slot = 0
+
+    def read(self) -> Past:
+        past = Past()
+        journals = {name: _read(JOURNAL, self.disk, name, past) for name in _SLOTS}
+        whole = [(journal, name) for name, journal in journals.items() if journal is not None]
+        if whole:
+            journal, name = max(whole, key=lambda found: found[0].serial)
+            self._slot = 1 - _SLOTS.index(name)
+            past.history = history = self._read_history()
+            self._rows_written = len(history)
+            commits = tuple(
+                commit
+                for commit in journal.commits
+                if history_checksum(history[: commit.clock.judged]) == commit.history_checksum
+            )
+            if commits != journal.commits:
+                past.damaged.append(f"the history {self.disk.where(_HISTORY)} is damaged")
+            past.journal = journal.model_copy(update={"commits": commits})
+        past.tally = _read(TALLY, self._tally_disk, _TALLY, past) or Tally()
+        return past
+
+    def write(self, journal: Journal, history: Array) -> str | None:
+        """Returns what went wrong, if anything."""
+        # A new epoch may have gone back, and after a loss the rows differ from there on.
+        first = self._rows_written = min(self._rows_written, len(history))
+        try:
+            self.disk.write_at(_HISTORY, first * WIDTH * 8, history[first:].tobytes())
+            self._rows_written = len(history)
+            self.disk.write(_SLOTS[self._slot], JOURNAL.encode(journal))
+        except OSError as error:
+            return f"cannot write {self.disk.where(_SLOTS[self._slot])}: {error.strerror or error}"
+        self._slot = 1 - self._slot
+        return None
+
+    def write_tally(self, tally: Tally) -> str | None:
+        try:
+            self._tally_disk.write(_TALLY, TALLY.encode(tally))
+        except OSError as error:
+            return f"cannot write {self._tally_disk.where(_TALLY)}: {error.strerror or error}"
+        return None
+
+    def _read_history(self) -> Array:
+        try:
+            data = self.disk.read(_HISTORY)
+        except OSError:
+            data = b""
+        return np.frombuffer(data, FLOAT, len(data) // (8 * WIDTH) * WIDTH).reshape(-1, WIDTH)
+
+
+def _read(form: Format[Any], disk: Disk, name: str, past: Past) -> Any:
+    try:
+        return form.decode(disk.read(name))
+    except FileNotFoundError:
+        return None
+    except VersionError as error:
+        raise InputError(
+            f"cannot read {disk.where(name)}: {error}; use the release that wrote it"
+        ) from None
+    except (OSError, DecodeError) as error:
+        past.damaged.append(f"{disk.where(name)} is damaged: {error}")
+        return None

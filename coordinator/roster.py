@@ -1,0 +1,168 @@
+"""Who is there, how far each has come in joining, and who or what has been silent too long."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+from coordinator.brief import Brief
+from coordinator.pilots import without
+from protocol.limits import GRACE_SECONDS
+from protocol.messages import Hello, Neighbour, Pulse, Share
+from protocol.summary import Summary
+
+#: Addresses that both lead astray will not heal, so they get less time than other faults.
+_MISDIRECTED_SECONDS = 4.0
+#: How much of an agent's earlier computing time still counts after a heartbeat.
+_WORK_DECAY = 0.8
+_NAMES_MAX = 8
+
+
+class Stage(IntEnum):
+    ABSENT = 0
+    #: Back from an injected kill, and kept waiting until its `restart_after` is over.
+    PARKED = 1
+    WELCOMED = 2
+    SUMMARISED = 3
+    BUILDING = 4
+    READY = 5
+
+
+@dataclass
+class Seat:
+    """One agent, as the coordinator knows it."""
+
+    id: str
+    index: int
+    neighbours: list[str] = field(default_factory=list)
+    stage: Stage = Stage.ABSENT
+    hello: Hello | None = None
+    life: str | None = None
+    summary: Summary | None = None
+    setups_unanswered: int = 0
+    share: Share | None = None
+    checkpoints: set[str] = field(default_factory=set)
+    pulse: Pulse | None = None
+    #: The end of the last lease that it reported.
+    reported: int = 0
+    silent_seconds: float = 0.0
+    #: Seconds of recent computing, decayed.
+    work: float = 0.0
+
+
+def names(agents: Iterable[str]) -> str:
+    listed = [repr(agent) for agent in agents]
+    more = f" and {len(listed) - _NAMES_MAX} more" if len(listed) > _NAMES_MAX else ""
+    return ", ".join(listed[:_NAMES_MAX]) + more
+
+
+def agents_named(agents: list[str]) -> str:
+    return f"agent{'s' * (len(agents) != 1)} {names(agents)}"
+
+
+class Roster:
+    def __init__(self, brief: Brief) -> None:
+        self._brief = brief
+        agents = brief.network.agents
+        self.seats = {agent: Seat(agent, index) for index, agent in enumerate(agents)}
+        for i, j in sorted((min(edge), max(edge)) for edge in brief.network.edges):
+            self.seats[agents[i]].neighbours.append(agents[j])
+            self.seats[agents[j]].neighbours.append(agents[i])
+        self.lost: tuple[str, ...] = ()
+        #: The seats of those who are not lost, in the topology's order.
+        self.active = dict(self.seats)
+        #: (waiting agent, neighbour, round) → seconds for which that iterate has been overdue.
+        self._overdue: dict[tuple[str, str, int], float] = {}
+
+    def lose(self, agents: Iterable[str]) -> None:
+        self.lost += tuple(agents)
+        self.active = {name: seat for name, seat in self.seats.items() if name not in self.lost}
+        for seat in self.active.values():
+            seat.neighbours = [name for name in seat.neighbours if name in self.active]
+
+    def parts_without(self, agents: Iterable[str]) -> list[list[str]]:
+        """The connected parts that would be left."""
+        import networkx as nx
+
+        network = without(self._brief.network, {*self.lost, *agents})
+        graph = nx.empty_graph(len(network.agents))
+        graph.add_edges_from(network.edges)
+        return [[network.agents[i] for i in sorted(part)] for part in nx.connected_components(graph)]
+
+    def all_reached(self, stage: Stage) -> bool:
+        # From the end, since agents tend to arrive in order and this is asked at each arrival.
+        return all(seat.stage >= stage for seat in reversed(self.active.values()))
+
+    def connected(self) -> tuple[str, ...]:
+        return tuple(name for name, seat in self.active.items() if seat.stage > Stage.ABSENT)
+
+    def neighbourhoods(self) -> Iterator[tuple[str, int, tuple[Neighbour, ...]]]:
+        """Each active agent, its position among them, and its neighbours."""
+        cards = {
+            name: Neighbour(id=name, index=at, degree=len(seat.neighbours), address=hello.address)
+            for at, (name, seat) in enumerate(self.active.items())
+            if (hello := seat.hello) is not None
+        }
+        for name, seat in self.active.items():
+            yield name, cards[name].index, tuple(cards[other] for other in seat.neighbours)
+
+    def note(self, seat: Seat, pulse: Pulse) -> None:
+        seat.pulse = pulse
+        if not pulse.standby:
+            seat.work = _WORK_DECAY * seat.work + pulse.worked
+
+    def straggler(self) -> Seat | None:
+        """The agent that is deepest in a long step, or else has computed longest of late."""
+        slowest = max(self.active.values(), key=_slowness)
+        return slowest if any(_slowness(slowest)) else None
+
+    def silent(self, elapsed: float, patience: float) -> list[str]:
+        """Let time pass, and name the agents that have been silent for too long."""
+        for seat in self.active.values():
+            seat.silent_seconds += elapsed
+        if all(seat.silent_seconds <= patience for seat in self.active.values()):
+            return []
+        # Agents that fell silent together go together, though their last heartbeats differ.
+        limit = patience - GRACE_SECONDS / 2 if patience > GRACE_SECONDS else patience
+        return [name for name, seat in self.active.items() if seat.silent_seconds > limit]
+
+    def silent_edge(self, elapsed: float, epoch: int) -> str | None:
+        """Let time pass, and describe an edge whose ends are both well but hear nothing."""
+        overdue = {}
+        for seat in self.active.values():
+            pulse = self._fresh_pulse(seat, epoch)
+            if pulse is None:
+                continue
+            for name in sorted(self.active.keys() & set(pulse.waiting)):
+                theirs = self._fresh_pulse(self.seats[name], epoch)
+                if theirs is None or theirs.sent < pulse.sent:
+                    continue
+                key = seat.id, name, pulse.sent
+                overdue[key] = seconds = self._overdue.get(key, 0.0) + elapsed
+                whys = pulse.unlinked.get(name), theirs.unlinked.get(seat.id)
+                reasons = "".join(
+                    f"; {who!r} says: {why.reason}"
+                    for who, why in zip((seat.id, name), whys, strict=True)
+                    if why is not None
+                )
+                edge = f"the edge between {seat.id!r} and {name!r}"
+                astray = pulse.sent == 0 and all(why and why.misdirected for why in whys)
+                if astray and seconds > _MISDIRECTED_SECONDS:
+                    cure = "give one of them a --listen and --advertise that the other can reach"
+                    return f"neither end of {edge} can dial the other{reasons}; {cure}"
+                if seconds > self._brief.loss_timeout + GRACE_SECONDS:
+                    return f"{edge} has been silent since round {pulse.sent}{reasons}"
+        self._overdue = overdue
+        return None
+
+    def reset_edges(self) -> None:
+        self._overdue = {}
+
+    @staticmethod
+    def _fresh_pulse(seat: Seat, epoch: int) -> Pulse | None:
+        pulse = seat.pulse
+        well = pulse and pulse.epoch == epoch and not pulse.standby
+        return pulse if well and seat.silent_seconds < GRACE_SECONDS else None
+
+
+def _slowness(seat: Seat) -> tuple[float, float]:
+    return seat.pulse.busy if seat.pulse else 0.0, seat.work

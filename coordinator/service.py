@@ -1,0 +1,162 @@
+"""The coordinator on a real network, driven by asyncio."""
+
+import asyncio
+import socket
+from collections.abc import Callable
+from functools import partial
+from http import HTTPStatus
+from time import monotonic
+
+from coordinator import actions as do
+from coordinator.host import CoordinatorHost
+from coordinator.journal import Records
+from coordinator.machine import TICK_SECONDS, CoordinatorMachine
+from coordinator.roster import names
+from protocol.codec import Bytes
+from protocol.handshake import Claim, Rejection
+from protocol.limits import GRACE_SECONDS, MESSAGE_BYTES_MAX
+from protocol.link import Link
+from protocol.listener import Listener, Route
+from protocol.messages import TO_AGENT
+from protocol.process_faults import suffer
+from protocol.security import COORDINATOR_PARTY, Credentials, describe, party_agent
+
+#: How long agents have to hear that the run is over.
+_FAREWELL_SECONDS = 1.0
+
+
+class CoordinatorService(CoordinatorHost):
+    def __init__(
+        self,
+        machine: CoordinatorMachine,
+        records: Records,
+        credentials: Credentials,
+        on_event: Callable[[do.Event], None],
+        on_conclusion: Callable[[do.Conclusion], None],
+    ) -> None:
+        """`on_conclusion` stores the result; the agents are let go only after it has returned."""
+        super().__init__(machine, records)
+        self.credentials = credentials
+        self._on_event, self._on_conclusion = on_event, on_conclusion
+        self._links: dict[str, Link] = {}
+        self._standby: dict[str, Link] = {}
+        self._lives: dict[str, str] = {}
+        self._concluded = asyncio.Event()
+
+    async def run(self, listening: socket.socket, route: Route | None = None) -> do.Conclusion:
+        """Coordinate until the run is over. `route` answers plain GET requests."""
+        listener = Listener(COORDINATOR_PARTY, self.credentials, self._admit, route)
+        self.perform(self.machine.started(self.now()))
+        ticking = asyncio.create_task(self._tick())
+        concluded = asyncio.create_task(self._concluded.wait())
+        try:
+            if not self._concluded.is_set():
+                await listener.listen(listening)
+            await asyncio.wait([ticking, concluded], return_when=asyncio.FIRST_COMPLETED)
+            if ticking.done():
+                ticking.result()
+            conclusion = self.machine.conclusion
+            assert conclusion is not None
+            self._on_conclusion(conclusion)
+            await self._farewell(conclusion)
+            return conclusion
+        finally:
+            ticking.cancel()
+            concluded.cancel()
+            listener.close()
+            for link in [*self._links.values(), *self._standby.values()]:
+                link.abort("the coordinator is done")
+
+    def interrupt(self) -> None:
+        self.perform(self.machine.interrupt(self.now()))
+
+    async def _tick(self) -> None:
+        while True:
+            self.perform(self.machine.tick(self.now()))
+            await asyncio.sleep(TICK_SECONDS)
+
+    async def _farewell(self, conclusion: do.Conclusion) -> None:
+        finish = TO_AGENT.encode(conclusion.finish)
+        for agent in {*self._links, *self._standby}:
+            self.tell(agent, finish)
+        # Agents that are just dialling, after a slow write or at a failed start, are told too.
+        deadline = self.now() + _FAREWELL_SECONDS
+        unseen = set(self.machine.roster.active) - set(self._links)
+        while self.now() < deadline and (self._links or unseen):
+            await asyncio.sleep(0.01)
+            unseen -= set(self._links)
+
+    async def _admit(self, claim: Claim) -> Callable[[Link], None]:
+        agent, seats = party_agent(claim.source), self.machine.roster.seats
+        if agent is None or agent not in seats:
+            raise Rejection(
+                HTTPStatus.NOT_FOUND,
+                f"{describe(claim.source)} is unknown: the topology's ids are {names(seats)}",
+            )
+        if claim.standby:
+            if self._lives.get(agent, claim.life) != claim.life:
+                raise Rejection(HTTPStatus.SERVICE_UNAVAILABLE, "another process has this id")
+            return partial(self._adopt, self._standby, agent)
+        if self._lives.get(agent, claim.life) != claim.life and await self._is_alive(agent):
+            raise Rejection(
+                HTTPStatus.CONFLICT,
+                f"duplicate id: agent {agent!r} is already connected; give each its own --id",
+            )
+        self._lives[agent] = claim.life
+        return partial(self._adopt, self._links, agent)
+
+    async def _is_alive(self, agent: str) -> bool:
+        """Whether the process that holds this id still sends; a crash may have left its link."""
+        deadline, reads = self.now() + GRACE_SECONDS, None
+        while self.now() < deadline and agent in self._links:
+            # What the first wait reads may have been sent before a crash.
+            await asyncio.sleep(2 * TICK_SECONDS)
+            links = self._links.get(agent), self._standby.get(agent)
+            before, reads = reads, sum(link.reads for link in links if link is not None)
+            if before is not None and reads > before:
+                return True
+        return False
+
+    def _adopt(self, links: dict[str, Link], agent: str, link: Link) -> None:
+        if agent in links:
+            old = links[agent]
+            old.abort("replaced by a newer link")
+            self._lose(links, agent, old)
+        links[agent] = link
+        link.closed.add_done_callback(lambda _: self._lose(links, agent, link))
+        if self.machine.conclusion is not None and links is self._standby:
+            link.send(TO_AGENT.encode(self.machine.conclusion.finish))
+
+        def on_message(data: Bytes) -> None:
+            if links.get(agent) is link:
+                self.on_message(agent, data)
+
+        # Patient: only `loss_timeout` decides that an agent has been silent for too long.
+        link.start(on_message, MESSAGE_BYTES_MAX, patient=links is self._links)
+
+    def _lose(self, links: dict[str, Link], agent: str, link: Link) -> None:
+        if links.get(agent) is link:
+            del links[agent]
+            if links is self._links:
+                self.perform(self.machine.left(agent, self.now()))
+
+    def now(self) -> float:
+        return monotonic()
+
+    def tell(self, agent: str, data: bytes) -> None:
+        if link := self._links.get(agent):
+            link.send(data)
+        if self._standby and (link := self._standby.get(agent)):
+            link.send(data)
+
+    def hang_up(self, agent: str) -> None:
+        if link := self._links.get(agent):
+            link.abort("it sent a message that was refused")
+
+    def act(self, action: do.Suffer | do.Event | do.Conclusion) -> None:
+        if isinstance(action, do.Event):
+            self._on_event(action)
+        elif isinstance(action, do.Suffer):
+            suffer(action.fault, self.records.disk)
+        else:
+            self._concluded.set()

@@ -1,0 +1,104 @@
+"""What the agent's state machine asks of its host."""
+
+from dataclasses import dataclass
+
+from node_service.checkpoints import Checkpoint
+from protocol.faults import Kill, Pause
+from protocol.messages import Collect, FromAgent, Neighbour
+from proxpda.arrays import Array
+
+
+@dataclass(slots=True)
+class Send:
+    """A frame for neighbours, to leave after `delay` seconds."""
+
+    to: tuple[str, ...]
+    data: bytes
+    #: A repeat is dropped where earlier frames are still queued.
+    repeat: bool = False
+    delay: float = 0.0
+
+
+@dataclass(slots=True)
+class Tell:
+    """A message for the coordinator."""
+
+    message: FromAgent
+
+
+@dataclass(slots=True)
+class Proceed:
+    """Call `proceed` soon. One step at a time lets frames leave and timers run in between."""
+
+
+@dataclass(slots=True)
+class Connect:
+    """Keep links to these neighbours, and to no others."""
+
+    run: str
+    index: int
+    neighbours: tuple[Neighbour, ...]
+    frame_bytes_max: int
+
+
+@dataclass(slots=True)
+class Sever:
+    """Close a link and keep it closed for `seconds`; None is for good."""
+
+    neighbour: str
+    seconds: float | None
+
+
+@dataclass(slots=True)
+class Suffer:
+    fault: Kill | Pause
+
+
+@dataclass(slots=True)
+class Survey:
+    """Look for a run's checkpoints, then call `surveyed`."""
+
+    run: str
+
+
+@dataclass(slots=True)
+class Load:
+    """Read a checkpoint, then call `loaded`."""
+
+    run: str
+    tag: str
+
+
+@dataclass(slots=True)
+class Store:
+    """Write a checkpoint in the background, remove all but it and `retain`, and say `Saved`."""
+
+    checkpoint: Checkpoint
+    retain: tuple[str, ...]
+
+
+@dataclass(slots=True)
+class Keep:
+    """The agent's own part of the answer, private arrays included."""
+
+    run: str
+    collect: Collect
+    arrays: dict[str, Array]
+
+
+@dataclass(slots=True)
+class Redial:
+    """Drop the link to the coordinator; joining again opens a new epoch."""
+
+    reason: str
+
+
+@dataclass(slots=True)
+class Exit:
+    status: int
+    message: str
+
+
+Action = (
+    Send | Tell | Proceed | Connect | Sever | Suffer | Survey | Load | Store | Keep | Redial | Exit
+)

@@ -1,0 +1,75 @@
+"""An agent's checkpoints on its disk."""
+
+from collections.abc import Collection
+
+from protocol.codec import DecodeError, Floats, Format
+from protocol.disk import Disk
+from protocol.messages import Count, Tag
+from protocol.model import AgentId, Model
+
+FORMAT_VERSION = 1
+_SUFFIX = ".checkpoint"
+
+
+class Checkpoint(Model):
+    run: Tag
+    tag: Tag
+    agent: AgentId
+    round: Count
+    #: The neighbours of that time, in the order that the states assume.
+    neighbours: tuple[AgentId, ...]
+    #: Lease end → the step's state there.
+    states: dict[int, dict[str, Floats]]
+
+
+CHECKPOINT: Format[Checkpoint] = Format(b"PXMS", FORMAT_VERSION, Checkpoint)
+
+
+class Checkpoints:
+    def __init__(self, disk: Disk, agent: str) -> None:
+        self.disk, self._agent = disk, agent
+
+    def survey(self, run: str) -> tuple[list[str], list[str]]:
+        """The tags that can be loaded, and a line on each file that cannot."""
+        whole, damaged = [], []
+        for tag in self._tags(run):
+            try:
+                whole.append(self.load(run, tag).tag)
+            except DecodeError as error:
+                damaged.append(str(error))
+        return whole, damaged
+
+    def load(self, run: str, tag: str) -> Checkpoint:
+        name = _name(run, tag)
+        try:
+            checkpoint = CHECKPOINT.decode(self.disk.read(name))
+            if (checkpoint.run, checkpoint.tag, checkpoint.agent) != (run, tag, self._agent):
+                raise DecodeError("it belongs to another agent, run or round")
+        except (OSError, DecodeError) as error:
+            raise DecodeError(
+                f"the checkpoint {self.disk.where(name)} is damaged: {error}"
+            ) from None
+        return checkpoint
+
+    def store(self, checkpoint: Checkpoint, retain: Collection[str]) -> str | None:
+        """Write, then prune, so a failure harms nothing. Returns what went wrong, if anything."""
+        name = _name(checkpoint.run, checkpoint.tag)
+        try:
+            self.disk.write(name, CHECKPOINT.encode(checkpoint))
+            for tag in self._tags(checkpoint.run):
+                if tag != checkpoint.tag and tag not in retain:
+                    self.disk.remove(_name(checkpoint.run, tag))
+        except OSError as error:
+            return f"cannot write {self.disk.where(name)}: {error.strerror or error}"
+        return None
+
+    def _tags(self, run: str) -> list[str]:
+        return [
+            name.removeprefix(f"{run}.").removesuffix(_SUFFIX)
+            for name in self.disk.names()
+            if name.startswith(f"{run}.") and name.endswith(_SUFFIX)
+        ]
+
+
+def _name(run: str, tag: str) -> str:
+    return f"{run}.{tag}{_SUFFIX}"

@@ -1,0 +1,193 @@
+"""One epoch's rounds: take a step, send it, and wait for every neighbour's."""
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from node_service.actions import Action, Proceed, Send, Tell
+from protocol.codec import Bytes, DecodeError
+from protocol.frames import FrameWriter, decode_frame
+from protocol.messages import Lease, Report, Start, Trigger
+from proxpda.arrays import Array
+from proxpda.steps.base import Control, State, Step
+
+#: Round 0 only tells the neighbours where the agent starts.
+OPENING = 0
+#: The coordinator is never further ahead than this.
+_LEASES_MAX = 4
+
+
+class Exchange:
+    """Frames may come late, twice or never; the step sees each round once, in a fixed order."""
+
+    def __init__(
+        self,
+        run: str,
+        agent: str,
+        start: Start,
+        step: Step,
+        numbers_max: int,
+        states: dict[int, State],
+        completed: int,
+    ) -> None:
+        self.epoch = start.epoch
+        self.step = step
+        self.neighbours = tuple(neighbour.id for neighbour in start.neighbours)
+        #: The state at each lease end that the coordinator may still ask for.
+        self.states = states
+        #: `sent` is `completed`, or one more while that round's iterates are awaited.
+        self.completed = self.sent = completed
+        self.halted = False
+        self._run, self._numbers_max = run, numbers_max
+        self._writer = FrameWriter(run, start.epoch, agent)
+        self._triggers = dict(start.triggers)
+        self._awaited_fire: int | None = None
+        self._leases: deque[Lease] = deque()
+        self._inbox: dict[int, dict[str, Array]] = {}
+        self._recent: deque[tuple[int, bytes]] = deque(maxlen=2)
+        self._answered: set[str] = set()
+        self._state: State = {}
+        self._control: Control | None = None
+        self._payload_size = 0
+        self._measures: list[Sequence[float]] = []
+
+    def grant(self, lease: Lease) -> None:
+        if len(self._leases) >= _LEASES_MAX:
+            raise DecodeError(f"more than {_LEASES_MAX} leases are open")
+        self._leases.append(lease)
+        for end in [end for end in self.states if end <= lease.judged and end not in lease.keep]:
+            del self.states[end]
+
+    def release(self, fault_number: int | None) -> None:
+        """Go on after the fault that this agent stopped for."""
+        if fault_number == self._awaited_fire:
+            self._awaited_fire = None
+
+    def receive(self, sender: str, data: Bytes) -> list[Action] | None:
+        """File a frame. Returns None if it completes a round, else what to send in answer.
+
+        Raises:
+            DecodeError: the frame is refused, and nothing has changed.
+        """
+        header, payload = decode_frame(data, self._run, sender, self._numbers_max)
+        round_ = header.round
+        if header.epoch != self.epoch:
+            return []  # Normal around a recovery: the later of the two ends asks again.
+        if header.kind == "need":
+            return self._repeat(sender, round_)
+        if round_ <= self.completed:
+            return []
+        if round_ > self.sent + 1:
+            raise DecodeError(f"it is of round {round_}, and we have only sent round {self.sent}")
+        if round_ == self.sent and payload.size != self._payload_size:
+            raise DecodeError(
+                f"it holds {payload.size} numbers, and round {round_} takes {self._payload_size}"
+            )
+        box = self._inbox.setdefault(round_, {})
+        box.setdefault(sender, payload)
+        return None if round_ == self.sent and len(box) == len(self.neighbours) else []
+
+    def waiting(self) -> tuple[str, ...]:
+        """The neighbours whose iterate holds up the current round."""
+        if self.sent == self.completed or self.halted:
+            return ()
+        box = self._inbox.get(self.sent, {})
+        return tuple(neighbour for neighbour in self.neighbours if neighbour not in box)
+
+    def ask(self, neighbours: Sequence[str]) -> list[Action]:
+        """Ask neighbours to send again whatever we lack of theirs."""
+        box = self._inbox.get(self.completed + 1, {})
+        return [
+            Send((one,), self._writer.need(self.completed + 1 + (one in box)), repeat=True)
+            for one in neighbours
+        ]
+
+    def allow_repeats(self) -> None:
+        """Requests pile up during a long step; one answer between these calls serves them all."""
+        self._answered.clear()
+
+    def advance(self) -> list[Action]:
+        """Finish the current round if all its iterates are in, and begin the next if allowed."""
+        if self.halted:
+            return []
+        reports: list[Action] = []
+        if self.sent > self.completed:
+            if len(self._inbox.get(self.sent, ())) < len(self.neighbours):
+                return []
+            reports = self._finish_round()
+        try:
+            return self._begin_round() + reports
+        except Exception as error:
+            # The lease that just ended may be the one that passes, so its report must go out.
+            raise StepFailed(reports) from error
+
+    def _finish_round(self) -> list[Action]:
+        box = self._inbox.pop(self.sent, {})
+        payloads = [box[neighbour] for neighbour in self.neighbours]
+        control = self._control
+        if control is None:
+            self.states[OPENING] = self.step.meet(self._state, payloads)
+            self.completed = OPENING
+            return []
+        self._state, measures = self.step.absorb(self._state, payloads, control)
+        self._measures.append(measures)
+        self.completed = self.sent
+        if not control.last:
+            return []
+        self._leases.popleft()
+        self.states[self.completed] = self._state
+        table, self._measures = np.array(self._measures, dtype=np.float64), []
+        return [Tell(Report(epoch=self.epoch, last=self.completed, measures=table))]
+
+    def _begin_round(self) -> list[Action]:
+        round_ = self.completed + 1
+        if self._awaited_fire is not None or (round_ != OPENING and not self._leases):
+            return []
+        if self._triggers and (trigger := self._due_trigger(round_)):
+            return [Tell(trigger)]
+        if round_ == OPENING:
+            self._state, payload = self.step.start()
+        else:
+            lease = self._leases[0]
+            offset = round_ - lease.first
+            self._control = control = Control(
+                round_, lease.betas[offset], lease.knobs, not offset, offset + 1 == len(lease.betas)
+            )
+            state = self._state if offset else self.states[lease.base]
+            self._state, payload = self.step.propose(state, control)
+        self.sent, self._payload_size = round_, payload.size
+        frame = self._writer.iterate(round_, payload)
+        self._recent.append((round_, frame))
+        actions: list[Action] = [Send(self.neighbours, frame)]
+        early = self._inbox.get(round_)
+        if early:
+            # A wrong size could not be told on arrival. Dropped now, the frame is asked for
+            # again, and refused with its reason if it is still wrong.
+            for sender in [sender for sender in early if early[sender].size != payload.size]:
+                del early[sender]
+        if len(early or ()) == len(self.neighbours):
+            actions.append(Proceed())
+        return actions
+
+    def _due_trigger(self, round_: int) -> Trigger | None:
+        for number, at_round in self._triggers.items():
+            if at_round <= round_:
+                del self._triggers[number]
+                self._awaited_fire = number
+                return Trigger(epoch=self.epoch, number=number)
+        return None
+
+    def _repeat(self, neighbour: str, first: int) -> list[Action]:
+        frames = [frame for round_, frame in self._recent if round_ >= first]
+        if not frames or neighbour in self._answered:
+            return []
+        self._answered.add(neighbour)
+        return [Send((neighbour,), frame, repeat=True) for frame in frames]
+
+
+class StepFailed(Exception):
+    """A step raised its `__cause__`; `actions` are those that were due before it."""
+
+    def __init__(self, actions: list[Action]) -> None:
+        self.actions = actions

@@ -1,0 +1,318 @@
+"""The agent's state machine: events in, actions out, and no socket, clock or file inside."""
+
+import logging
+import math
+from dataclasses import dataclass
+
+from node_service import actions as do
+from node_service.actions import Action, Tell
+from node_service.checkpoints import Checkpoint
+from node_service.exchange import OPENING, Exchange, StepFailed
+from node_service.injector import Injector
+from node_service.workload import Source, Workload
+from protocol import exits
+from protocol import messages as say
+from protocol.address import Address
+from protocol.codec import Bytes, DecodeError
+from protocol.faults import Cut
+from protocol.frames import frame_bytes_max
+from protocol.limits import GRACE_SECONDS, HEARTBEAT_SECONDS
+from protocol.stopwatch import Stopwatch
+from proxpda.arrays import Array
+from proxpda.errors import InputError, ObjectiveError
+from proxpda.methods import Method
+from proxpda.steps import make_step
+from proxpda.steps.base import Neighbourhood
+
+log = logging.getLogger(__name__)
+
+_TICK_SECONDS_MAX = HEARTBEAT_SECONDS / 2
+_RESEND_BACKOFF = 1.25
+_REFUSALS_LOGGED_MAX = 5
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What the agent's owner has decided, and no coordinator can change."""
+
+    id: str
+    allows_faults: bool = False
+    #: Whether the agent has its process to itself.
+    alone: bool = True
+    #: Whether private arrays, such as a factorisation's codes, go into the run's result.
+    shares_private: bool = False
+    #: Seconds to wait for a coordinator that has never answered.
+    wait: float = 120.0
+
+
+class AgentMachine:
+    def __init__(self, terms: Terms, source: Source, life: str) -> None:
+        self.terms, self.life = terms, life
+        self.exchange: Exchange | None = None
+        self._source = source
+        self._workload: Workload | None = None
+        self._run = ""
+        self._start: say.Start | None = None
+        self._injector = Injector(terms.id, 0)
+        self._unlinked: dict[str, say.Unlinked] = {}
+        self._refusals = 0
+        self._stopwatch = Stopwatch()
+        self._patience = terms.wait
+        #: Seconds without a coordinator; None while there is one.
+        self._orphaned: float | None = 0.0
+        self._since_pulse = self._worked = 0.0
+        self._stuck_round, self._stuck_seconds, self._asks = -2, 0.0, 0
+
+    # The link to the coordinator.
+
+    def connected(self, address: Address) -> list[Action]:
+        """The link is open; `address` is where neighbours can reach this agent."""
+        self._orphaned = None
+        terms = self.terms
+        hello = say.Hello(
+            life=self.life, address=address, allows_faults=terms.allows_faults, alone=terms.alone
+        )
+        return [Tell(hello)]
+
+    def disconnected(self) -> list[Action]:
+        self._orphaned = 0.0
+        return []
+
+    def told(self, message: say.ToAgent) -> list[Action]:
+        exchange = self.exchange
+        match message:
+            case say.Lease() if exchange is not None:
+                exchange.grant(message)
+                return self.proceed()
+            case say.Welcome() | say.Setup():
+                return self._set_up(message)
+            case say.Start() if self._workload is not None:
+                self._start, self.exchange = message, None
+                if message.checkpoint is None:
+                    return self.loaded(None)
+                return [do.Load(self._run, message.checkpoint)]
+            case say.Save() if exchange is not None:
+                return [self._store(exchange, message)]
+            case say.Disturb() if self.terms.allows_faults:
+                self._injector.faults = message.faults
+            case say.Fire() if self.terms.allows_faults:
+                return self._fire(message)
+            case say.Collect():
+                if exchange is not None:
+                    exchange.halted = True
+                return [Tell(self.pulse()), *self.answer(message)]
+            case say.Finish():
+                return [do.Exit(message.exit_status, f"{message.status}: {message.message}")]
+            case say.Refuse():
+                return [do.Exit(message.exit_status, message.reason)]
+        return []
+
+    def _set_up(self, message: say.Welcome | say.Setup) -> list[Action]:
+        try:
+            if isinstance(message, say.Welcome):
+                return self._welcomed(message)
+            if self._workload is None:
+                return []
+            self._workload.build(message.pooled)
+        except Exception as error:
+            bad_input = isinstance(error, InputError)
+            return [Tell(say.Failure(message=_explain(error), bad_input=bad_input))]
+        return [do.Survey(self._run)]
+
+    def _welcomed(self, welcome: say.Welcome) -> list[Action]:
+        self._patience = welcome.loss_timeout + GRACE_SECONDS
+        if self._workload is None or self._workload.welcome != welcome:
+            if welcome.run != self._run:
+                self._run, self._start, self.exchange = welcome.run, None, None
+            self._injector = Injector(self.terms.id, welcome.seed)
+            self._workload = Workload(self.terms.id, self._source, welcome)
+        return [Tell(say.Shard(summary=self._workload.summary))]
+
+    # The disk.
+
+    def surveyed(self, whole: list[str], damaged: list[str]) -> list[Action]:
+        assert self._workload is not None
+        ready = say.Ready(
+            share=self._workload.share,
+            epoch=0 if self._start is None else self._start.epoch,
+            checkpoints=tuple(whole),
+            damaged=tuple(damaged),
+        )
+        return [Tell(ready)]
+
+    def loaded(self, checkpoint: Checkpoint | None) -> list[Action]:
+        """Open the epoch that `Start` announced, from this checkpoint or from round 0."""
+        start, workload = self._start, self._workload
+        assert start is not None
+        assert workload is not None
+        place = Neighbourhood(
+            start.index,
+            tuple(neighbour.index for neighbour in start.neighbours),
+            tuple(neighbour.degree for neighbour in start.neighbours),
+        )
+        try:
+            step = make_step(workload.local, Method(start.method), place)
+        except InputError as error:
+            return [Tell(say.Failure(message=str(error), bad_input=True))]
+        states, completed = {}, OPENING - 1
+        if checkpoint is not None:
+            states, completed = dict(checkpoint.states), checkpoint.round
+            kept = [checkpoint.neighbours.index(neighbour.id) for neighbour in start.neighbours]
+            if len(kept) < len(checkpoint.neighbours):
+                states = {end: step.restrict(state, kept) for end, state in states.items()}
+        numbers_max = workload.share.payload_max
+        self.exchange = exchange = Exchange(
+            self._run, self.terms.id, start, step, numbers_max, states, completed
+        )
+        self._unlinked = {j: why for j, why in self._unlinked.items() if j in exchange.neighbours}
+        connect = do.Connect(self._run, start.index, start.neighbours, frame_bytes_max(numbers_max))
+        return [connect, *self._disturbed(exchange.ask(exchange.neighbours)), *self.proceed()]
+
+    def _store(self, exchange: Exchange, save: say.Save) -> Action:
+        checkpoint = Checkpoint(
+            run=self._run,
+            tag=save.tag,
+            agent=self.terms.id,
+            round=save.round,
+            neighbours=exchange.neighbours,
+            states={end: exchange.states[end] for end in save.states},
+        )
+        return do.Store(checkpoint, save.retain)
+
+    # The neighbours.
+
+    def linked(self, neighbour: str) -> list[Action]:
+        self._unlinked.pop(neighbour, None)
+        if self.exchange is None:
+            return []
+        self.exchange.allow_repeats()
+        return self._disturbed(self.exchange.ask([neighbour]))
+
+    def unlinked(self, neighbour: str, why: say.Unlinked) -> list[Action]:
+        self._unlinked[neighbour] = why
+        return []
+
+    def frame(self, neighbour: str, data: Bytes) -> list[Action]:
+        exchange = self.exchange
+        if exchange is None or neighbour not in exchange.neighbours:
+            return []
+        try:
+            answer = exchange.receive(neighbour, data)
+        except DecodeError as error:
+            self._refuse(neighbour, error)
+            return []
+        return self.proceed() if answer is None else self._disturbed(answer)
+
+    def proceed(self) -> list[Action]:
+        exchange = self.exchange
+        if exchange is None:
+            return []
+        try:
+            actions = exchange.advance()
+        except StepFailed as failure:
+            return [*failure.actions, self._fail(exchange, failure.__cause__)]
+        except Exception as error:
+            return [self._fail(exchange, error)]
+        return self._injector.disturb(actions) if self._injector.faults else actions
+
+    def _fail(self, exchange: Exchange, error: BaseException | None) -> Action:
+        exchange.halted = True
+        round_ = exchange.completed + 1
+        return Tell(say.Failure(epoch=exchange.epoch, round=round_, message=_explain(error)))
+
+    def _refuse(self, neighbour: str, error: DecodeError) -> None:
+        self._refusals += 1
+        injected = any(fault.kind == "corrupt" for fault in self._injector.faults)
+        quiet = injected or self._refusals > _REFUSALS_LOGGED_MAX
+        log.log(
+            logging.DEBUG if quiet else logging.WARNING,
+            "agent %r refused a frame from agent %r: %s",
+            *(self.terms.id, neighbour, error),
+        )
+
+    def _disturbed(self, actions: list[Action]) -> list[Action]:
+        return self._injector.disturb(actions) if self._injector.faults else actions
+
+    def _fire(self, fire: say.Fire) -> list[Action]:
+        fault, exchange = fire.fault, self.exchange
+        if exchange is not None:
+            exchange.release(fire.number)
+        if not isinstance(fault, Cut):
+            return [do.Suffer(fault), do.Proceed()] if self.terms.alone else [do.Proceed()]
+        cut = [j for j in (exchange.neighbours if exchange else ()) if fault.covers(self.terms.id, j)]
+        return [*(do.Sever(neighbour, fault.seconds) for neighbour in cut), do.Proceed()]
+
+    # Time.
+
+    @property
+    def tick_seconds(self) -> float:
+        """When the next `tick` is due."""
+        return min(self._resend_seconds(), _TICK_SECONDS_MAX)
+
+    def _resend_seconds(self) -> float:
+        first = self._injector.resend_seconds
+        return min(first * _RESEND_BACKOFF ** min(self._asks, 30), max(first, _TICK_SECONDS_MAX))
+
+    def tick(self, now: float, worked: float = 0.0) -> list[Action]:
+        """Time has passed, `worked` seconds of it in computing."""
+        elapsed = self._stopwatch.lap(now)
+        self._worked += worked
+        self._since_pulse += elapsed
+        actions = self._ask_again(elapsed)
+        if self._orphaned is not None:
+            self._orphaned += elapsed
+            if self._orphaned > self._patience:
+                message = f"gave up after {self._patience:.0f} s without a coordinator"
+                return [do.Exit(exits.FAILED, message)]
+        elif self._since_pulse >= 0.9 * HEARTBEAT_SECONDS:
+            actions.append(Tell(self.pulse()))
+        return actions
+
+    def _ask_again(self, elapsed: float) -> list[Action]:
+        exchange = self.exchange
+        if exchange is None:
+            return []
+        exchange.allow_repeats()
+        if exchange.sent != self._stuck_round:
+            self._stuck_round, self._stuck_seconds, self._asks = exchange.sent, 0.0, 0
+            return []
+        self._stuck_seconds += elapsed
+        if self._stuck_seconds < 0.9 * self._resend_seconds():
+            return []
+        self._stuck_seconds, self._asks = 0.0, self._asks + 1
+        return self._disturbed(exchange.ask(exchange.waiting()))
+
+    def pulse(self) -> say.Pulse:
+        exchange = self.exchange
+        worked, self._worked, self._since_pulse = self._worked, 0.0, 0.0
+        return say.Pulse(
+            epoch=exchange.epoch if exchange else 0,
+            sent=exchange.sent if exchange else -1,
+            waiting=exchange.waiting() if exchange else (),
+            unlinked=self._unlinked,
+            worked=worked,
+            fired=self._injector.take_counts(),
+        )
+
+    # The result.
+
+    def answer(self, collect: say.Collect) -> list[Action]:
+        """Changes nothing, so another thread may call it while a step runs."""
+        exchange = self.exchange
+        in_epoch = exchange is not None and exchange.epoch == collect.epoch
+        state = exchange.states.get(collect.round) if exchange and in_epoch else None
+        if exchange is None or state is None:
+            return [Tell(say.Answer(epoch=collect.epoch, arrays={}, scores={}))]
+        arrays = exchange.step.solution(state)
+        scores = {k: v for k, v in exchange.step.scores(state).items() if math.isfinite(v)}
+        shared: dict[str, Array] = arrays if self.terms.shares_private else {"x": arrays["x"]}
+        return [
+            do.Keep(self._run, collect, arrays),
+            Tell(say.Answer(epoch=collect.epoch, arrays=shared, scores=scores)),
+        ]
+
+
+def _explain(error: BaseException | None) -> str:
+    log.debug("a step failed", exc_info=error)
+    ours = isinstance(error, InputError | ObjectiveError)
+    return str(error) if ours else f"{type(error).__name__}: {error}"

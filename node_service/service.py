@@ -1,0 +1,188 @@
+"""One agent on a real network, driven by asyncio."""
+
+import asyncio
+import logging
+import secrets
+import socket
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cache
+from time import perf_counter
+
+from node_service import actions as do
+from node_service.actions import Action
+from node_service.checkpoints import Checkpoints
+from node_service.host import AgentHost
+from node_service.machine import AgentMachine, Terms
+from node_service.peers import Peers
+from node_service.workload import Source
+from protocol import exits
+from protocol.address import Address
+from protocol.codec import Bytes
+from protocol.dial import DialError, HungUp, Refused, dial, pause_before_redial
+from protocol.disk import Disk
+from protocol.handshake import Claim
+from protocol.limits import MESSAGE_BYTES_MAX
+from protocol.link import Link
+from protocol.listener import Listener
+from protocol.messages import Unlinked
+from protocol.process_faults import suffer
+from protocol.security import COORDINATOR_PARTY, Credentials, agent_party
+
+log = logging.getLogger(__name__)
+
+#: A coordinator that has never answered, and hangs up this often in a row, never will.
+_HANG_UPS_MAX = 12
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """Where the agent finds the coordinator, and where others find the agent."""
+
+    coordinator: Address
+    credentials: Credentials
+    #: Where neighbours should dial, if not at the listening address; port 0 is the listening one.
+    advertise: Address | None = None
+
+
+@cache
+def _disk_thread() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(1, "checkpoints")
+
+
+class AgentService(AgentHost):
+    """Steps run on the event loop itself; `node_service.standby` covers for the long ones."""
+
+    def __init__(
+        self,
+        terms: Terms,
+        source: Source,
+        wiring: Wiring,
+        disk: Disk,
+        keep: Callable[[do.Keep], None] | None = None,
+    ) -> None:
+        machine = AgentMachine(terms, source, life=secrets.token_hex(8))
+        super().__init__(machine, Checkpoints(disk, terms.id))
+        self.wiring = wiring
+        self.claim = Claim(agent_party(terms.id), COORDINATOR_PARTY, life=machine.life)
+        #: When the call into the state machine that is now running began; 0 outside one.
+        self.busy_since = 0.0
+        self.keep = keep
+        self._loop = asyncio.get_running_loop()
+        self._peers = Peers(terms.id, wiring.credentials, self)
+        self._link: Link | None = None
+        self._trouble = ""
+        self._worked = 0.0
+        self._exit: asyncio.Future[do.Exit] = self._loop.create_future()
+
+    async def run(self, listening: socket.socket) -> do.Exit:
+        """Take part until the run ends, the agent is sent away, or `stop` is called."""
+        listener = Listener(self.claim.source, self.wiring.credentials, self._peers.admit)
+        bound = Address.of(listening)
+        await listener.listen(listening)
+        tasks = [asyncio.create_task(self._stay_joined(bound)), asyncio.create_task(self._tick())]
+        try:
+            await asyncio.wait([self._exit, *tasks], return_when=asyncio.FIRST_COMPLETED)
+            for task in tasks:
+                if task.done():
+                    task.result()
+        finally:
+            for task in tasks:
+                task.cancel()
+            listener.close()
+            self._peers.close()
+            if self._link is not None:
+                self._link.abort("the agent is done")
+        return self._exit.result()
+
+    def stop(self) -> None:
+        self.act(do.Exit(exits.INTERRUPTED, "interrupted; start it again to rejoin the run"))
+
+    async def _stay_joined(self, bound: Address) -> None:
+        failures, hang_ups, ever_joined = 0, 0, False
+        while True:
+            try:
+                link = await dial(self.wiring.coordinator, self.claim, self.wiring.credentials)
+            except DialError as error:
+                hang_ups = hang_ups + 1 if isinstance(error, HungUp) else 0
+                if isinstance(error, Refused) or (hang_ups >= _HANG_UPS_MAX and not ever_joined):
+                    self.act(do.Exit(exits.BAD_INPUT, f"cannot join the coordinator: {error}"))
+                    return
+                if not failures:
+                    log.info("waiting for the coordinator: %s", error)
+                self._trouble, failures = str(error), failures + 1
+            else:
+                self._link, self._trouble, failures, ever_joined = link, "", 0, True
+                self.perform(self.machine.connected(self._advertised(bound, link)))
+                link.start(self.on_message, MESSAGE_BYTES_MAX)
+                reason = await link.wait_closed()
+                if not self._exit.done():
+                    log.info("lost the coordinator: %s", reason)
+                self._link = None
+                self.perform(self.machine.disconnected())
+            await asyncio.sleep(pause_before_redial(failures))
+
+    def _advertised(self, bound: Address, link: Link) -> Address:
+        given = self.wiring.advertise or bound
+        # On every interface, the one that leads to the coordinator is the best guess.
+        host = link.info("sockname")[0] if given.is_wildcard else given.host
+        return Address(host=host, port=given.port or bound.port)
+
+    async def _tick(self) -> None:
+        while True:
+            worked, self._worked = self._worked, 0.0
+            self.perform(self.machine.tick(self._loop.time(), worked))
+            await asyncio.sleep(self.machine.tick_seconds)
+
+    def dispatch(self, event: Callable[[], list[Action]]) -> None:
+        self.busy_since = began = perf_counter()
+        try:
+            self.perform(event())
+        finally:
+            self.busy_since = 0.0
+            self._worked += perf_counter() - began
+
+    def on_frame(self, neighbour: str, data: Bytes) -> None:
+        self.dispatch(lambda: self.machine.frame(neighbour, data))
+
+    def on_linked(self, neighbour: str) -> None:
+        self.perform(self.machine.linked(neighbour))
+
+    def on_unlinked(self, neighbour: str, why: Unlinked) -> None:
+        self.perform(self.machine.unlinked(neighbour, why))
+
+    def send(self, send: do.Send) -> None:
+        self._peers.send(send)
+
+    def tell(self, data: bytes) -> None:
+        if self._link is not None:
+            self._link.send(data)
+
+    def proceed_soon(self) -> None:
+        if not self._exit.done():
+            self._loop.call_soon(self.dispatch, self.machine.proceed)
+
+    def in_background(
+        self, work: Callable[[], str | None], done: Callable[[str | None], None]
+    ) -> None:
+        future = self._loop.run_in_executor(_disk_thread(), work)
+        future.add_done_callback(lambda finished: done(finished.result()))
+
+    def act(self, action: Action) -> None:
+        match action:
+            case do.Connect():
+                self._peers.connect(action)
+            case do.Sever():
+                self._peers.sever(action.neighbour, action.seconds)
+            case do.Suffer():
+                suffer(action.fault, self.checkpoints.disk)
+            case do.Keep() if self.keep is not None:
+                self.keep(action)
+            case do.Redial() if self._link is not None:
+                log.warning("%s", action.reason)
+                self._link.abort(action.reason)
+            case do.Exit() if not self._exit.done():
+                gave_up = action.status == exits.FAILED and self._trouble
+                message = f"{action.message}: {self._trouble}" if gave_up else action.message
+                self._exit.set_result(do.Exit(action.status, message))

@@ -1,0 +1,134 @@
+"""The envelope of every frame, message and stored file.
+
+    magic (4 bytes) | version (u32) | checksum (u64) | header size (u64) | JSON header | numbers
+
+All is little-endian. The header is padded with spaces to a multiple of 8 bytes, so the float64
+numbers behind it can be read in place.
+"""
+
+import math
+import struct
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import (
+    PlainSerializer,
+    PlainValidator,
+    SerializationInfo,
+    TypeAdapter,
+    ValidationError,
+    ValidationInfo,
+)
+from xxhash import xxh3_64, xxh3_64_intdigest
+
+Bytes = bytes | bytearray
+Numbers = NDArray[np.float64]
+T = TypeVar("T")
+
+FLOAT = np.dtype("<f8")
+_PREFIX = struct.Struct("<4sIQQ")
+_AXES_MAX = 8
+
+
+class DecodeError(ValueError):
+    """Bytes that are not what they should be; the message gives the reason."""
+
+
+class VersionError(DecodeError):
+    """Bytes written in a format version that this release does not read."""
+
+
+def seal(magic: bytes, version: int, header: bytes, *arrays: Numbers) -> bytes:
+    """Join a header and C-contiguous arrays under a checksum."""
+    header += b" " * (-len(header) % 8)
+    digest = xxh3_64(seed=xxh3_64_intdigest(header))
+    views = [array.data for array in arrays]
+    for view in views:
+        digest.update(view)
+    prefix = _PREFIX.pack(magic, version, digest.intdigest(), len(header))
+    return b"".join((prefix, header, *views))
+
+
+def unseal(magic: bytes, version: int, data: Bytes) -> tuple[Bytes, Numbers]:
+    """The header and numbers of a sealed envelope, without a copy of the numbers."""
+    if len(data) < _PREFIX.size or len(data) % 8:
+        raise DecodeError(f"it is cut short or malformed ({len(data)} bytes)")
+    found, found_version, checksum, header_size = _PREFIX.unpack_from(data)
+    if found != magic:
+        raise DecodeError(f"it starts with {found!r}, not {magic!r}")
+    if found_version != version:
+        raise VersionError(f"it has format version {found_version}; this release has {version}")
+    split = _PREFIX.size + header_size
+    if split > len(data) or header_size % 8:
+        raise DecodeError(f"its header of {header_size} bytes does not fit {len(data)} bytes")
+    header = data[_PREFIX.size : split]
+    if xxh3_64_intdigest(memoryview(data)[split:], xxh3_64_intdigest(header)) != checksum:
+        raise DecodeError("its checksum is wrong")
+    return header, np.frombuffer(data, FLOAT, -1, split)
+
+
+def first_problem(error: ValidationError) -> str:
+    problem = error.errors(include_input=False)[0]
+    where = ".".join(map(str, problem["loc"]))[:100]
+    return f"its header is invalid: {where}: {problem['msg'][:200]}"
+
+
+@dataclass
+class _Attachments:
+    """The arrays of one envelope. One that occurs twice is stored once."""
+
+    arrays: list[Numbers] = field(default_factory=list)
+    offsets: dict[int, int] = field(default_factory=dict)
+    size: int = 0
+
+
+def _attach(array: Numbers, info: SerializationInfo[_Attachments]) -> list[int]:
+    attachments = info.context
+    if id(array) not in attachments.offsets:
+        attachments.offsets[id(array)] = attachments.size
+        attachments.arrays.append(np.ascontiguousarray(array, FLOAT))
+        attachments.size += array.size
+    return [attachments.offsets[id(array)], *array.shape]
+
+
+def _detach(value: Any, info: ValidationInfo[Numbers]) -> Numbers:
+    if isinstance(value, np.ndarray):
+        return value
+    well_formed = (
+        isinstance(value, list)
+        and 1 <= len(value) <= 1 + _AXES_MAX
+        and all(type(item) is int and 0 <= item < 2**40 for item in value)
+    )
+    if not well_formed:
+        raise ValueError("an array is written as [offset, *shape]")
+    offset, *shape = value
+    end = offset + math.prod(shape)
+    if end > info.context.size:
+        raise ValueError("an array reaches past the end")
+    return info.context[offset:end].reshape(shape).copy()
+
+
+#: A model field whose numbers travel raw, behind the header.
+Floats = Annotated[Numbers, PlainValidator(_detach), PlainSerializer(_attach)]
+
+
+class Format(Generic[T]):
+    """One kind of envelope, whose header is a pydantic model or a union of them."""
+
+    def __init__(self, magic: bytes, version: int, shape: Any) -> None:
+        self._magic, self._version = magic, version
+        self._adapter: TypeAdapter[T] = TypeAdapter(shape)
+
+    def encode(self, value: T) -> bytes:
+        attachments = _Attachments()
+        header = self._adapter.dump_json(value, context=attachments)
+        return seal(self._magic, self._version, header, *attachments.arrays)
+
+    def decode(self, data: Bytes) -> T:
+        header, numbers = unseal(self._magic, self._version, data)
+        try:
+            return self._adapter.validate_json(header, context=numbers)
+        except ValidationError as error:
+            raise DecodeError(first_problem(error)) from None

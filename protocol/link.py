@@ -1,0 +1,181 @@
+"""One websocket, driven by callbacks.
+
+This wraps the sans-I/O layer of `websockets`, not its asyncio client and server: a frame then
+reaches the state machine in the callback that read it, with no queue and no task switch.
+"""
+
+import asyncio
+import socket
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, cast
+
+from websockets.frames import Frame, Opcode
+from websockets.http11 import Request, Response
+from websockets.protocol import Protocol, State
+
+from protocol.codec import Bytes
+from protocol.limits import HANDSHAKE_BYTES_MAX, HEARTBEAT_SECONDS, SILENT_HEARTBEATS_MAX
+
+_BINARY, _OPEN = Opcode.BINARY, State.OPEN
+_CLOSE_SECONDS_MAX = 1.0
+#: Neighbours are at most two frames apart, so more than this means a reader that has stalled.
+_BACKLOG_MESSAGES_MAX = 6
+_BACKLOG_BYTES_MIN = 2**20
+
+
+class Link(asyncio.Protocol):
+    """Binary messages in both directions, once `start` has been called."""
+
+    def __init__(self, websocket: Protocol, on_connect: Callable[["Link"], None] | None = None):
+        self.websocket = websocket
+        self._loop = asyncio.get_running_loop()
+        #: The other side's HTTP request or response; None if it never sent a valid one.
+        self.opening: asyncio.Future[Request | Response | None] = self._loop.create_future()
+        #: Why the link closed.
+        self.closed: asyncio.Future[str] = self._loop.create_future()
+        #: Counts reads, as a sign of life.
+        self.reads = 0
+        self._on_connect = on_connect
+        self._on_message: Callable[[Bytes], None] | None = None
+        self._early: list[Frame] = []
+        self._early_bytes = 0
+        self._fragments = bytearray()
+        self._backlog_max = _BACKLOG_BYTES_MIN
+        self._wrote = False
+        self._timer: asyncio.TimerHandle | None = None
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self.transport = cast(asyncio.Transport, transport)
+        with suppress(OSError):  # The other side may be gone already.
+            self.info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if self._on_connect is not None:
+            self._on_connect(self)
+
+    def info(self, name: str) -> Any:
+        return self.transport.get_extra_info(name)
+
+    def start(
+        self, on_message: Callable[[Bytes], None], bytes_max: int, *, patient: bool = False
+    ) -> None:
+        """Deliver messages from now on. Unless `patient`, silence closes the link."""
+        self._on_message = on_message
+        self.websocket.max_message_size = bytes_max
+        self._backlog_max += _BACKLOG_MESSAGES_MAX * bytes_max
+        if not self.closed.done():
+            self._timer = self._loop.call_later(HEARTBEAT_SECONDS, self._beat, patient, -1, 0)
+            self.transport.resume_reading()
+        early, self._early = self._early, []
+        for frame in early:
+            self._deliver(frame)
+
+    def send(self, data: bytes) -> None:
+        """Queue a message; one for a closed link is lost, as it might be on the way."""
+        if self.websocket.state is not _OPEN or self.transport.is_closing():
+            return
+        if self.transport.get_write_buffer_size() > self._backlog_max:
+            self.abort("the other end stopped reading")
+            return
+        self.websocket.send_binary(data)
+        self.transport.write(self.websocket.data_to_send()[0])
+        self._wrote = True
+
+    @property
+    def backlogged(self) -> bool:
+        return not self.closed.done() and self.transport.get_write_buffer_size() > 0
+
+    def flush(self) -> None:
+        """Write what the websocket layer has to say, and close once it is done."""
+        for data in self.websocket.data_to_send():
+            if not data:
+                self.close()
+            elif not self.transport.is_closing():
+                self.transport.write(data)
+
+    def close(self) -> None:
+        """Close after what is queued, but never wait long for a stalled reader."""
+        if self.closed.done():
+            return
+        self._loop.call_later(_CLOSE_SECONDS_MAX, self.abort, "closed")
+        if self.websocket.state is _OPEN:
+            self.websocket.send_close(1000)
+            self.flush()
+        else:
+            self.transport.close()
+
+    def abort(self, reason: str) -> None:
+        if not self.closed.done():
+            self._end(reason)
+            self.transport.abort()
+
+    def data_received(self, data: bytes) -> None:
+        self.reads += 1
+        if self._on_message is None:
+            self._read_opening(data)
+            return
+        websocket = self.websocket
+        websocket.receive_data(data)
+        for frame in cast(list[Frame], websocket.events_received()):
+            if frame.opcode is _BINARY and frame.fin:
+                self._on_message(cast(Bytes, frame.data))
+            else:
+                self._deliver(frame)
+        if websocket.writes:
+            if self.transport.get_write_buffer_size() > self._backlog_max:
+                self.abort("the other end stopped reading")
+            self.flush()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._end(str(self.websocket.parser_exc or exc or "") or "the other end closed the link")
+
+    def _read_opening(self, data: bytes) -> None:
+        self.websocket.receive_data(data)
+        for event in self.websocket.events_received():
+            if isinstance(event, Frame):
+                self._early.append(event)
+            elif not self.opening.done():
+                self.opening.set_result(event)
+        self._early_bytes += len(data)
+        too_long = self._early_bytes > HANDSHAKE_BYTES_MAX
+        if not self.opening.done():
+            if too_long or self.websocket.handshake_exc is not None:
+                self.abort("the other end does not speak this protocol")
+        elif too_long:
+            self.transport.pause_reading()
+
+    def _deliver(self, frame: Frame) -> None:
+        assert self._on_message is not None
+        if frame.opcode is Opcode.TEXT:
+            self.abort("it sent a text message, and the protocol is binary")
+        elif frame.opcode in (_BINARY, Opcode.CONT) and not self.closed.done():
+            self._fragments += frame.data
+            if frame.fin:
+                message, self._fragments = self._fragments, bytearray()
+                self._on_message(message)
+
+    def _beat(self, patient: bool, reads: int, silent: int) -> None:
+        # Silence is counted in beats, not seconds, so our own stall is not blamed on the peer.
+        silent = silent + 1 if reads == self.reads else 0
+        if silent >= SILENT_HEARTBEATS_MAX and not patient:
+            self.abort(f"nothing came for {silent * HEARTBEAT_SECONDS:.0f} s")
+            return
+        if not self._wrote and not self.backlogged and self.websocket.state is _OPEN:
+            # A pong needs no answer, which could be stuck behind a large frame.
+            self.websocket.send_pong(b"")
+            self.flush()
+        self._wrote = False
+        self._timer = self._loop.call_later(
+            HEARTBEAT_SECONDS, self._beat, patient, self.reads, silent
+        )
+
+    def _end(self, reason: str) -> None:
+        if self._timer is not None:
+            self._timer.cancel()
+        if not self.opening.done():
+            self.opening.set_result(None)
+        if not self.closed.done():
+            self.closed.set_result(reason)
+
+    async def wait_closed(self) -> str:
+        """The reason; cancelling the wait leaves the link as it is."""
+        return await asyncio.shield(self.closed)

@@ -1,0 +1,230 @@
+"""What an agent and the coordinator say to each other, in the order of a run."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field, JsonValue
+
+from protocol.address import Address
+from protocol.codec import Floats, Format
+from protocol.faults import Cut, Delay, FrameFault, Kill, Pause
+from protocol.limits import TEXT_CHARS_MAX, VERSION
+from protocol.model import AgentId, Model
+from protocol.summary import Pooled, Summary
+
+Status = Literal["converged", "max_rounds", "diverged", "failed", "interrupted"]
+
+#: Run ids and checkpoint tags become file names, so they can hold nothing else.
+Tag = Annotated[str, Field(pattern=r"^[0-9a-z][0-9a-z-]{0,63}$")]
+Count = Annotated[int, Field(ge=0)]
+Text = Annotated[
+    str,
+    BeforeValidator(
+        # Exception texts may be long, or hold lone surrogates from file names.
+        lambda text: str(text)[:TEXT_CHARS_MAX].encode(errors="replace").decode()
+    ),
+]
+FrameFaultKind = Literal["drop", "duplicate", "corrupt", "reorder", "delay"]
+
+
+class Hello(Model):
+    type: Literal["hello"] = "hello"
+    #: Drawn anew by every process, so a restart can be told from a reconnect.
+    life: Tag
+    address: Address
+    allows_faults: bool
+    #: Whether the agent has a process to itself, and so can be killed or paused.
+    alone: bool
+
+
+class Welcome(Model):
+    type: Literal["welcome"] = "welcome"
+    run: Tag
+    #: The run file's problem section, without paths or code.
+    problem: dict[str, JsonValue]
+    index: Count
+    count: Count
+    seed: int
+    loss_timeout: float
+
+
+class Shard(Model):
+    type: Literal["shard"] = "shard"
+    summary: Summary | None
+
+
+class Setup(Model):
+    type: Literal["setup"] = "setup"
+    pooled: Pooled | None
+
+
+class Share(Model):
+    """`proxpda.steps.base.Profile` on the wire."""
+
+    form: Literal["consensus", "coupled", "factorization"]
+    dim: Count
+    shared_dim: Count
+    payload_max: Count
+    lipschitz: float | None
+    facts: dict[str, float] = Field(max_length=64)
+
+
+class Ready(Model):
+    type: Literal["ready"] = "ready"
+    share: Share
+    #: The last epoch of this run that the agent took part in.
+    epoch: Count
+    #: The checkpoints that it holds whole, and those that it found damaged.
+    checkpoints: tuple[Tag, ...]
+    damaged: tuple[Text, ...]
+
+
+class Neighbour(Model):
+    id: AgentId
+    index: Count
+    degree: Count
+    address: Address
+
+
+class Start(Model):
+    """Opens an epoch, from a checkpoint or from round 0."""
+
+    type: Literal["start"] = "start"
+    epoch: Count
+    checkpoint: Tag | None
+    method: str
+    #: The agent's position among the survivors.
+    index: Count
+    neighbours: tuple[Neighbour, ...]
+    #: Fault number → the round before which the agent stops and sends `Trigger`.
+    triggers: dict[int, Count]
+
+
+class Lease(Model):
+    type: Literal["lease"] = "lease"
+    first: Count
+    betas: tuple[float, ...] = Field(min_length=1)
+    base: Count
+    knobs: dict[str, float]
+    #: Of the states up to round `judged`, only those in `keep` can still be asked for.
+    judged: Count
+    keep: tuple[Count, ...]
+
+
+class Report(Model):
+    type: Literal["report"] = "report"
+    epoch: Count
+    last: Count
+    #: A row of scalars for each round of the lease.
+    measures: Floats
+
+
+class Save(Model):
+    type: Literal["save"] = "save"
+    tag: Tag
+    round: Count
+    states: tuple[Count, ...]
+    #: The earlier checkpoints that the journal still counts on.
+    retain: tuple[Tag, ...]
+
+
+class Saved(Model):
+    type: Literal["saved"] = "saved"
+    tag: Tag
+    error: Text | None
+
+
+class Unlinked(Model):
+    """Why a link to a neighbour is down."""
+
+    reason: Text
+    #: Whether the neighbour's address answered, but with nobody or the wrong agent there.
+    misdirected: bool = False
+
+
+class Pulse(Model):
+    """The heartbeat."""
+
+    type: Literal["pulse"] = "pulse"
+    epoch: Count
+    #: The last round whose iterate went out, and who has not answered it.
+    sent: int
+    waiting: tuple[AgentId, ...] = ()
+    unlinked: dict[AgentId, Unlinked] = Field(default_factory=dict)
+    #: Seconds of computing since the last pulse, and seconds inside a step that still runs.
+    worked: float = 0
+    busy: float = 0
+    #: Whether this comes by the standby link, because a step blocks the agent's process.
+    standby: bool = False
+    #: Frame faults injected since the last pulse.
+    fired: dict[FrameFaultKind, Count] = Field(default_factory=dict)
+
+
+class Disturb(Model):
+    """The frame faults in force from now on."""
+
+    type: Literal["disturb"] = "disturb"
+    faults: tuple[Annotated[FrameFault | Delay, Field(discriminator="kind")], ...]
+
+
+class Trigger(Model):
+    type: Literal["trigger"] = "trigger"
+    epoch: Count
+    number: Count
+
+
+class Fire(Model):
+    type: Literal["fire"] = "fire"
+    number: Count | None
+    fault: Annotated[Cut | Pause | Kill, Field(discriminator="kind")]
+
+
+class Failure(Model):
+    """The agent cannot go on: at `round` of `epoch`, or while setting up."""
+
+    type: Literal["failure"] = "failure"
+    epoch: Count | None = None
+    round: Count = 0
+    message: Text
+    bad_input: bool = False
+
+
+class Finish(Model):
+    type: Literal["finish"] = "finish"
+    status: Status
+    message: Text
+    exit_status: int = Field(ge=0, le=255)
+
+
+class Collect(Model):
+    type: Literal["collect"] = "collect"
+    epoch: Count
+    round: Count
+    finish: Finish
+
+
+class Answer(Model):
+    """The state that `Collect` named; no arrays where the agent does not hold it."""
+
+    type: Literal["answer"] = "answer"
+    epoch: Count
+    arrays: dict[str, Floats]
+    scores: dict[str, float]
+
+
+class Refuse(Model):
+    """Sends one agent away for good; the run goes on without it."""
+
+    type: Literal["refuse"] = "refuse"
+    reason: Text
+    exit_status: int = Field(ge=0, le=255)
+
+
+FromAgent = Hello | Shard | Ready | Report | Saved | Pulse | Trigger | Failure | Answer
+ToAgent = Welcome | Setup | Start | Lease | Save | Disturb | Fire | Collect | Finish | Refuse
+
+FROM_AGENT: Format[FromAgent] = Format(
+    b"PXMA", VERSION, Annotated[FromAgent, Field(discriminator="type")]
+)
+TO_AGENT: Format[ToAgent] = Format(
+    b"PXMC", VERSION, Annotated[ToAgent, Field(discriminator="type")]
+)
