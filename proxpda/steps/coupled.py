@@ -1,10 +1,27 @@
-"""Coupled blocks: min Σ f_i(y_i) subject to Σ A_i y_i = Σ b_i."""
+"""Coupled blocks: min Σ f_i(y_i) subject to Σ A_i y_i = Σ b_i, problem (4) of the paper.
 
+A flow w_ij = −w_ji on each edge splits the constraint into one for each agent,
+r_i = A_i y_i − b_i − Σ_j w_ij = 0, which makes it problem (1) with traffic between neighbours only.
+"""
+
+import math
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from proxpda.arrays import Array
 from proxpda.inputs import count, finite_array
+from proxpda.methods import Method
+from proxpda.steps.base import Control, Neighbourhood, Profile, State
+from proxpda.steps.exact import exact_step
+from proxpda.steps.measures import Measures
+from proxpda.steps.tuned import bend_at, first_bend, in_metric, is_tuned, proximal_share
+from proxpda.subproblem import NEWTON_DIM_MAX, Weight, evaluate
+
+#: The weight of a row that no agent within earshot uses: it waits, and doesn't push.
+IDLE_WEIGHT = 1e-30
 
 
 class CoupledBlock:
@@ -14,4 +31,175 @@ class CoupledBlock:
         self.objective = objective
         dim = count(getattr(objective, "dim", None), "the objective's `dim`")
         self.matrix = finite_array(matrix, "`matrix` (constraints × dim)", (None, dim))
-        self.target = finite_array(target, "`target` (one per constraint)", (len(self.matrix),))
+        rows = count(len(self.matrix), "the number of rows of `matrix`")
+        self.target = finite_array(target, "`target` (one per constraint)", (rows,))
+
+
+def coupled_profile(block: CoupledBlock) -> Profile:
+    rows, dim = block.matrix.shape
+    squares = np.linalg.svd(block.matrix, compute_uv=False) ** 2
+    bend, beta_start = first_bend(block.objective, block.objective.start)
+    facts = {
+        "curvature": bend,
+        "beta_start": beta_start,
+        # The extreme eigenvalues of A_iA_iᵀ.
+        "gram_min": float(squares[-1]) if dim >= rows and squares[-1] > 1e-14 * squares[0] else 0.0,
+        "gram_max": float(squares[0]),
+        "target_norm": float(np.linalg.norm(block.target)),
+    }
+    return Profile("coupled", dim, rows, 3 * rows, block.objective.lipschitz, facts)
+
+
+class CoupledStep:
+    """One agent's round. With v_i = λ_i + βr_i and G = 2βA_iᵀA_i + ρI:
+
+        y⁺ = argmin_z f(z) + ⟨A_iᵀv_i, z⟩ + ½‖z − y‖²_G        (or with f linearised)
+        w_ij += (v_i − v_j) / (2β(d_i + d_j))
+        λ_i += βr_i⁺
+
+    ρ is β, or L_i where that is larger and f is linearised. Agents send λ_i and r_i and not v_i,
+    so that β may change between rounds and the gap belongs to one round.
+
+    Under `beta: auto` each row of the constraint is divided by its largest norm at any agent.
+    The norms travel with the payload, and reach everyone within the graph's diameter.
+    """
+
+    def __init__(self, block: CoupledBlock, method: Method, place: Neighbourhood) -> None:
+        self._objective, self._matrix, self._target = block.objective, block.matrix, block.target
+        self._method = method
+        self._degree = len(place.neighbours)
+        self._degrees = np.array(place.degrees, dtype=np.float64)[:, None]
+        self._proximal = _Proximal(block.matrix)
+
+    def start(self) -> tuple[State, Array]:
+        x = np.array(self._objective.start, dtype=np.float64)
+        residual = self._matrix @ x - self._target
+        # "sent" has the rows λ, r and the squared row norms; "heard" has each neighbour's.
+        sent = np.array([np.zeros_like(residual), residual, (self._matrix**2).sum(axis=1)])
+        return {"x": x, "sent": sent}, sent.ravel()
+
+    def meet(self, state: State, payloads: Sequence[Array]) -> State:
+        value, gradient = evaluate(self._objective, state["x"])
+        return state | {
+            "value": np.array([value]),
+            "gradient": gradient,
+            "heard": self._stack(payloads),
+            "flows": np.zeros((self._degree, len(self._target))),
+        }
+
+    def propose(self, state: State, control: Control) -> tuple[State, Array]:
+        beta, tuned, heard = control.beta, is_tuned(control), state["heard"]
+        multipliers, residual, norms = state["sent"]
+        weights, their_weights = _row_weights(norms, tuned), _row_weights(heard[:, 2], tuned)
+        price = multipliers + beta * weights * residual
+        their_prices = heard[:, 0] + beta * their_weights * heard[:, 1]
+        # Both ends of an edge do the same sums on the same numbers, so w_ij = −w_ji exactly.
+        capacities = self._degree * weights + self._degrees * their_weights
+        surge = (price - their_prices) / (2.0 * beta * capacities)
+        flows = state["flows"] + surge
+
+        share = proximal_share(self._method, tuned)
+        if self._method.linearised and not tuned:
+            share = max(share, (self._objective.lipschitz or 0.0) / beta)
+        proposed = self._move_block(state, price @ self._matrix, weights, share, control)
+        step = proposed["x"] - state["x"]
+        residual = self._matrix @ proposed["x"] - self._target - flows.sum(axis=0)
+
+        pushed = self._matrix @ step
+        move = (
+            weights @ (2.0 * pushed**2 - (pushed - surge.sum(axis=0)) ** 2)
+            + share * step.dot(step)
+            + np.vdot(capacities * surge, surge)
+        )
+        sent = np.array(
+            [
+                multipliers + beta * weights * residual,
+                residual,
+                np.maximum(norms, heard[:, 2].max(axis=0, initial=0.0)),
+            ]
+        )
+        proposed.update(sent=sent, flows=flows, pace=np.array([move, weights @ residual**2]))
+        return proposed, sent.ravel()
+
+    def absorb(
+        self, state: State, payloads: Sequence[Array], control: Control
+    ) -> tuple[State, Sequence[float]]:
+        absorbed = state | {"heard": self._stack(payloads)}
+        move, weighted_violation = absorbed.pop("pace").tolist()
+        x, gradient = state["x"], state["gradient"]
+        multipliers, residual, norms = state["sent"]
+        slope = gradient + multipliers @ self._matrix
+        dissent = 0.5 * ((multipliers - absorbed["heard"][:, 0]) ** 2).sum(axis=0)
+        imbalance, violation = float(slope.dot(slope)), float(residual.dot(residual))
+        largest = float(norms.max())
+        measures = Measures(
+            objective=float(state["value"][0]),
+            gap=imbalance + violation + float(dissent.sum()),
+            violation=violation,
+            stationarity=imbalance + float(norms @ dissent),
+            move=move,
+            pairing=float(multipliers @ residual),
+            force=float(gradient.dot(gradient)),
+            size=largest * float(x.dot(x)) + float(self._target @ self._target),
+        )
+        if is_tuned(control):
+            measures = in_metric(measures, weighted_violation, largest)
+            if control.last and self._method.linearised:
+                measures = measures._replace(stiffness=bend_at(self._objective, absorbed))
+        return absorbed, measures
+
+    def restrict(self, state: State, kept: Sequence[int]) -> State:
+        # "sent" stays as the neighbours heard it, or the next flows would not be opposite.
+        rows = np.array(kept, dtype=np.intp)
+        return state | {name: state[name][rows] for name in ("heard", "flows")}
+
+    def solution(self, state: State) -> dict[str, Array]:
+        return {"x": state["x"], "multipliers": state["sent"][0]}
+
+    def scores(self, state: State) -> dict[str, float]:
+        return dict(self._objective.scores(state["x"]))
+
+    def _move_block(
+        self, state: State, linear: Array, weights: Array, share: float, control: Control
+    ) -> State:
+        self._proximal.weigh_rows(weights)
+        if not self._method.linearised:
+            weight = self._proximal.weight(control.beta, share)
+            return exact_step(self._objective, self._method, state, linear, weight, control)
+        x = state["x"] - self._proximal.solve(state["gradient"] + linear, share) / control.beta
+        value, gradient = evaluate(self._objective, x)
+        return state | {"x": x, "value": np.array([value]), "gradient": gradient}
+
+    def _stack(self, payloads: Sequence[Array]) -> Array:
+        return np.array(payloads, dtype=np.float64).reshape(self._degree, 3, len(self._target))
+
+
+def _row_weights(norms: Array, tuned: bool) -> Array:
+    if not tuned:
+        return np.ones_like(norms)
+    return 1.0 / np.where((norms > 0.0) & (norms < math.inf), norms, 1.0 / IDLE_WEIGHT)
+
+
+class _Proximal:
+    """G/β = 2·Aᵀdiag(weights)A + share·I, through an SVD that lasts while the weights do."""
+
+    def __init__(self, matrix: Array) -> None:
+        self._matrix = matrix
+        self._weights = b""
+
+    def weigh_rows(self, weights: Array) -> None:
+        if weights.tobytes() != self._weights:
+            scaled = np.sqrt(2.0 * weights)[:, None] * self._matrix
+            _, values, self._axes = np.linalg.svd(scaled, full_matrices=False)
+            self._squares, self._weights = values**2, weights.tobytes()
+
+    def weight(self, beta: float, share: float) -> Weight:
+        axes, dim = self._axes, self._matrix.shape[1]
+        stretched = beta * axes.T * self._squares
+        if dim <= NEWTON_DIM_MAX:
+            return np.asarray(stretched @ axes + beta * share * np.eye(dim))
+        return lambda vector: stretched @ (axes @ vector) + beta * share * vector
+
+    def solve(self, vector: Array, share: float) -> Array:
+        kept = self._squares / (self._squares + share)
+        return np.asarray((vector - (kept * (self._axes @ vector)) @ self._axes) / share)

@@ -1,12 +1,34 @@
-"""Matrix factorisation (Algorithm 6)."""
+"""Matrix factorisation, problem (50) and Algorithm 6 of the paper.
 
+min Σ_i ½‖X_iY_i − Z_i‖² + γ‖X_i‖² + h(Y_i), subject to X_i = X_j on every edge.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
 from numpy.typing import ArrayLike
 
+from proxpda.arrays import Array
+from proxpda.errors import InputError
 from proxpda.inputs import count, finite_array, magnitude
+from proxpda.methods import Method
+from proxpda.steps.base import Control, Neighbourhood, Profile, State
+from proxpda.steps.codes import CodeSet
+from proxpda.steps.measures import Measures
+from proxpda.steps.tuned import is_tuned
+
+DEFAULT_TAU = 10.0
+#: How far the codes' subproblem is solved, as a share of its first step.
+EXACT_CUT, LOOSE_CUT = 1e-9, 0.3
 
 
 class FactorShard:
-    """One agent's columns Z_i (features × own rows), and the settings that all agents share."""
+    """One agent's columns Z_i (features × own rows), and the settings that all agents share.
+
+    Without `gamma`, the weight of ‖X‖² is l1·rows/(mean ‖z‖²). That stops X from growing to
+    evade the ℓ1 penalty once its atoms are about half as long as a column, and is 0 without one.
+    """
 
     def __init__(
         self,
@@ -20,8 +42,159 @@ class FactorShard:
     ) -> None:
         self.columns = finite_array(columns, "`columns` (features × rows)", (None, None))
         self.rank = count(rank, "`rank`")
-        self.gamma = 1e-3 if gamma is None else magnitude(gamma, "`gamma`")
-        self.tau = 10.0 if tau is None else magnitude(tau, "`tau`", zero=False)
+        self.tau = DEFAULT_TAU if tau is None else magnitude(tau, "`tau`", zero=False)
         self.l1 = magnitude(l1, "`l1`")
-        self.nonnegative = nonnegative
+        self.nonnegative = bool(nonnegative)
         self.seed = seed
+        features, rows = self.columns.shape
+        self.dim = count(features, "the number of features") * self.rank
+        self.energy = float(np.vdot(self.columns, self.columns))
+        if not math.isfinite(self.energy):
+            raise InputError("the squares of `columns` overflow; rescale the data")
+        if gamma is None:
+            gamma = self.l1 * rows * rows / self.energy if self.energy else 0.0
+        self.gamma = magnitude(gamma, "`gamma`")
+
+    def atom_length(self) -> float:
+        """About the length that the dictionary's columns will have at a minimiser.
+
+        Scaling X up and Y down leaves the fit as it is, so the iteration is slow to mend a
+        wrong length. The ball sets a least length, and ℓ1 against γ may ask for more.
+        """
+        rows = self.columns.shape[1]
+        if not self.energy:
+            return 0.0
+        column = math.sqrt(self.energy / rows)
+        least = 2.0 * column / math.sqrt(self.tau)
+        if not self.gamma:
+            return max(least, column / 2.0)
+        return max(least / 2.0, math.cbrt(self.l1 * rows * column / (self.gamma * self.rank)))
+
+
+def factorization_profile(shard: FactorShard) -> Profile:
+    length = shard.atom_length()
+    # About ‖YYᵀ‖, the curvature in X.
+    bend = shard.energy / length**2 / math.sqrt(shard.rank) if length else 0.0
+    facts = {
+        "curvature": bend + 2.0 * shard.gamma,
+        "gamma": shard.gamma,
+        "tau": shard.tau,
+        "l1": shard.l1,
+        "rank": float(shard.rank),
+        "energy": shard.energy,
+    }
+    return Profile("factorization", shard.dim, shard.dim, shard.dim, None, facts)
+
+
+class FactorizationStep:
+    """One agent's round of Algorithm 6. For each column y, z, with θ = ‖Xy − z‖²:
+
+        y⁺ = argmin_{‖u‖² ≤ τ} ½‖Xu − z‖² + h(u) + θ/2·‖u − y‖²
+
+    Then the consensus round in X, with s = Σ_j (X − X_j), p = Σ_j Ω_j and w = β(2d + k):
+
+        X⁺ = X − (∇_X f(X, Y⁺) + p + βs)·(Y⁺Y⁺ᵀ + (2γ + w)I)⁻¹
+        Ω_j += β(X⁺ − X_j⁺)
+
+    The gradient methods put 1/w in the inverse's place.
+    """
+
+    def __init__(self, shard: FactorShard, method: Method, place: Neighbourhood) -> None:
+        self._shard = shard
+        self._method = method
+        self._codes = CodeSet(shard.tau, shard.l1, shard.nonnegative)
+        self._degree = len(place.neighbours)
+        self._weight = 2.0 * self._degree + (method.increasing or not self._degree)
+        self._shape = (len(shard.columns), shard.rank)
+
+    def start(self) -> tuple[State, Array]:
+        # X = 0 is a fixed point, so all agents start from the same random directions.
+        x = np.random.default_rng(self._shard.seed).standard_normal(self._shape)
+        if self._shard.nonnegative:
+            # Some atom must lean towards the data, or every code stays at 0.
+            x[:, 0] *= math.copysign(1.0, x[:, 0] @ self._shard.columns.sum(axis=1))
+        x *= self._shard.atom_length() / np.linalg.norm(x, axis=0)
+        return {"x": x}, x.ravel()
+
+    def meet(self, state: State, payloads: Sequence[Array]) -> State:
+        gaps = self._gaps(state["x"], payloads)
+        codes = np.zeros((self._shard.rank, self._shard.columns.shape[1]))
+        met = state | {"codes": codes, "spread": gaps.sum(axis=0), "duals": np.zeros_like(gaps)}
+        return met | self._fit(state["x"], codes)[0]
+
+    def propose(self, state: State, control: Control) -> tuple[State, Array]:
+        x, shard = state["x"], self._shard
+        cut = LOOSE_CUT if is_tuned(control) or self._method.inexact else EXACT_CUT
+        codes = self._codes.solve(x.T @ x, state["codes"], state["slopes"], state["theta"], cut)
+        curvature = codes @ codes.T + 2.0 * shard.gamma * np.eye(shard.rank)
+        pull = x @ curvature - shard.columns @ codes.T
+        pull += state["duals"].sum(axis=0) + control.beta * state["spread"]
+        weight = control.beta * self._weight
+        if self._method.linearised or not np.isfinite(curvature).all():
+            step = pull / -weight
+        else:
+            # Rounding must not make the matrix singular where β is tiny.
+            weight = max(weight, 1e-14 * curvature.trace())
+            step = -np.linalg.solve(curvature + weight * np.eye(shard.rank), pull.T).T
+        proposed = state | {"x": x + step, "codes": codes}
+        proposed.update(step=np.ascontiguousarray(step), code_step=codes - state["codes"])
+        return proposed, proposed["x"].ravel()
+
+    def absorb(
+        self, state: State, payloads: Sequence[Array], control: Control
+    ) -> tuple[State, Sequence[float]]:
+        x, codes, shard = state["x"], state["codes"], self._shard
+        fit, errors = self._fit(x, codes)
+        gaps = self._gaps(x, payloads)
+        duals, spread = state["duals"] + control.beta * gaps, gaps.sum(axis=0)
+        absorbed = state | fit | {"duals": duals, "spread": spread}
+        step, code_step = absorbed.pop("step"), absorbed.pop("code_step")
+
+        gradient, price = errors @ codes.T + 2.0 * shard.gamma * x, duals.sum(axis=0)
+        imbalance, violation = _square(gradient + price), 0.5 * _square(gaps)
+        code_gap = _square(codes - self._codes.prox(codes - fit["slopes"], 1.0))
+        penalties = shard.gamma * _square(x) + shard.l1 * float(np.abs(codes).sum())
+        # `code_gap` mixes units. The codes' step, as a force on X, scales with the data instead.
+        leverage = _square(codes) / shard.rank
+        return absorbed, Measures(
+            objective=0.5 * float(fit["theta"].sum()) + penalties,
+            gap=control.beta * violation + imbalance + code_gap,
+            violation=violation,
+            stationarity=imbalance + leverage * float(np.vdot(x.T @ x @ code_step, code_step)),
+            move=float(np.vdot(step, self._weight * step - spread + state["spread"])),
+            pairing=float(np.vdot(x, price)),
+            force=leverage * shard.energy,
+            size=_square(x),
+            stiffness=self._stiffness(codes) if control.last else 0.0,
+        )
+
+    def restrict(self, state: State, kept: Sequence[int]) -> State:
+        return state | {"duals": state["duals"][np.array(kept, dtype=np.intp)]}
+
+    def solution(self, state: State) -> dict[str, Array]:
+        return {"x": state["x"], "codes": state["codes"]}
+
+    def scores(self, state: State) -> dict[str, float]:
+        return {
+            "rows": float(len(state["theta"])),
+            "squared_error": float(state["theta"].sum()),
+            "nonzero_codes": float(np.count_nonzero(state["codes"])),
+        }
+
+    def _fit(self, x: Array, codes: Array) -> tuple[State, Array]:
+        """Each column's θ and gradient in its code, and the errors XY − Z."""
+        errors = x @ codes - self._shard.columns
+        return {"theta": np.einsum("fc,fc->c", errors, errors), "slopes": x.T @ errors}, errors
+
+    def _stiffness(self, codes: Array) -> float:
+        if not (self._method.linearised and np.isfinite(gram := codes @ codes.T).all()):
+            return 0.0
+        bend = float(np.linalg.eigvalsh(gram)[-1]) + 2.0 * self._shard.gamma
+        return bend / max(self._degree, 1)
+
+    def _gaps(self, x: Array, payloads: Sequence[Array]) -> Array:
+        return x - np.array(payloads, dtype=np.float64).reshape(self._degree, *self._shape)
+
+
+def _square(array: Array) -> float:
+    return float(np.vdot(array, array))

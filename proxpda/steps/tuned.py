@@ -1,0 +1,63 @@
+"""What the steps with a general constraint do differently under `beta: auto`.
+
+They scale the constraint to about unit norm, so that β has the units of f's curvature.
+"""
+
+import math
+
+import numpy as np
+
+from proxpda.arrays import Array
+from proxpda.methods import Method
+from proxpda.objective import Objective
+from proxpda.steps.base import Control, State
+from proxpda.steps.curvature import sharpest_bend
+from proxpda.steps.measures import Measures
+from proxpda.subproblem import evaluate
+
+#: The exact step needs its proximal term only to keep the subproblem strongly convex.
+EXACT_SHARE = 0.01
+
+
+def is_tuned(control: Control) -> bool:
+    """Only `beta: auto` sends knobs; any other β asks for the paper's iteration."""
+    return bool(control.knobs)
+
+
+def proximal_share(method: Method, tuned: bool) -> float:
+    """The multiple of I in BᵀB."""
+    return EXACT_SHARE if tuned and not method.linearised else 1.0
+
+
+def first_bend(objective: Objective, x: Array) -> tuple[float, float]:
+    """The curvature at x, and a first β, which falls back on the slope where f is flat."""
+    with np.errstate(all="ignore"):
+        state = {"x": x, "gradient": evaluate(objective, x)[1]}
+        bend = bend_at(objective, state)
+        slope = float(np.linalg.norm(state["gradient"]) / max(float(np.linalg.norm(x)), 1.0))
+    beta = max(1.2 * bend, objective.lipschitz or 0.0) or slope
+    return bend, beta if math.isfinite(beta) else 0.0
+
+
+def bend_at(objective: Objective, state: State) -> float:
+    """‖∇²f‖ at the state's x, from below. Its direction goes into `state` for the next call."""
+    x = state["x"]
+    length = math.sqrt(x.dot(x))
+    bend, state["sharpest"] = sharpest_bend(
+        objective, x, state["gradient"], length, state.get("sharpest")
+    )
+    return bend
+
+
+def in_metric(measures: Measures, violation: float, unit: float) -> Measures:
+    """Restate measures whose `move` and the given `violation` are those of the scaled constraint.
+
+    `unit` turns scaled squares into the constraint's own. The stop reads violation + move, so
+    the scaled violation joins `move`: a row of small numbers must hold as well as any other.
+    """
+    return measures._replace(
+        move=unit * (measures.move + violation),
+        # The pilot takes a zero to mean that there is no metric.
+        metric_move=max(measures.move, 1e-300),
+        metric_violation=max(violation, 1e-300),
+    )
