@@ -55,6 +55,11 @@ class _Point(NamedTuple):
     slope: Array
 
 
+def norm(vector: Array) -> float:
+    """‖vector‖, without the overhead of numpy's."""
+    return math.sqrt(vector.dot(vector))
+
+
 def evaluate(objective: Objective, x: Array) -> tuple[float, Array]:
     """f(x) and ∇f(x); NaN, without calling the objective, where x is not finite."""
     if math.isfinite(x.dot(x)):
@@ -88,10 +93,10 @@ def solve_subproblem(
 
     value, gradient = known or evaluate(objective, centre)
     point = _Point(centre, value, gradient, value, gradient + linear)
-    residual = first_residual = _norm(point.slope)
+    residual = first_residual = norm(point.slope)
     if not math.isfinite(residual + value):
         return _failure(centre)
-    tolerance = max(tolerance, 4.0 * EPSILON * _norm(linear))
+    tolerance = max(tolerance, 4.0 * EPSILON * norm(linear))
     model = _InverseCurvature(objective, weight)
     least, lowest, idle, fences = residual, value, 0, 0
     for _ in range(ITERATIONS_MAX):
@@ -100,8 +105,8 @@ def solve_subproblem(
         direction = -model.solve(point.z, point.slope)
         following, fenced = _search_line(visit, point, direction)
         step = following.z - point.z
-        previous, residual = residual, _norm(following.slope)
-        if residual > RUNAWAY * max(first_residual, _norm(gradient)):
+        previous, residual = residual, norm(following.slope)
+        if residual > RUNAWAY * max(first_residual, norm(gradient)):
             return _failure(centre)
         fell = lowest - following.height > 4.0 * EPSILON * (abs(point.value) + abs(lowest))
         idle = 0 if fell or residual < 0.9 * least else idle + 1
@@ -222,10 +227,6 @@ def _as_matrix(weight: Weight, dim: int) -> Array:
     if isinstance(weight, np.ndarray) and weight.ndim == 2:
         return weight
     return weight * np.eye(dim)
-
-
-def _norm(vector: Array) -> float:
-    return math.sqrt(vector.dot(vector))
 
 
 def _failure(centre: Array) -> Solution:

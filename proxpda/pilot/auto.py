@@ -11,10 +11,14 @@ RETREATS_MAX = 10
 #: Retreats in a row, with no sound lease between them.
 STREAK_MAX = 5
 
-#: β changes when √(violation / move) is further from 1 than this factor.
-BALANCE_BAND = 2.0
-#: A gradient step's β stays this far above `Measures.stiffness`.
-STIFFNESS_MARGIN = 1.05
+#: β rises when `Window.imbalance` is above the first of these, and falls when it is below the
+#: second. A metric has already put β about right, so it takes more to cut it.
+RAISE_ABOVE = 1.5
+CUT_BELOW = 0.5
+METRIC_CUT_BELOW = 0.2
+#: A gradient step's β stays above this share of `Measures.stiffness`. The safe share is the worst
+#: case, of equally stiff agents on a bipartite graph. The bold one holds until it causes trouble.
+SAFE_SHARE, BOLD_SHARE = 1.05, 0.6
 RELAXATION = 1.6
 #: A proximal weight outweighs the agent's negative curvature about this many times.
 GUARD = 4.0
@@ -32,6 +36,8 @@ class AutoBeta:
     #: After circling, β is not cut before this round.
     hold_until: int = 0
     circles: int = 0
+    #: Whether β has had to rise again after a cut.
+    overcut: bool = False
     cuts: int = 0
     raises: int = 0
     retreats: int = 0
@@ -55,22 +61,26 @@ class AutoBeta:
     def keep_stable(self, stiffness: float) -> None:
         """Raise β as soon as an agent meets more curvature than it can bear."""
         self.streak = 0
-        if self.beta < stiffness:
-            self._raise_to(1.2 * stiffness)
+        least = stiffness * (BOLD_SHARE if self.cuts and not self.overcut else SAFE_SHARE)
+        if self.beta < 0.95 * least:
+            self._raise_to(1.15 * least)
 
     def review(self, window: Window, stiffness: float, round_: int, survey: Survey) -> None:
         """Adjust β after a full window."""
         imbalance = window.imbalance
+        cut_below = METRIC_CUT_BELOW if self.metric else CUT_BELOW
         factor = min(max(imbalance, 0.25), 4.0) ** 0.7
         if window.circling:
             self.circles += 1
+            self.overcut = self.cuts > 0
             self.hold_until = round_ + window.rounds * 2 ** min(self.circles + 1, 30)
             self._raise_to(self.beta * max(factor, 2.0))
-        elif imbalance > BALANCE_BAND:
+        elif imbalance > RAISE_ABOVE:
+            self.overcut = self.cuts > 0
             self._raise_to(self.beta * factor)
-        elif imbalance < 1.0 / BALANCE_BAND and round_ >= self.hold_until:
-            least = max(STIFFNESS_MARGIN * stiffness, self.floor, survey.beta_floor)
-            target = max(self.beta * factor, least)
+        elif imbalance < cut_below and window.improving and round_ >= self.hold_until:
+            stable = stiffness * (SAFE_SHARE if self.overcut else BOLD_SHARE)
+            target = max(self.beta * factor, stable, self.floor, survey.beta_floor)
             if target < 0.85 * self.beta and self.cuts < CUTS_MAX:
                 self.beta, self.cuts = target, self.cuts + 1
 
@@ -80,6 +90,7 @@ class AutoBeta:
             return False
         self.retreats += 1
         self.streak += 1
+        self.overcut = self.cuts > 0
         self.floor = 2.0 * failed
         self.beta = max(self.beta, failed * 4.0**self.streak)
         return True

@@ -13,6 +13,8 @@ from proxpda.steps.measures import Measures
 #: Sums of squares beyond this count as infinite, which leaves room to compute with the rest.
 HUGE = 1e200
 MARKS_MAX = 64
+#: Early on, x grows in every run.
+RUN_OFF_ROUNDS_MIN = 200
 
 _OBJECTIVE, _STATIONARITY, _VIOLATION = (
     Measures._fields.index(name) for name in ("objective", "stationarity", "violation")
@@ -67,27 +69,25 @@ class Logbook:
         third = max(len(half) // 3, 1)
         before, now = float(gaps[:third].max()), float(gaps[-third:].max())
         span = f"from round {rounds[0]:.0f} to {rounds[-1]:.0f}"
-        falling = (
-            f"the gap was still falling, from {gaps[0]:.3g} to {gaps[-1]:.3g} {span}; "
-            f"raise stop.max_rounds{tuning}"
-        )
+        falling = f"the gap was still falling, from {gaps[0]:.3g} to {gaps[-1]:.3g} {span}"
         growth = np.diff(np.sqrt(sizes))
-        late, early = growth[-third:].mean(), growth[:third].mean()
-        # Converging, x slows down geometrically; running off, it keeps much of its pace.
+        # Converging, x slows down geometrically; running off, only as a power.
         if (
-            (growth > 0.0).all()
+            rounds[-1] >= RUN_OFF_ROUNDS_MIN
+            and (growth > 0.0).all()
             and sizes[-1] > 1.02 * sizes[0]
-            and late > 0.3 * early
+            and growth[-third:].mean() > 0.3 * growth[:third].mean()
             and objectives[-1] <= objectives[0]
         ):
+            seen = f"{falling}, but" if now < 0.8 * before else f"the gap was {now:.3g} {span}, and"
             return (
-                f"x was running off: its norm grew from {math.sqrt(sizes[0]):.3g} to "
-                f"{math.sqrt(sizes[-1]):.3g} {span}, with the gap at {gaps[-1]:.3g}. The minimiser "
-                "is far away or does not exist, as with separable classes and a bounded penalty; "
-                f"add a ridge or log penalty, or raise stop.max_rounds{tuning}"
+                f"{seen} x was running off: its norm grew from {math.sqrt(sizes[0]):.3g} to "
+                f"{math.sqrt(sizes[-1]):.3g}. Either no finite minimiser exists, as with "
+                "separable classes and a bounded penalty (use a ridge or log penalty), or it is "
+                f"far away (raise stop.max_rounds{tuning})"
             )
         if now < 0.8 * before:
-            return falling
+            return f"{falling}; raise stop.max_rounds{tuning}"
         if self.descending and not self.circling:
             return (
                 f"the objective was still falling, slowly, with the gap near {now:.3g} {span}; "

@@ -18,7 +18,8 @@ from proxpda.steps.metric import DENSE, DIAGONAL
 THEORY_MARGIN = 1.001
 #: The metrics of all edges together hold at most this many numbers.
 METRIC_NUMBERS_MAX = 2**24
-WINDOW_ROUNDS_MIN = 20
+#: Two leases, less a round that shows no trend.
+WINDOW_ROUNDS_MIN = 19
 
 
 @dataclass(frozen=True)

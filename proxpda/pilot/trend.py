@@ -11,8 +11,9 @@ from dataclasses import dataclass
 
 from proxpda.steps.measures import Measures
 
-#: Stands in for zero under a logarithm.
-TINY = 1e-300
+#: Over a window of T rounds, the graph's slowest wave loses about 18/T of the residual's logarithm
+#: however large β is. A swing that loses less than this over T is fed by too small a β.
+SWING_FADE = 5.0
 
 
 @dataclass
@@ -38,9 +39,11 @@ class Window:
                 self.fall += self.lagrangian - lagrangian
                 self.path += abs(self.lagrangian - lagrangian)
             self.lagrangian = lagrangian
-            self.log_residuals += math.log(residual + TINY)
-            self.violation_shares += violation / residual if residual else 0.5
-        self.rounds += len(rows)
+            # A round in which nothing moved, such as a metric's first, shows no trend.
+            if residual > 0.0:
+                self.rounds += 1
+                self.log_residuals += math.log(residual)
+                self.violation_shares += violation / residual
 
     def following(self) -> "Window":
         """The next window, where β stays as it is."""
@@ -54,7 +57,7 @@ class Window:
     @property
     def imbalance(self) -> float:
         """√(violation / move): large where β is too small, and small where it is too large."""
-        share = min(max(self.violation_shares / self.rounds, 1e-6), 1.0 - 1e-6)
+        share = min(max(self.violation_shares / max(self.rounds, 1), 1e-6), 1.0 - 1e-6)
         return math.sqrt(share / (1.0 - share))
 
     @property
@@ -67,9 +70,15 @@ class Window:
         return self.descending and self.imbalance < 0.5
 
     @property
+    def improving(self) -> bool:
+        """Whether there is positive evidence of progress, of either kind."""
+        return self.descending or (self.best is not None and self.log_residual < self.best)
+
+    @property
     def circling(self) -> bool:
         """Whether this window brought no progress of either kind."""
         if self.best is None or (self.descending and self.imbalance < 1.0):
             return False
         # A slow creep is progress, but a swing that barely fades is not.
-        return self.best - self.log_residual < (0.05 if self.imbalance > 0.6 else 1e-4)
+        least = SWING_FADE / self.rounds if self.imbalance > 0.6 else 1e-4
+        return self.best - self.log_residual < least

@@ -1,6 +1,5 @@
 """Prox-PDA for consensus: min Σ f_i(x_i) subject to x_i = x_j on every edge."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,7 +12,7 @@ from proxpda.steps.base import Control, Neighbourhood, Profile, State
 from proxpda.steps.exact import exact_step
 from proxpda.steps.measures import Measures
 from proxpda.steps.scaled import EDGE_ARRAYS, ScaledRound
-from proxpda.subproblem import evaluate
+from proxpda.subproblem import evaluate, norm
 
 
 def consensus_profile(objective: Objective) -> Profile:
@@ -21,7 +20,7 @@ def consensus_profile(objective: Objective) -> Profile:
     dim, x = objective.dim, objective.start
     with np.errstate(all="ignore"):
         gradient = evaluate(objective, x)[1]
-        bend = curvature.sharpest_bend(objective, x, gradient, max(math.sqrt(x.dot(x)), 1.0))[0]
+        bend = curvature.sharpest_bend(objective, x, gradient, max(norm(x), 1.0))[0]
     facts, payload_max = {"curvature": bend}, dim
     if dim <= metric.DIAGONAL_DIM_MAX and curvature.has_hessian_diagonal(objective):
         facts["diagonal_metric"], payload_max = 1.0, 2 * dim
@@ -112,21 +111,12 @@ class ConsensusStep:
         residual += gradient
         stationarity = float(residual.dot(residual))
         # This agent's row of Δxᵀ(2D + kI − L₋)Δx.
-        stride = float(step.dot(step))
-        move = self._weight * stride - float(step.dot(spread)) + float(step.dot(state["spread"]))
+        move = float(self._weight * step.dot(step) - step.dot(spread) + step.dot(state["spread"]))
         force = size = stiffness = 0.0
         if control.last:
             force, size = float(gradient.dot(gradient)), float(x.dot(x))
             if "probe" in control.knobs:
-                guess = state.get("sharpest")
-                if guess is not None and stride > 0.0:
-                    # Whatever has become unstable shows in the step.
-                    guess = guess + step * (0.1 / math.sqrt(stride))
-                length = max(math.sqrt(size), math.sqrt(force) / (control.beta * self._weight))
-                bend, absorbed["sharpest"] = curvature.sharpest_bend(
-                    self._objective, x, gradient, length, guess
-                )
-                stiffness = bend / self._support
+                stiffness, absorbed["sharpest"] = self._probe(state, gradient, control.beta)
         gap = stationarity + violation
         return absorbed, Measures(
             value, gap, violation, stationarity, move, pairing, force, size, stiffness
@@ -146,6 +136,21 @@ class ConsensusStep:
 
     def scores(self, state: State) -> dict[str, float]:
         return self._objective.scores(state["x"])
+
+    def _probe(self, proposed: State, gradient: Array, beta: float) -> tuple[float, Array]:
+        """The gradient step's stiffness at x⁺, and the direction in which f bends most."""
+        x, step, guess = proposed["x"], proposed["step"], proposed.get("sharpest")
+        stride, secant = norm(step), 0.0
+        if stride > 0.0 and guess is not None:
+            # Whatever has become unstable shows in the step.
+            guess = guess + step * (0.1 / stride)
+        length = max(norm(x), norm(gradient) / (beta * self._weight))
+        if stride > curvature.SPAN * length:
+            # A long step can jump a bend that neither of its ends shows.
+            before = proposed["residual"] - self._add_rows(proposed["duals"])
+            secant = norm(gradient - before) / stride
+        bend, direction = curvature.sharpest_bend(self._objective, x, gradient, length, guess)
+        return max(bend, secant) / self._support, direction
 
     def _gaps(self, x: Array, payloads: Sequence[Array]) -> Array:
         """A new array with a row x − x_j for each neighbour."""

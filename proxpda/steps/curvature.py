@@ -6,7 +6,7 @@ import numpy as np
 
 from proxpda.arrays import Array
 from proxpda.objective import Objective
-from proxpda.subproblem import evaluate
+from proxpda.subproblem import evaluate, norm
 
 #: A finite difference spans this share of x, which also suits single-precision gradients.
 SPAN = 1e-5
@@ -27,10 +27,10 @@ def sharpest_bend(
     """
     span = SPAN * (length or 1.0)
     direction = np.sin(np.arange(1.0, len(x) + 1) ** 2) if guess is None else guess
-    size, bend = math.sqrt(direction.dot(direction)), 0.0
+    size, bend = norm(direction), 0.0
     for _ in range(COLD_POWER_STEPS if guess is None else 1):
         direction = evaluate(objective, x + direction * (span / size))[1] - gradient
-        size = math.sqrt(direction.dot(direction))
+        size = norm(direction)
         if not 0.0 < size < math.inf:
             return 0.0, np.full(len(x), len(x) ** -0.5)
         bend = size / span

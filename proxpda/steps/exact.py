@@ -1,14 +1,12 @@
 """The exact and the inexact primal step, and how far each solves its subproblem."""
 
-import math
-
 import numpy as np
 
 from proxpda.arrays import Array
 from proxpda.methods import Method
 from proxpda.objective import Objective
 from proxpda.steps.base import Control, State
-from proxpda.subproblem import Weight, solve_subproblem
+from proxpda.subproblem import Weight, norm, solve_subproblem
 
 #: The inexact step cuts its residual to this share, or further where its schedule demands.
 INEXACT_CUT = 0.03
@@ -28,8 +26,7 @@ def exact_step(
     first nonzero residual that the agent met. The other methods go on to rounding error, unless
     the knob "cut" lets them stop at that share of the residual at z = x.
     """
-    slope = state["gradient"] + linear
-    residual = math.sqrt(slope.dot(slope))
+    residual = norm(state["gradient"] + linear)
     tolerance = control.knobs.get("cut", 0.0) * residual
     stepped = state.copy()
     if method.inexact and residual > 0.0:
