@@ -57,9 +57,7 @@ def check_same_share(agent: str, member: Member, share: Share) -> None:
     pairs = [(share.facts.get(name, math.nan), fact) for name, fact in was.facts.items()]
     pairs.append((share.lipschitz or 0.0, was.lipschitz or 0.0))
     if not all(math.isclose(now, then, rel_tol=1e-9) for now, then in pairs):
-        raise Misfit(
-            f"agent {agent!r} has another objective than when the run began; {_SAME_DATA}"
-        )
+        raise Misfit(f"agent {agent!r} has another objective than when the run began; {_SAME_DATA}")
 
 
 def check_same_run(brief: Brief, journal: Journal) -> None:

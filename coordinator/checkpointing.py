@@ -1,6 +1,5 @@
 """When agents write a checkpoint, and which ones the run can go back to."""
 
-import math
 from collections.abc import Iterable
 
 from coordinator.clock import RoundClock
@@ -23,7 +22,7 @@ class Checkpointing:
         #: The commits of the journal on disk, which differ after it could not be written.
         self.durable = commits
         self._every_seconds = every_seconds
-        self._due = -math.inf
+        self._due: float | None = None
         self._began = 0.0
         self._pending: Commit | None = None
         self._awaited: set[str] = set()
@@ -34,6 +33,8 @@ class Checkpointing:
         return self._pending is not None
 
     def is_due(self, now: float) -> bool:
+        if self._due is None:
+            self._due = now + self._every_seconds
         return now >= self._due
 
     def begin(

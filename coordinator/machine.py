@@ -20,7 +20,7 @@ from coordinator.collection import Collection
 from coordinator.history import History
 from coordinator.journal import Journal, Past
 from coordinator.pilots import Pilots
-from coordinator.roster import Roster, Seat, Stage, agents_named, names
+from coordinator.roster import Roster, Seat, Stage, agents_named
 from coordinator.saboteur import Saboteur
 from protocol import exits
 from protocol import messages as say
@@ -28,6 +28,7 @@ from protocol.faults import COORDINATOR, Fault
 from protocol.limits import GRACE_SECONDS
 from protocol.stopwatch import Stopwatch
 from proxpda.errors import InputError
+from proxpda.wording import listing
 
 TICK_SECONDS = 0.1
 _RESUMABLE = "the run can go on with --resume"
@@ -231,7 +232,9 @@ class CoordinatorMachine:
         if self.epoch == 1 and not self._crashed:
             event = Event("start", 0, f"{len(roster.active)} agents begin {pilot.method}")
         else:
-            event = Event("recovery", self.round, f"all are ready; going on from round {self.round}")
+            event = Event(
+                "recovery", self.round, f"all are ready; going on from round {self.round}"
+            )
         actions: list[Action] = [*self._write_journal(), event]
         if brief.faults or self.epoch > 1:
             actions += self.saboteur.disturbance()
@@ -387,7 +390,7 @@ class CoordinatorMachine:
         text = f"lost {who} after round {self.round}: silent for over {brief.loss_timeout:g} s"
         parts = roster.parts_without(silent) if brief.on_loss == "continue" else []
         if len(parts) > 1:
-            listed = " and ".join(f"[{names(part)}]" for part in parts)
+            listed = " and ".join(f"[{listing(part)}]" for part in parts)
             text += f", which splits the graph into {listed}"
         events: list[Action] = [Event("lost", self.round, f"lost agent {a!r}", a) for a in silent]
         for name in silent:

@@ -9,12 +9,12 @@ from coordinator.pilots import without
 from protocol.limits import GRACE_SECONDS
 from protocol.messages import Hello, Neighbour, Pulse, Share
 from protocol.summary import Summary
+from proxpda.wording import listing
 
 #: Addresses that both lead astray will not heal, so they get less time than other faults.
 _MISDIRECTED_SECONDS = 4.0
 #: How much of an agent's earlier computing time still counts after a heartbeat.
 _WORK_DECAY = 0.8
-_NAMES_MAX = 8
 
 
 class Stage(IntEnum):
@@ -49,14 +49,8 @@ class Seat:
     work: float = 0.0
 
 
-def names(agents: Iterable[str]) -> str:
-    listed = [repr(agent) for agent in agents]
-    more = f" and {len(listed) - _NAMES_MAX} more" if len(listed) > _NAMES_MAX else ""
-    return ", ".join(listed[:_NAMES_MAX]) + more
-
-
 def agents_named(agents: list[str]) -> str:
-    return f"agent{'s' * (len(agents) != 1)} {names(agents)}"
+    return f"agent{'s' * (len(agents) != 1)} {listing(agents)}"
 
 
 class Roster:
@@ -86,7 +80,9 @@ class Roster:
         network = without(self._brief.network, {*self.lost, *agents})
         graph = nx.empty_graph(len(network.agents))
         graph.add_edges_from(network.edges)
-        return [[network.agents[i] for i in sorted(part)] for part in nx.connected_components(graph)]
+        return [
+            [network.agents[i] for i in sorted(part)] for part in nx.connected_components(graph)
+        ]
 
     def all_reached(self, stage: Stage) -> bool:
         # From the end, since agents tend to arrive in order and this is asked at each arrival.

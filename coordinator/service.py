@@ -6,12 +6,12 @@ from collections.abc import Callable
 from functools import partial
 from http import HTTPStatus
 from time import monotonic
+from typing import TypeVar
 
 from coordinator import actions as do
 from coordinator.host import CoordinatorHost
 from coordinator.journal import Records
 from coordinator.machine import TICK_SECONDS, CoordinatorMachine
-from coordinator.roster import names
 from protocol.codec import Bytes
 from protocol.handshake import Claim, Rejection
 from protocol.limits import GRACE_SECONDS, MESSAGE_BYTES_MAX
@@ -20,6 +20,9 @@ from protocol.listener import Listener, Route
 from protocol.messages import TO_AGENT
 from protocol.process_faults import suffer
 from protocol.security import COORDINATOR_PARTY, Credentials, describe, party_agent
+from proxpda.wording import listing
+
+T = TypeVar("T")
 
 #: How long agents have to hear that the run is over.
 _FAREWELL_SECONDS = 1.0
@@ -32,19 +35,25 @@ class CoordinatorService(CoordinatorHost):
         records: Records,
         credentials: Credentials,
         on_event: Callable[[do.Event], None],
-        on_conclusion: Callable[[do.Conclusion], None],
     ) -> None:
-        """`on_conclusion` stores the result; the agents are let go only after it has returned."""
         super().__init__(machine, records)
         self.credentials = credentials
-        self._on_event, self._on_conclusion = on_event, on_conclusion
+        self._on_event = on_event
         self._links: dict[str, Link] = {}
         self._standby: dict[str, Link] = {}
         self._lives: dict[str, str] = {}
         self._concluded = asyncio.Event()
 
-    async def run(self, listening: socket.socket, route: Route | None = None) -> do.Conclusion:
-        """Coordinate until the run is over. `route` answers plain GET requests."""
+    async def run(
+        self,
+        listening: socket.socket,
+        store: Callable[[do.Conclusion], T],
+        route: Route | None = None,
+    ) -> T:
+        """Coordinate until the run is over, and let the agents go once `store` has its result.
+
+        `route` answers plain GET requests.
+        """
         listener = Listener(COORDINATOR_PARTY, self.credentials, self._admit, route)
         self.perform(self.machine.started(self.now()))
         ticking = asyncio.create_task(self._tick())
@@ -57,9 +66,10 @@ class CoordinatorService(CoordinatorHost):
                 ticking.result()
             conclusion = self.machine.conclusion
             assert conclusion is not None
-            self._on_conclusion(conclusion)
-            await self._farewell(conclusion)
-            return conclusion
+            try:
+                return store(conclusion)
+            finally:
+                await self._farewell(conclusion)
         finally:
             ticking.cancel()
             concluded.cancel()
@@ -91,7 +101,7 @@ class CoordinatorService(CoordinatorHost):
         if agent is None or agent not in seats:
             raise Rejection(
                 HTTPStatus.NOT_FOUND,
-                f"{describe(claim.source)} is unknown: the topology's ids are {names(seats)}",
+                f"{describe(claim.source)} is unknown: the topology's ids are {listing(seats)}",
             )
         if claim.standby:
             if self._lives.get(agent, claim.life) != claim.life:

@@ -54,7 +54,9 @@ class AgentHost(ABC):
     def _store(self, store: do.Store) -> None:
         self.in_background(
             lambda: self.checkpoints.store(store.checkpoint, store.retain),
-            lambda error: self.tell(FROM_AGENT.encode(Saved(tag=store.checkpoint.tag, error=error))),
+            lambda error: self.tell(
+                FROM_AGENT.encode(Saved(tag=store.checkpoint.tag, error=error))
+            ),
         )
 
     @abstractmethod

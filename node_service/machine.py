@@ -239,7 +239,9 @@ class AgentMachine:
             exchange.release(fire.number)
         if not isinstance(fault, Cut):
             return [do.Suffer(fault), do.Proceed()] if self.terms.alone else [do.Proceed()]
-        cut = [j for j in (exchange.neighbours if exchange else ()) if fault.covers(self.terms.id, j)]
+        cut = [
+            j for j in (exchange.neighbours if exchange else ()) if fault.covers(self.terms.id, j)
+        ]
         return [*(do.Sever(neighbour, fault.seconds) for neighbour in cut), do.Proceed()]
 
     # Time.
@@ -295,6 +297,16 @@ class AgentMachine:
         )
 
     # The result.
+
+    def interrupt(self) -> list[Action]:
+        """Leave the run, keeping the newest lease end as the agent's own result."""
+        text = "interrupted; start the agent again to rejoin the run"
+        finish = say.Finish(status="interrupted", message=text, exit_status=exits.INTERRUPTED)
+        exchange, kept = self.exchange, []
+        if exchange is not None and exchange.states and not exchange.halted:
+            collect = say.Collect(epoch=exchange.epoch, round=max(exchange.states), finish=finish)
+            kept = [action for action in self.answer(collect) if isinstance(action, do.Keep)]
+        return [*kept, do.Exit(finish.exit_status, text)]
 
     def answer(self, collect: say.Collect) -> list[Action]:
         """Changes nothing, so another thread may call it while a step runs."""

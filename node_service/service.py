@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
 from time import perf_counter
+from typing import Any
 
 from node_service import actions as do
 from node_service.actions import Action
@@ -34,6 +35,7 @@ log = logging.getLogger(__name__)
 
 #: A coordinator that has never answered, and hangs up this often in a row, never will.
 _HANG_UPS_MAX = 12
+_LINGER_SECONDS = 1.5
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,8 @@ class AgentService(AgentHost):
         await listener.listen(listening)
         tasks = [asyncio.create_task(self._stay_joined(bound)), asyncio.create_task(self._tick())]
         try:
-            await asyncio.wait([self._exit, *tasks], return_when=asyncio.FIRST_COMPLETED)
+            watched: list[asyncio.Future[Any]] = [self._exit, *tasks]
+            await asyncio.wait(watched, return_when=asyncio.FIRST_COMPLETED)
             for task in tasks:
                 if task.done():
                     task.result()
@@ -97,7 +100,9 @@ class AgentService(AgentHost):
         return self._exit.result()
 
     def stop(self) -> None:
-        self.act(do.Exit(exits.INTERRUPTED, "interrupted; start it again to rejoin the run"))
+        """Leave. The same signal may have reached the coordinator, so it gets time to collect."""
+        linger = _LINGER_SECONDS if self._link is not None else 0.0
+        self._loop.call_later(linger, lambda: self.perform(self.machine.interrupt()))
 
     async def _stay_joined(self, bound: Address) -> None:
         failures, hang_ups, ever_joined = 0, 0, False

@@ -19,7 +19,7 @@ class SetupError(ValueError):
 
 
 class Address(Model):
-    host: Annotated[str, Field(pattern=r"^[\w.:%-]{1,253}$")]
+    host: Annotated[str, Field(pattern=r"^[A-Za-z0-9_.:%-]+$", max_length=253)]
     port: Annotated[int, Field(ge=0, le=65535)]
 
     def __str__(self) -> str:

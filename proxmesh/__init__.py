@@ -1,1 +1,24 @@
-"""Decentralised nonconvex optimisation by Prox-PDA over websockets."""
+"""Decentralised nonconvex optimisation by Prox-PDA over websockets.
+
+The names in `__all__` are the public Python interface. Every submodule is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from proxmesh.api import run, run_async, solve, solve_async
+    from proxmesh.results.result import Result
+    from proxpda.errors import InputError
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "Result", "run", "run_async", "solve", "solve_async"]
+
+_HOMES = {"InputError": "proxpda.errors", "Result": "proxmesh.results.result"}
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that the command line can limit BLAS threads before numpy starts.
+    if name not in __all__:
+        raise AttributeError(f"module 'proxmesh' has no attribute {name!r}")
+    return getattr(import_module(_HOMES.get(name, "proxmesh.api")), name)

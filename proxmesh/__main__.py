@@ -1,0 +1,3 @@
+from proxmesh.cli import main
+
+main()

@@ -1,0 +1,39 @@
+"""Carries an agent's share to a process that this one starts."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import cloudpickle
+
+from node_service.workload import Source
+from protocol.summary import Pooled, Summary
+from proxpda.agent import Agent
+from proxpda.errors import InputError
+from proxpda.steps import LocalProblem
+
+
+class PackedSource:
+    """Unpacked only by the agent: a user's libraries may not survive a fork."""
+
+    def __init__(self, agent: str, source: Source) -> None:
+        try:
+            self._packed = cloudpickle.dumps(source)
+        except Exception as error:
+            raise InputError(
+                f"the objective of agent {agent!r} cannot be sent to another process ({error}); "
+                'take open files and locks out of it, or use backend="sim"'
+            ) from error
+
+    @cached_property
+    def _source(self) -> Source:
+        source: Source = cloudpickle.loads(self._packed)
+        return source
+
+    def summarize(self, problem: Mapping[str, Any]) -> Summary | None:
+        return self._source.summarize(problem)
+
+    def build(
+        self, problem: Mapping[str, Any], agent: Agent, pooled: Pooled | None
+    ) -> LocalProblem:
+        return self._source.build(problem, agent, pooled)

@@ -1,0 +1,202 @@
+"""The parent of a local run's processes. It starts them, restarts them, and ends them.
+
+It imports everything once and then forks, so that a process costs milliseconds and shares its
+libraries with the others. It has no threads and runs no user code, which makes that safe.
+"""
+
+import gc
+import json
+import logging
+import os
+import pickle
+import select
+import signal
+import socket
+import sys
+import threading
+import time
+import traceback
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+
+from setproctitle import setproctitle
+
+from protocol import exits
+from protocol.disk import replacing
+from protocol.faults import COORDINATOR
+from proxmesh.results.recorder import StorageError
+from proxmesh.serving.agents import Participation, serve_agents
+from proxmesh.serving.coordinator import Coordination, serve_coordinator
+from proxmesh.serving.loop import STOP_SIGNALS
+from proxpda.errors import InputError
+
+log = logging.getLogger(__name__)
+
+PIDS_FILE = "pids.json"
+_POLL_SECONDS = 0.01
+#: How long the coordinator has to write what was reached, and agents to leave after it.
+_STOP_SECONDS = 4.0
+_LEAVE_SECONDS = 0.3
+#: A process that dies this often in this time, injected kills aside, is left dead.
+_CRASHES_MAX, _CRASH_SECONDS = 10, 30.0
+
+
+@dataclass(frozen=True)
+class Orders:
+    coordination: Coordination
+    groups: Sequence[Sequence[Participation]]
+    #: Descriptors: the coordinator's socket, and a pipe for why there is no result.
+    listening: int
+    complain: int
+
+
+@dataclass
+class _Child:
+    title: str
+    names: list[str]
+    work: Callable[[bool], int]
+    deaths: deque[float] = field(default_factory=deque)
+
+
+class Supervisor:
+    def __init__(self, orders: Orders) -> None:
+        self._orders = orders
+        self._folder = orders.coordination.folder
+        self._running: dict[int, _Child] = {}
+        self._lifeline = os.pipe()
+        self._stopping = False
+        self._coordinator = _Child("coordinator", [COORDINATOR], self._coordinate)
+
+    def run(self) -> int:
+        for number in STOP_SIGNALS:
+            signal.signal(number, self._stop)
+        gc.freeze()
+        self._start(self._coordinator)
+        for group in self._orders.groups:
+            ids = [agent.terms.id for agent in group]
+            title = f"agent --id {ids[0]}" if len(ids) == 1 else f"agents {ids[0]} to {ids[-1]}"
+            self._start(_Child(title, ids, partial(self._take_part, group)))
+        self._write_pids()
+        try:
+            return self._watch()
+        finally:
+            self._end_all()
+
+    def _stop(self, *_: object) -> None:
+        self._stopping = True
+
+    def _watch(self) -> int:
+        while not self._stopping:
+            if select.select([sys.stdin], [], [], 5 * _POLL_SECONDS)[0]:
+                break
+            for child, status in self._reap():
+                crashed = status < 0 or status == exits.INTERRUPTED
+                if crashed and not self._folder.has_result and self._may_restart(child):
+                    self._start(child, again=True)
+                    self._write_pids()
+                elif child is self._coordinator:
+                    return status
+        deadline = time.monotonic() + _STOP_SECONDS
+        while time.monotonic() < deadline and self._coordinator in self._running.values():
+            # Repeated, as a coordinator that is just starting does not yet listen for it.
+            for pid, child in self._running.items():
+                os.kill(pid, signal.SIGCONT)
+                if child is self._coordinator:
+                    os.kill(pid, signal.SIGTERM)
+            time.sleep(5 * _POLL_SECONDS)
+            self._reap()
+        return exits.INTERRUPTED
+
+    def _may_restart(self, child: _Child) -> bool:
+        now = time.monotonic()
+        child.deaths.append(now)
+        while now - child.deaths[0] > _CRASH_SECONDS:
+            child.deaths.popleft()
+        if len(child.deaths) <= _CRASHES_MAX + len(self._orders.coordination.job.options.faults):
+            return True
+        log.warning("proxmesh %s keeps dying, and is not started again", child.title)
+        return False
+
+    def _reap(self) -> list[tuple[_Child, int]]:
+        ended = []
+        while self._running:
+            pid, status = os.waitpid(-1, os.WNOHANG)
+            if not pid:
+                break
+            ended.append((self._running.pop(pid), os.waitstatus_to_exitcode(status)))
+        return ended
+
+    def _end_all(self) -> None:
+        deadline = time.monotonic() + _LEAVE_SECONDS
+        while self._running and time.monotonic() < deadline:
+            time.sleep(_POLL_SECONDS)
+            self._reap()
+        for pid in self._running:
+            os.kill(pid, signal.SIGKILL)
+        for pid in self._running:
+            os.waitpid(pid, 0)
+        (self._folder.state / PIDS_FILE).unlink(missing_ok=True)
+
+    def _write_pids(self) -> None:
+        """For people who bring faults of their own."""
+        agents = {
+            name: pid
+            for pid, child in self._running.items()
+            if child is not self._coordinator
+            for name in child.names
+        }
+        own = [pid for pid, child in self._running.items() if child is self._coordinator]
+        with suppress(OSError), replacing(self._folder.state / PIDS_FILE) as file:
+            file.write(
+                json.dumps({COORDINATOR: own[0] if own else None, "agents": agents}).encode()
+            )
+
+    def _start(self, child: _Child, *, again: bool = False) -> None:
+        pid = os.fork()
+        if pid:
+            self._running[pid] = child
+            return
+        status = exits.FAILED
+        try:
+            setproctitle(f"proxmesh {child.title}")
+            os.close(self._lifeline[1])
+            os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+            threading.Thread(target=self._die_with_parent, daemon=True).start()
+            status = child.work(again)
+        except BaseException:
+            traceback.print_exc()
+        finally:
+            with suppress(OSError):
+                sys.stdout.flush()
+            os._exit(status)
+
+    def _die_with_parent(self) -> None:
+        os.read(self._lifeline[0], 1)
+        os._exit(exits.FAILED)
+
+    def _coordinate(self, crashed: bool) -> int:
+        listening = socket.socket(fileno=self._orders.listening)
+        try:
+            result = serve_coordinator(self._orders.coordination, listening, crashed=crashed)
+        except (InputError, StorageError) as error:
+            os.write(self._orders.complain, str(error).encode(errors="replace")[:8192])
+            return exits.BAD_INPUT if isinstance(error, InputError) else exits.FAILED
+        return result.exit_status
+
+    def _take_part(self, group: Sequence[Participation], crashed: bool) -> int:
+        os.close(self._orders.listening)
+        os.close(self._orders.complain)
+        # The coordinator tells the story of the run.
+        logging.getLogger("node_service").setLevel(logging.WARNING)
+        return max(ending.status for ending in serve_agents(group))
+
+
+def main() -> None:
+    os.environ["SPT_NOENV"] = "1"  # Titles must not overwrite what `ps e` shows.
+    setproctitle("proxmesh supervisor")
+    orders: Orders = pickle.load(sys.stdin.buffer)
+    orders.coordination.display.apply()
+    os._exit(Supervisor(orders).run())

@@ -1,0 +1,74 @@
+"""The `proxmesh` command."""
+
+import logging
+import os
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from protocol import exits
+from proxmesh import __version__
+from proxmesh.commands import deploy, files, local, watch
+from proxmesh.threads import ONE_THREAD
+
+app = typer.Typer(
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+for command in (
+    local.demo,
+    local.run,
+    files.init,
+    files.check,
+    files.schema,
+    *deploy.COMMANDS,
+    *watch.COMMANDS,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"proxmesh {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Peer agents solve one nonconvex problem over websockets, by Prox-PDA.
+
+    Example: proxmesh demo
+    """
+
+
+def main() -> None:
+    os.environ.update(ONE_THREAD)  # Before numpy is imported; later it would be ignored.
+    try:
+        app(prog_name="proxmesh")
+    except (ValueError, OSError) as error:
+        from protocol.address import SetupError
+        from proxmesh.results.recorder import StorageError
+        from proxpda.errors import InputError
+
+        if not isinstance(error, InputError | SetupError | StorageError):
+            raise
+        _fail(error, exits.FAILED if isinstance(error, StorageError) else exits.BAD_INPUT)
+
+
+def _fail(error: Exception, status: int) -> NoReturn:
+    from proxmesh.logs import printable
+
+    log = logging.getLogger("proxmesh")
+    if log.handlers:
+        log.error("%s", error)
+    else:
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+    sys.exit(status)

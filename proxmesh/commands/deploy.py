@@ -1,0 +1,152 @@
+"""The commands that run one party of a network: the coordinator, or an agent."""
+
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from proxmesh.commands.local import finish, folder_for
+from proxmesh.commands.options import (
+    Dashboard,
+    DashboardFaults,
+    DashboardListen,
+    DashboardStay,
+    JsonLogs,
+    Out,
+    Overrides,
+    Quiet,
+    Resume,
+    RunFileArgument,
+    dashboard_settings,
+    start_logging,
+)
+
+log = logging.getLogger(__name__)
+
+TokenFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="The shared secret; or set PROXMESH_TOKEN.")
+]
+Insecure = Annotated[
+    bool, typer.Option("--insecure", help="Listen beyond loopback with no token or certificate.")
+]
+
+
+def coordinator(
+    run_file: RunFileArgument,
+    listen: Annotated[
+        str, typer.Option(metavar="HOST:PORT", help="Where agents dial; port 0 takes a free one.")
+    ] = "127.0.0.1:7700",
+    out: Out = None,
+    overrides: Overrides = None,
+    resume: Resume = False,
+    dashboard: Dashboard = False,
+    dashboard_listen: DashboardListen = None,
+    dashboard_stay: DashboardStay = False,
+    allow_faults: DashboardFaults = False,
+    token_file: TokenFile = None,
+    insecure: Insecure = False,
+    quiet: Quiet = False,
+    json_logs: JsonLogs = False,
+) -> None:
+    """Coordinate agents that are started elsewhere. It reads no data.
+
+    Example: proxmesh coordinator run.yaml --listen 0.0.0.0:7700 --token-file token
+    """
+    from protocol.address import COORDINATOR_PORT, Address, bind
+    from proxmesh.credentials import read_credentials
+    from proxmesh.job import Job
+    from proxmesh.results.resuming import prepare_resume
+    from proxmesh.runfile import load
+    from proxmesh.serving.coordinator import Coordination, serve_coordinator
+
+    display = start_logging(quiet=quiet, as_json=json_logs)
+    job = Job.of(load(run_file, overrides or ()), with_data=False)
+    credentials = read_credentials(token_file, insecure=insecure)
+    address = Address.parse(listen, COORDINATOR_PORT)
+    credentials.check_listening(address)
+    watch = dashboard_settings(dashboard, dashboard_listen, dashboard_stay, allow_faults)
+    folder = folder_for(out, run_file.stem, resume=resume)
+    with bind(address) as listening, folder.claimed(resume=resume):
+        result = prepare_resume(job, folder) if resume else None
+        if result is None:
+            scheme = "wss" if credentials.certificates else "ws"
+            log.info("listening on %s://%s", scheme, Address.of(listening))
+            coordination = Coordination(job, folder, credentials, display, watch, attended=True)
+            result = serve_coordinator(coordination, listening)
+    finish(result)
+
+
+def agent(
+    coordinator_url: Annotated[
+        str, typer.Option("--coordinator", metavar="URL", help="Such as ws://host:7700.")
+    ],
+    agent_id: Annotated[str, typer.Option("--id", metavar="ID", help="Its name in the topology.")],
+    data: Annotated[Path | None, typer.Option(metavar="FILE", help="Its own table.")] = None,
+    factory: Annotated[
+        str | None, typer.Option(metavar="FILE.py:NAME", help="Makes its own objective.")
+    ] = None,
+    listen: Annotated[
+        str, typer.Option(metavar="HOST:PORT", help="Where it accepts neighbours.")
+    ] = "127.0.0.1:0",
+    advertise: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Where neighbours dial, if elsewhere.")
+    ] = None,
+    state: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="For checkpoints. Default: state/ in --out.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="For its result. Default: runs/agent-ID.")
+    ] = None,
+    wait: Annotated[
+        float, typer.Option(metavar="SECONDS", min=0, help="The wait for a first answer.")
+    ] = 120,
+    allow_faults: Annotated[
+        bool, typer.Option("--allow-faults", help="Let the run kill, pause and disturb it.")
+    ] = False,
+    token_file: TokenFile = None,
+    insecure: Insecure = False,
+    quiet: Quiet = False,
+    json_logs: JsonLogs = False,
+) -> None:
+    """Take part in a run as one agent, with data that stays on this machine.
+
+    Example: proxmesh agent --coordinator ws://hub:7700 --id north --data north.csv
+    """
+    from urllib.parse import quote
+
+    from node_service.machine import Terms
+    from node_service.service import Wiring
+    from protocol import exits
+    from protocol.address import COORDINATOR_PORT, Address
+    from protocol.disk import FolderDisk
+    from proxmesh.credentials import read_credentials
+    from proxmesh.problems import own_source
+    from proxmesh.results.folder import RUNS
+    from proxmesh.serving.agents import Participation, serve_agents
+
+    start_logging(quiet=quiet, as_json=json_logs)
+    credentials = read_credentials(token_file, insecure=insecure)
+    address = Address.parse(listen)
+    credentials.check_listening(address)
+    out = out or RUNS / f"agent-{quote(agent_id, safe='')}"
+    participation = Participation(
+        Terms(agent_id, allows_faults=allow_faults, wait=wait),
+        own_source(data, factory),
+        Wiring(
+            Address.parse(coordinator_url, COORDINATOR_PORT),
+            credentials,
+            Address.parse(advertise) if advertise else None,
+        ),
+        address,
+        FolderDisk(state or out / "state"),
+        out,
+    )
+    (ending,) = serve_agents([participation])
+    failed = ending.status in (exits.BAD_INPUT, exits.DIVERGED, exits.FAILED)
+    log.log(logging.ERROR if failed else logging.INFO, "%s", ending.message)
+    raise typer.Exit(ending.status)
+
+
+COMMANDS: list[Callable[..., None]] = [coordinator, agent]

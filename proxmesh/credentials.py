@@ -1,0 +1,28 @@
+"""Read a party's secret from where the user keeps it."""
+
+import os
+from pathlib import Path
+
+from protocol.security import Credentials
+from proxpda.errors import InputError
+
+TOKEN_VARIABLE = "PROXMESH_TOKEN"
+_TOKEN_BYTES_MAX = 4096
+
+
+def read_credentials(token_file: Path | None, *, insecure: bool = False) -> Credentials:
+    return Credentials(token=_token(token_file), insecure=insecure)
+
+
+def _token(path: Path | None) -> str:
+    if path is None:
+        return os.environ.get(TOKEN_VARIABLE, "").strip()
+    try:
+        with path.open("rb") as file:
+            content = file.read(_TOKEN_BYTES_MAX + 1)
+    except OSError as error:
+        raise InputError(f"cannot read the token file {path}: {error.strerror}") from None
+    token = content.decode("utf-8-sig", errors="surrogateescape").strip()
+    if not token or len(content) > _TOKEN_BYTES_MAX:
+        raise InputError(f"the token file {path} must hold one secret of 1 to 4,096 bytes")
+    return token

@@ -1,0 +1,88 @@
+"""From what the coordinator concluded to the result that users see."""
+
+import math
+import platform
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from coordinator.actions import Conclusion
+from proxmesh import __version__
+from proxmesh.job import Job
+from proxmesh.problems import describe_model
+from proxmesh.results.result import Result
+from proxpda.arrays import Array
+from proxpda.pilot.plan import HISTORY_COLUMNS
+
+
+def assemble(job: Job, conclusion: Conclusion) -> Result:
+    answers, row = conclusion.answers, conclusion.row
+    figures = {} if row is None else dict(zip(HISTORY_COLUMNS, row.tolist(), strict=True))
+    history = dict(zip(HISTORY_COLUMNS, conclusion.history.T.copy(), strict=True))
+    if np.isnan(history["potential"]).all():
+        del history["potential"]
+    arrays = join([answer.arrays for answer in answers.values()])
+    if "codes" in arrays and job.row_order is not None and len(answers) == len(job.topology.agents):
+        arrays["codes"] = arrays["codes"][:, job.row_order]
+    details: dict[str, Any] = {}
+    if answers and conclusion.pooled is not None:
+        details |= describe_model(job.problem, conclusion.pooled, arrays["x"].mean(axis=0))
+    details |= _fit([answer.scores for answer in answers.values()])
+    details |= {
+        "run": conclusion.run,
+        "settings": job.options.document(),
+        "versions": {
+            "proxmesh": __version__,
+            "python": platform.python_version(),
+            "numpy": np.__version__,
+            "platform": f"{platform.system()} {platform.machine()}",
+        },
+    }
+    return Result(
+        **conclusion.finish.model_dump(exclude={"type"}),
+        rounds=conclusion.rounds,
+        objective=figures.get("objective"),
+        gap=figures.get("gap"),
+        consensus_error=figures.get("consensus_error"),
+        beta=figures.get("beta"),
+        method=conclusion.method,
+        seconds=conclusion.seconds,
+        lost=conclusion.lost,
+        faults=conclusion.faults,
+        restarts=conclusion.restarts,
+        details=details,
+        agents=tuple(answers),
+        arrays=arrays,
+        history=history,
+    )
+
+
+def join(parts: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
+    """The arrays of solution.npz, from each agent's own."""
+    joined: dict[str, Array] = {}
+    for name in parts[0] if parts else ():
+        own = [part[name] for part in parts if name in part]
+        if name == "codes":
+            joined[name] = np.hstack(own)
+        elif len({array.shape for array in own}) == 1:
+            joined[name] = np.stack(own)
+        else:
+            joined[name] = np.concatenate([array.ravel() for array in own])
+            joined["offsets"] = np.cumsum([0, *(array.size for array in own)])
+    return joined
+
+
+def _fit(scores: Sequence[Mapping[str, float]]) -> dict[str, float]:
+    total: Counter[str] = Counter()
+    for own in scores:
+        total.update(own)
+    rows, fit = total["rows"], dict[str, float]()
+    if rows:
+        fit["rows"] = int(rows)
+        if "correct" in total:
+            fit["accuracy"] = total["correct"] / rows
+        if "squared_error" in total:
+            fit["rms_error"] = math.sqrt(total["squared_error"] / rows)
+    return fit

@@ -1,0 +1,91 @@
+"""A run's folder: where each thing lies, and who may write there."""
+
+import fcntl
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from coordinator.journal import Records
+from protocol.disk import FolderDisk
+from proxmesh.results.result import HISTORY_FILE, RESULT_FILE, SOLUTION_FILE
+from proxpda.errors import InputError
+
+EVENTS_FILE, TOPOLOGY_FILE, REPORT_FILE = "events.jsonl", "topology.json", "report.html"
+RUNS = Path("runs")
+#: The processes of a run that has just been stopped take a moment to let go.
+_LOCK_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    path: Path
+
+    @classmethod
+    def under(cls, parent: Path, name: str, *, newest: bool) -> "RunFolder":
+        """A new folder named for the time; or with `newest`, the last such one if there is any."""
+        earlier = [path for path in parent.glob("*") if path.name.startswith(f"{name}-2")]
+        if newest and earlier:
+            return cls(max(earlier))
+        stem = f"{name}-{time.strftime('%Y%m%d-%H%M%S')}"
+        names = (stem, *(f"{stem}-{number:02}" for number in range(2, len(earlier) + 2)))
+        return cls(next(parent / each for each in names if parent / each not in earlier))
+
+    @property
+    def state(self) -> Path:
+        return self.path / "state"
+
+    @property
+    def has_result(self) -> bool:
+        return (self.path / RESULT_FILE).exists()
+
+    def records(self) -> Records:
+        return Records(FolderDisk(self.state / "coordinator"), FolderDisk(self.state / "faults"))
+
+    def agent_disk(self, index: int) -> FolderDisk:
+        return FolderDisk(self.state / "agents" / str(index))
+
+    @contextmanager
+    def claimed(self, *, resume: bool) -> Iterator[int]:
+        """Hold the folder for one run. Yields the lock, which child processes may inherit."""
+        try:
+            self.state.mkdir(parents=True, exist_ok=True)
+            lock = os.open(self.state / "lock", os.O_CREAT | os.O_RDWR, 0o644)
+        except OSError as error:
+            raise InputError(
+                f"cannot write to {self.path}: {error.strerror}; choose another --out"
+            ) from None
+        try:
+            self._lock(lock, _LOCK_SECONDS if resume else 0.0)
+            if not resume and (self._results() or self.records().disk.names()):
+                raise InputError(
+                    f"{self.path} holds another run; go on with it by --resume, "
+                    "or choose another --out"
+                )
+            yield lock
+        finally:
+            os.close(lock)
+
+    def set_results_aside(self, name: str) -> None:
+        """Move the result files into a folder beneath, so that new ones replace nothing."""
+        for path in self._results():
+            (self.path / name).mkdir(exist_ok=True)
+            path.replace(self.path / name / path.name)
+
+    def _results(self) -> list[Path]:
+        names = (RESULT_FILE, SOLUTION_FILE, HISTORY_FILE, REPORT_FILE)
+        return [self.path / name for name in names if (self.path / name).exists()]
+
+    def _lock(self, lock: int, patience: float) -> None:
+        deadline = time.monotonic() + patience
+        while True:
+            try:
+                return fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                if time.monotonic() >= deadline:
+                    raise InputError(
+                        f"another run is writing to {self.path}; stop it, or choose another --out"
+                    ) from None
+                time.sleep(0.05)

@@ -1,0 +1,72 @@
+"""Writes down what the coordinator says: its events as they come, and its conclusion."""
+
+import json
+import logging
+import time
+from collections import deque
+from contextlib import suppress
+from dataclasses import asdict, replace
+from typing import Any
+
+from coordinator.actions import Conclusion, Event
+from protocol import exits
+from protocol.disk import replacing
+from proxmesh.job import Job
+from proxmesh.results.assembly import assemble
+from proxmesh.results.folder import EVENTS_FILE, TOPOLOGY_FILE, RunFolder
+from proxmesh.results.result import FORMAT, Result
+from proxpda.errors import InputError
+
+log = logging.getLogger("proxmesh.run")
+
+_EVENTS_KEPT = 1000
+_WARNINGS = ("warning", "refused", "lost")
+
+
+class StorageError(OSError):
+    """The result could not be written."""
+
+
+class Recorder:
+    def __init__(self, job: Job, folder: RunFolder | None) -> None:
+        self.job, self.folder = job, folder
+        #: The latest lines of the event log.
+        self.events: deque[dict[str, Any]] = deque(maxlen=_EVENTS_KEPT)
+
+    def event(self, event: Event) -> None:
+        entry = {"time": round(time.time(), 3), **asdict(event)}
+        self.events.append(entry)
+        if event.kind != "end":  # The command that ran it has the last word.
+            level = logging.WARNING if event.kind in _WARNINGS else logging.INFO
+            fields = {"kind": event.kind, "round": event.round, "agent": event.agent}
+            log.log(level, "%s", event.text, extra={"fields": fields})
+        if self.folder is not None:
+            # A full disk is reported where it matters: by the journal and the result.
+            with suppress(OSError), (self.folder.path / EVENTS_FILE).open("a") as file:
+                file.write(json.dumps(entry) + "\n")
+
+    def conclude(self, conclusion: Conclusion) -> Result:
+        """The result, written to the folder.
+
+        Raises:
+            InputError: the run never began, because of its input. Nothing is written.
+            StorageError: the files could not be written.
+        """
+        if conclusion.finish.exit_status == exits.BAD_INPUT:
+            if self.folder is not None and conclusion.method is not None and not conclusion.rounds:
+                self.folder.records().disk.wipe()  # The mended run can then use the same folder.
+            raise InputError(conclusion.finish.message)
+        result = assemble(self.job, conclusion)
+        if self.folder is None:
+            return result
+        result = replace(result, out=self.folder.path)
+        try:
+            with replacing(self.folder.path / TOPOLOGY_FILE) as file:
+                file.write(json.dumps({"format": FORMAT, **asdict(self.job.topology)}).encode())
+            result.write(self.folder.path)
+        except OSError as error:
+            raise StorageError(
+                f"the run ended as {result.status}, but its result cannot be written to "
+                f"{self.folder.path}: {error.strerror}; make room, then use --resume"
+            ) from None
+        return result

@@ -1,0 +1,28 @@
+"""A result in a few lines."""
+
+from proxmesh.logs import printable
+from proxmesh.results.result import Result
+from proxpda.wording import counted, listing
+
+
+def summary(result: Result) -> str:
+    said = result.message.startswith(result.status)
+    lines = [result.message if said else f"{result.status}: {result.message}"]
+    if result.objective is not None:
+        lines.append(
+            f"  objective {result.objective:.10g}, gap {result.gap:.2g}, "
+            f"consensus error {result.consensus_error:.2g}"
+        )
+        lines.append(
+            f"  {counted(result.rounds, 'round')} of {result.method} in {result.seconds:.2f} s"
+        )
+    if "accuracy" in result.details:
+        rows = counted(result.details["rows"], "training row")
+        lines.append(f"  {result.details['accuracy']:.1%} of {rows} classified correctly")
+    if result.faults or result.restarts:
+        fired = [f"{count:,} × {kind}" for kind, count in sorted(result.faults.items())]
+        lines.append(f"  faults: {', '.join([*fired, counted(result.restarts, 'restart')])}")
+    if result.lost:
+        lines.append(f"  lost: {listing(result.lost)}")
+    lines.append(f"  results in {result.out}")
+    return printable("\n".join(lines))

@@ -1,0 +1,1 @@
+"""The simulator: the real state machines on a seeded network, in virtual time."""

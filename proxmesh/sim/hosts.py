@@ -1,0 +1,201 @@
+"""An agent and the coordinator as simulated processes."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
+from coordinator import actions as orders
+from coordinator.host import CoordinatorHost
+from coordinator.journal import Records
+from coordinator.machine import TICK_SECONDS, CoordinatorMachine
+from node_service import actions as do
+from node_service.checkpoints import Checkpoints
+from node_service.host import AgentHost
+from node_service.machine import AgentMachine
+from protocol.address import Address
+from protocol.messages import Unlinked
+from proxmesh.sim.world import Process, Socket
+
+if TYPE_CHECKING:
+    from proxmesh.sim.simulation import Simulation
+
+_REDIAL_SECONDS = 0.1
+_NOWHERE = Address(host="simulated", port=0)
+
+
+class SimCoordinator(CoordinatorHost, Process):
+    def __init__(self, sim: "Simulation", machine: CoordinatorMachine, records: Records) -> None:
+        CoordinatorHost.__init__(self, machine, records)
+        Process.__init__(self, sim.world)
+        self._sim = sim
+        self.sockets: dict[str, Socket] = {}
+        self.later(0, lambda: self.perform(machine.started(self.now())))
+        self.later(0, self._tick)
+
+    def accept(self, agent: str) -> Socket:
+        self.hang_up(agent)
+        socket = Socket(self, partial(self.on_message, agent), partial(self._lose, agent))
+        self.sockets[agent] = socket
+        return socket
+
+    def close_sockets(self) -> None:
+        for socket in list(self.sockets.values()):
+            socket.close()
+
+    def _lose(self, agent: str) -> None:
+        del self.sockets[agent]
+        self.perform(self.machine.left(agent, self.now()))
+
+    def _tick(self) -> None:
+        self.perform(self.machine.tick(self.now()))
+        self.later(TICK_SECONDS, self._tick)
+
+    def perform(self, actions: list[orders.Action]) -> None:
+        # One at a time, since the process may die between any two.
+        for action in actions:
+            if self.alive:
+                self._sim.on_action(action)
+            if self.alive:
+                super().perform([action])
+
+    def now(self) -> float:
+        return self.world.now
+
+    def tell(self, agent: str, data: bytes) -> None:
+        if socket := self.sockets.get(agent):
+            socket.send(data)
+
+    def hang_up(self, agent: str) -> None:
+        if socket := self.sockets.get(agent):
+            socket.close()
+
+    def act(self, action: orders.Suffer | orders.Event | orders.Conclusion) -> None:
+        if isinstance(action, orders.Suffer):
+            self._sim.suffer(None, action.fault)
+        else:
+            self._sim.record(action)
+
+
+class SimAgent(AgentHost, Process):
+    def __init__(self, sim: "Simulation", machine: AgentMachine, checkpoints: Checkpoints) -> None:
+        AgentHost.__init__(self, machine, checkpoints)
+        Process.__init__(self, sim.world)
+        self._sim, self._id = sim, machine.terms.id
+        self.control: Socket | None = None
+        self._peers: dict[str, Socket] = {}
+        self._run = ""
+        #: Neighbour → until when the link to it is cut.
+        self._wanted: dict[str, float] = {}
+        self._dialling: set[str] = set()
+        self._disk_free_at = 0.0
+        self.later(self.world.latency(), self._join)
+        self.later(0, self._tick)
+
+    def close_sockets(self) -> None:
+        for socket in [self.control, *self._peers.values()]:
+            if socket is not None:
+                socket.close()
+
+    def _tick(self) -> None:
+        self.perform(self.machine.tick(self.world.now))
+        self.later(self.machine.tick_seconds, self._tick)
+
+    def _join(self) -> None:
+        coordinator = self._sim.coordinator
+        if not coordinator.responsive:
+            self.later(_REDIAL_SECONDS, self._join)
+            return
+        self.control = Socket(self, self.on_message, self._lose_coordinator)
+        self.control.join(coordinator.accept(self._id))
+        self.perform(self.machine.connected(_NOWHERE))
+
+    def _lose_coordinator(self) -> None:
+        self.control = None
+        self.perform(self.machine.disconnected())
+        self.later(self.world.latency(), self._join)
+
+    def _accepts(self, neighbour: str, run: str) -> bool:
+        uncut = self._wanted.get(neighbour, math.inf) <= self.world.now
+        return self.responsive and run == self._run and uncut
+
+    def _dial_soon(self, neighbour: str, seconds: float) -> None:
+        if neighbour not in self._dialling:
+            self._dialling.add(neighbour)
+            self.later(seconds, self._dial, neighbour)
+
+    def _dial(self, neighbour: str) -> None:
+        self._dialling.discard(neighbour)
+        if neighbour in self._peers or neighbour not in self._wanted:
+            return
+        other = self._sim.agents[neighbour]
+        if not (self._accepts(neighbour, self._run) and other._accepts(self._id, self._run)):
+            self._dial_soon(neighbour, _REDIAL_SECONDS)
+            return
+        self._socket_to(neighbour).join(other._socket_to(self._id))
+        self.perform(self.machine.linked(neighbour))
+        other.perform(other.machine.linked(self._id))
+
+    def _socket_to(self, neighbour: str) -> Socket:
+        self._unlink(neighbour)
+        socket = Socket(self, partial(self._on_frame, neighbour), partial(self._lose, neighbour))
+        self._peers[neighbour] = socket
+        return socket
+
+    def _on_frame(self, neighbour: str, data: bytes) -> None:
+        self.perform(self.machine.frame(neighbour, data))
+
+    def _unlink(self, neighbour: str) -> None:
+        if socket := self._peers.get(neighbour):
+            socket.close()
+
+    def _lose(self, neighbour: str) -> None:
+        del self._peers[neighbour]
+        self.perform(self.machine.unlinked(neighbour, Unlinked(reason="the link is closed")))
+        self._dial_soon(neighbour, self.world.latency())
+
+    def send(self, send: do.Send) -> None:
+        if send.delay:
+            self.later(send.delay, self.send, do.Send(send.to, send.data))
+            return
+        for neighbour in send.to:
+            if socket := self._peers.get(neighbour):
+                socket.send(send.data)
+
+    def tell(self, data: bytes) -> None:
+        if self.control is not None:
+            self.control.send(data)
+
+    def proceed_soon(self) -> None:
+        self.later(0, lambda: self.perform(self.machine.proceed()))
+
+    def in_background(
+        self, work: Callable[[], str | None], done: Callable[[str | None], None]
+    ) -> None:
+        self._disk_free_at = max(self._disk_free_at, self.world.now) + 3 * self.world.latency()
+        self.world.at(
+            self._disk_free_at, self, lambda: self.later(self.world.latency(), done, work())
+        )
+
+    def act(self, action: do.Action) -> None:
+        match action:
+            case do.Connect():
+                kept = self._wanted if action.run == self._run else {}
+                self._run = action.run
+                self._wanted = {one.id: kept.get(one.id, 0.0) for one in action.neighbours}
+                for neighbour in [j for j in self._peers if j not in kept or j not in self._wanted]:
+                    self._unlink(neighbour)
+                for neighbour in self._wanted:
+                    self._dial_soon(neighbour, self.world.latency())
+            case do.Sever():
+                seconds = math.inf if action.seconds is None else action.seconds
+                until = max(self._wanted[action.neighbour], self.world.now + seconds)
+                self._wanted[action.neighbour] = until
+                self._unlink(action.neighbour)
+            case do.Suffer():
+                self._sim.suffer(self._id, action.fault)
+            case do.Redial() if self.control is not None:
+                self.control.close()
+            case do.Exit():
+                self.alive = False
+                self.close_sockets()
