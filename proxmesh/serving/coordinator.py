@@ -7,8 +7,12 @@ import time
 from dataclasses import dataclass
 
 from coordinator.machine import TICK_SECONDS, CoordinatorMachine
+from coordinator.routes import StatusRoutes
 from coordinator.service import CoordinatorService
+from coordinator.viewers import Gate
+from protocol.address import Address
 from protocol.security import Credentials
+from proxmesh.dashboard.access import viewer_keys
 from proxmesh.dashboard.settings import DashboardSettings
 from proxmesh.job import Job
 from proxmesh.logs import Display, Progress
@@ -43,6 +47,8 @@ def serve_coordinator(
     machine = CoordinatorMachine(brief, secrets.token_hex(6), past, crashed=crashed)
     recorder = Recorder(job, coordination.folder)
     progress = Progress(coordination.display)
+    keys = viewer_keys(coordination.folder, coordination.credentials)
+    routes = StatusRoutes(machine, Gate(Address.of(listening), keys))
 
     async def show_progress() -> None:
         while True:
@@ -54,7 +60,7 @@ def serve_coordinator(
         on_stop_signal(service.interrupt)
         showing = asyncio.create_task(show_progress())
         try:
-            return await service.run(listening, recorder.conclude)
+            return await service.run(listening, recorder.conclude, routes)
         finally:
             showing.cancel()
             progress.clear()

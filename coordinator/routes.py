@@ -1,0 +1,66 @@
+"""The plain HTTP routes for operators: /health, /status and /metrics."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from http import HTTPStatus
+
+from websockets.datastructures import Headers
+from websockets.http11 import Request, Response
+
+from coordinator.machine import CoordinatorMachine
+from coordinator.status import run_status
+from coordinator.viewers import Gate
+from protocol.handshake import Rejection
+
+_TEXT, _JSON = "text/plain; charset=utf-8", "application/json"
+
+
+def respond(
+    body: bytes,
+    content_type: str,
+    status: HTTPStatus = HTTPStatus.OK,
+    headers: Mapping[str, str] | None = None,
+) -> Response:
+    fixed = {
+        "Content-Type": content_type,
+        "Content-Length": str(len(body)),
+        "Connection": "close",
+        "Cache-Control": "no-store",
+        # Other sites may not load it as a script or an image either.
+        "X-Content-Type-Options": "nosniff",
+        "Cross-Origin-Resource-Policy": "same-origin",
+    }
+    return Response(status.value, status.phrase, Headers({**fixed, **(headers or {})}), body)
+
+
+def refuse(rejection: Rejection) -> Response:
+    return respond(f"{rejection}\n".encode(), _TEXT, rejection.status)
+
+
+def path_of(request: Request) -> str:
+    return request.path.partition("?")[0]
+
+
+@dataclass(frozen=True)
+class StatusRoutes:
+    """A `protocol.listener.Route`."""
+
+    machine: CoordinatorMachine
+    gate: Gate
+
+    def __call__(self, request: Request, certified: str | None = None) -> Response | None:
+        path = path_of(request)
+        if path == "/health":
+            return respond(b'{"status": "ok"}\n', _JSON)
+        if path not in ("/status", "/metrics"):
+            return None
+        try:
+            self.gate.check(request, certified)
+        except Rejection as rejection:
+            return refuse(rejection)
+        status = run_status(self.machine)
+        if path == "/status":
+            return respond(status.model_dump_json().encode() + b"\n", _JSON)
+        from coordinator.metrics import CONTENT_TYPE, exposition
+
+        return respond(exposition(status), CONTENT_TYPE)

@@ -1,0 +1,145 @@
+"""The run at this moment, as /status, /metrics and the dashboard tell it."""
+
+import math
+from collections.abc import Iterator
+from typing import Literal
+
+from coordinator.machine import CoordinatorMachine, Phase
+from coordinator.roster import Seat, Stage
+from protocol.limits import GRACE_SECONDS
+from protocol.messages import Pulse
+from protocol.model import Model
+from proxpda.pilot.plan import HISTORY_COLUMNS
+
+AgentState = Literal[
+    "absent", "joining", "ready", "running", "busy", "silent", "down", "lost", "done"
+]
+LinkState = Literal["up", "waiting", "down"]
+
+FIGURES = ("objective", "gap", "consensus_error", "beta")
+
+
+class AgentStatus(Model):
+    id: str
+    state: AgentState
+    #: The last round that it is known to have reached, and how far the foremost agent is ahead.
+    round: int
+    lag: int
+    #: Seconds inside a step that still runs.
+    busy: float
+    #: Seconds of recent computing; older work counts less.
+    work: float
+    #: Seconds since it was last heard.
+    silent: float
+    address: str | None
+    #: Neighbour → the state of the link to it.
+    links: dict[str, LinkState]
+
+
+class RunStatus(Model):
+    run: str
+    phase: Phase
+    #: As in result.json, once the run is over.
+    status: str | None
+    message: str | None
+    method: str | None
+    epoch: int
+    round: int
+    max_rounds: int
+    seconds: float
+    #: None before the first lease has passed, and where a figure is not finite.
+    objective: float | None
+    gap: float | None
+    consensus_error: float | None
+    beta: float | None
+    faults: dict[str, int]
+    restarts: int
+    straggler: str | None
+    agents: list[AgentStatus]
+
+
+def run_status(machine: CoordinatorMachine) -> RunStatus:
+    ended, slowest = machine.conclusion, machine.roster.straggler()
+    return RunStatus(
+        run=machine.run,
+        phase=machine.phase,
+        status=ended.finish.status if ended else None,
+        message=ended.finish.message if ended else None,
+        method=machine.clock.pilot.method.value if machine.clock else None,
+        epoch=machine.epoch,
+        round=ended.rounds if ended else machine.round,
+        max_rounds=machine.brief.max_rounds,
+        seconds=ended.seconds if ended else machine.seconds,
+        **_figures(machine),
+        faults=dict(machine.saboteur.counts),
+        restarts=machine.saboteur.restarts,
+        straggler=slowest.id if slowest else None,
+        agents=list(_agents(machine)),
+    )
+
+
+def _figures(machine: CoordinatorMachine) -> dict[str, float | None]:
+    rows = machine.history.rows[: machine.round]
+    row = machine.conclusion.row if machine.conclusion else rows[-1] if len(rows) else None
+    if row is None:
+        return dict.fromkeys(FIGURES)
+    named = dict(zip(HISTORY_COLUMNS, row.tolist(), strict=True))
+    return {name: named[name] if math.isfinite(named[name]) else None for name in FIGURES}
+
+
+def _agents(machine: CoordinatorMachine) -> Iterator[AgentStatus]:
+    seats = machine.roster.seats
+    pulses = {
+        name: seat.pulse
+        for name, seat in seats.items()
+        if seat.pulse and seat.pulse.epoch == machine.epoch and machine.phase is Phase.RUNNING
+    }
+    states = {name: _state(machine, seat, pulses.get(name)) for name, seat in seats.items()}
+    rounds = {
+        name: max(seat.reported, pulses[name].sent if name in pulses else 0)
+        for name, seat in seats.items()
+    }
+    foremost = max(rounds[name] for name in machine.roster.active)
+
+    def link(one: str, other: str) -> LinkState:
+        if not {states[one], states[other]}.isdisjoint(("absent", "down", "lost")):
+            return "down"
+        state: LinkState = "up"
+        for near, far in ((one, other), (other, one)):
+            # A heartbeat is a second old at worst, and later rounds prove the link well again.
+            if (pulse := pulses.get(near)) and pulse.sent >= rounds[near]:
+                if far in pulse.unlinked:
+                    return "down"
+                if far in pulse.waiting:
+                    state = "waiting"
+        return state
+
+    for name, seat in seats.items():
+        yield AgentStatus(
+            id=name,
+            state=states[name],
+            round=rounds[name],
+            lag=max(0, foremost - rounds[name]),
+            busy=round(pulses[name].busy, 3) if name in pulses else 0.0,
+            work=round(seat.work, 6),
+            silent=round(seat.silent_seconds, 1),
+            address=str(seat.hello.address) if seat.hello else None,
+            links={other: link(name, other) for other in seat.neighbours},
+        )
+
+
+def _state(machine: CoordinatorMachine, seat: Seat, pulse: Pulse | None) -> AgentState:
+    if machine.conclusion:
+        lost = seat.id in machine.conclusion.lost
+        return "lost" if lost else "done" if seat.hello else "absent"
+    if seat.id not in machine.roster.active:
+        return "lost"
+    if seat.stage <= Stage.PARKED:
+        return "down" if seat.hello else "absent"
+    if seat.silent_seconds > GRACE_SECONDS:
+        return "silent"
+    if seat.stage < Stage.READY:
+        return "joining"
+    if machine.phase is Phase.GATHERING:
+        return "ready"
+    return "busy" if pulse and pulse.busy else "running"
