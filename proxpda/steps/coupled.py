@@ -17,8 +17,16 @@ from proxpda.methods import Method
 from proxpda.steps.base import Control, Neighbourhood, Profile, State
 from proxpda.steps.exact import exact_step
 from proxpda.steps.measures import Measures
-from proxpda.steps.tuned import bend_at, first_bend, in_metric, is_tuned, proximal_share
-from proxpda.subproblem import NEWTON_DIM_MAX, Weight, evaluate
+from proxpda.steps.tuned import (
+    STRICTNESS,
+    bend_at,
+    first_bend,
+    in_metric,
+    is_tuned,
+    moved_to,
+    proximal_share,
+)
+from proxpda.subproblem import NEWTON_DIM_MAX, Weight
 
 #: The weight of a row that no agent within earshot uses: it waits, and doesn't push.
 IDLE_WEIGHT = 1e-30
@@ -79,10 +87,7 @@ class CoupledStep:
         return {"x": x, "sent": sent}, sent.ravel()
 
     def meet(self, state: State, payloads: Sequence[Array]) -> State:
-        value, gradient = evaluate(self._objective, state["x"])
-        return state | {
-            "value": np.array([value]),
-            "gradient": gradient,
+        return moved_to(self._objective, state, state["x"]) | {
             "heard": self._stack(payloads),
             "flows": np.zeros((self._degree, len(self._target))),
         }
@@ -139,8 +144,8 @@ class CoupledStep:
             stationarity=imbalance + float(norms @ dissent),
             move=move,
             pairing=float(multipliers @ residual),
-            force=float(gradient.dot(gradient)),
-            size=largest * float(x.dot(x)) + float(self._target @ self._target),
+            force=STRICTNESS * float(gradient.dot(gradient)),
+            size=STRICTNESS * float(largest * x.dot(x) + self._target.dot(self._target)),
         )
         if is_tuned(control):
             measures = in_metric(measures, weighted_violation, largest)
@@ -167,8 +172,7 @@ class CoupledStep:
             weight = self._proximal.weight(control.beta, share)
             return exact_step(self._objective, self._method, state, linear, weight, control)
         x = state["x"] - self._proximal.solve(state["gradient"] + linear, share) / control.beta
-        value, gradient = evaluate(self._objective, x)
-        return state | {"x": x, "value": np.array([value]), "gradient": gradient}
+        return moved_to(self._objective, state, x)
 
     def _stack(self, payloads: Sequence[Array]) -> Array:
         return np.array(payloads, dtype=np.float64).reshape(self._degree, 3, len(self._target))

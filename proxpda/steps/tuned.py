@@ -1,6 +1,6 @@
-"""What the steps with a general constraint do differently under `beta: auto`.
+"""What the steps with a general constraint Ax = b have in common.
 
-They scale the constraint to about unit norm, so that β has the units of f's curvature.
+Under `beta: auto` they scale the constraint to unit norm, so that β has the units of curvature.
 """
 
 import math
@@ -17,6 +17,15 @@ from proxpda.subproblem import evaluate
 
 #: The exact step needs its proximal term only to keep the subproblem strongly convex.
 EXACT_SHARE = 0.01
+#: `Measures.force` and `size` are multiplied by this, which makes the scale-free stop a hundred
+#: times stricter: a constraint is expected to hold to more digits than a model's weights agree.
+STRICTNESS = 1e-4
+
+
+def moved_to(objective: Objective, state: State, x: Array) -> State:
+    """`state` with a new "x", and its "value" and "gradient"."""
+    value, gradient = evaluate(objective, x)
+    return state | {"x": x, "value": np.array([value]), "gradient": gradient}
 
 
 def is_tuned(control: Control) -> bool:
@@ -32,7 +41,7 @@ def proximal_share(method: Method, tuned: bool) -> float:
 def first_bend(objective: Objective, x: Array) -> tuple[float, float]:
     """The curvature at x, and a first β, which falls back on the slope where f is flat."""
     with np.errstate(all="ignore"):
-        state = {"x": x, "gradient": evaluate(objective, x)[1]}
+        state = moved_to(objective, {}, x)
         bend = bend_at(objective, state)
         slope = float(np.linalg.norm(state["gradient"]) / max(float(np.linalg.norm(x)), 1.0))
     beta = max(1.2 * bend, objective.lipschitz or 0.0) or slope
