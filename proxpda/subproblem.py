@@ -44,6 +44,8 @@ class Solution(NamedTuple):
     gradient: Array
     #: The norm of the subproblem's gradient at `x`.
     residual: float
+    #: Newton's last (∇²f + W)⁻¹, which saves the next, similar subproblem a Hessian.
+    inverse: Array | None = None
 
 
 class _Point(NamedTuple):
@@ -75,12 +77,14 @@ def solve_subproblem(
     *,
     known: tuple[float, Array] | None = None,
     tolerance: float = 0.0,
+    inverse: Array | None = None,
 ) -> Solution:
     """Minimise f(z) + ⟨linear, z⟩ + ½‖z − centre‖²_weight, from z = centre.
 
     Args:
         known: f and ∇f at `centre`, if the caller has them.
         tolerance: The residual at which to stop; 0 goes on until rounding prevents progress.
+        inverse: An earlier `Solution.inverse`, used for as long as it serves well.
     """
     weigh = _as_operator(weight)
 
@@ -97,7 +101,7 @@ def solve_subproblem(
     if not math.isfinite(residual + value):
         return _failure(centre)
     tolerance = max(tolerance, 4.0 * EPSILON * norm(linear))
-    model = _InverseCurvature(objective, weight)
+    model = _InverseCurvature(objective, weight, inverse)
     least, lowest, idle, fences = residual, value, 0, 0
     for _ in range(ITERATIONS_MAX):
         if residual <= tolerance or idle >= model.patience:
@@ -118,7 +122,7 @@ def solve_subproblem(
         point, least, lowest = following, min(least, residual), min(lowest, following.height)
         if stuck:
             break
-    return Solution(point.z, point.value, point.gradient, residual)
+    return Solution(point.z, point.value, point.gradient, residual, model.inverse)
 
 
 def _search_line(
@@ -153,64 +157,67 @@ def _search_line(
 class _InverseCurvature:
     """An estimate of (∇²f + W)⁻¹: a first guess, corrected by the latest steps as in L-BFGS."""
 
-    def __init__(self, objective: Objective, weight: Weight) -> None:
+    def __init__(self, objective: Objective, weight: Weight, inverse: Array | None) -> None:
         self._objective = objective
         self._weight = weight
         self._newton = objective.has_hessian and objective.dim <= NEWTON_DIM_MAX
-        self._guess: Operator | None = None
+        #: Newton's first guess; None once it is out of date.
+        self.inverse = inverse
+        self._guess = None if self._newton else _as_operator(_invert(weight))
         self._scale = 1.0
         steps = min(MEMORY_STEPS_MAX, max(3, MEMORY_NUMBERS_MAX // (2 * objective.dim)))
         self._memory: deque[tuple[Array, Array, float]] = deque(maxlen=steps)
         #: How many steps without progress mean that rounding has the last word.
-        self.patience = 2 if self._newton else 10
+        self.patience = 3 if self._newton else 10
 
     def solve(self, z: Array, slope: Array) -> Array:
-        if self._guess is None:
-            self._guess = self._newton_guess(z) if self._newton else _inverse(self._weight)
         shares = []
         for step, change, curvature in reversed(self._memory):
             shares.append(step.dot(slope) / curvature)
             slope = slope - shares[-1] * change
-        result = self._scale * self._guess(slope)
+        result = self._scale * self._guess(slope) if self._guess else self._inverse_at(z).dot(slope)
         for (step, change, curvature), share in zip(self._memory, reversed(shares), strict=True):
             result += (share - change.dot(result) / curvature) * step
-        return result
+        return np.asarray(result)
 
     def learn(self, step: Array, change: Array, *, slow: bool) -> None:
         curvature = step.dot(change)
         if self._newton and slow:
-            self._guess = None
+            self.inverse = None
             self._memory.clear()
         elif curvature > 0.0:
             self._memory.append((step, change, curvature))
-            if not self._newton and self._guess is not None:
+            if self._guess:
                 self._scale = curvature / change.dot(self._guess(change))
-        elif not self._newton:
+        elif self._guess:
             # The slope steepens along this line, so longer steps are due.
             self._memory.clear()
             self._scale *= 4.0
 
-    def _newton_guess(self, z: Array) -> Operator:
-        matrix = self._objective.hessian(z) + _as_matrix(self._weight, len(z))
-        if not np.isfinite(matrix).all():
-            return _inverse(self._weight)
-        return _inverse(matrix)
+    def _inverse_at(self, z: Array) -> Array:
+        if self.inverse is None:
+            weight = _as_matrix(self._weight, len(z))
+            matrix = self._objective.hessian(z) + weight
+            usable = matrix if np.isfinite(matrix).all() else weight
+            self.inverse = _as_matrix(_invert(usable), len(z))
+        return self.inverse
 
 
-def _inverse(weight: Weight) -> Operator:
-    """Multiplication by a positive definite stand-in for W⁻¹."""
+def _invert(weight: Weight) -> Weight:
+    """A positive definite stand-in for W⁻¹; 1 where W gives no hint."""
     if callable(weight) or not np.isfinite(weight).all() or not np.any(weight):
-        return lambda vector: vector
-    if not isinstance(weight, np.ndarray) or weight.ndim == 1:
-        diagonal = np.where(weight > 0.0, weight, np.max(weight))
-        return lambda vector: vector / diagonal
+        return 1.0
+    if not isinstance(weight, np.ndarray):
+        return 1.0 / weight
+    if weight.ndim == 1:
+        return 1.0 / np.where(weight > 0.0, weight, weight.max())
     try:
         root = np.linalg.inv(np.linalg.cholesky(weight))
     except np.linalg.LinAlgError:
         values, vectors = np.linalg.eigh(weight)
         sizes = np.abs(values)
         root = (vectors / np.sqrt(np.maximum(sizes, 1e-12 * sizes.max()))).T
-    return lambda vector: root.T.dot(root.dot(vector))
+    return np.asarray(root.T @ root, dtype=np.float64)
 
 
 def _as_operator(weight: Weight) -> Operator:

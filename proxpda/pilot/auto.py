@@ -21,7 +21,7 @@ METRIC_CUT_BELOW = 0.2
 SAFE_SHARE, BOLD_SHARE = 1.05, 0.6
 RELAXATION = 1.6
 #: A proximal weight outweighs the agent's negative curvature about this many times.
-GUARD = 4.0
+GUARD = 3.0
 #: The exact step stops at this share of its first residual; more digits save no rounds.
 SUBPROBLEM_CUT = 1e-3
 
@@ -44,8 +44,9 @@ class AutoBeta:
     streak: int = 0
 
     def knobs(self, survey: Survey) -> dict[str, float]:
+        """What the steps do beyond the paper's iteration; never empty."""
         if survey.method.linearised:
-            return {"probe": 1.0} if self.raises < RAISES_MAX else {}
+            return {"probe": 1.0}
         if not self.metric:
             return {"cut": SUBPROBLEM_CUT}
         # Over-relaxation feeds an oscillation, so each one met halves it.

@@ -33,8 +33,11 @@ def exact_step(
         allowance = stepped.setdefault("allowance", np.array([residual]))[0]
         tolerance = min(INEXACT_CUT * residual, allowance / control.round)
     known = float(state["value"][0]), state["gradient"]
+    inverse = stepped.pop("inverse", None)
     solved = solve_subproblem(
-        objective, state["x"], linear, weight, known=known, tolerance=tolerance
+        objective, state["x"], linear, weight, known=known, tolerance=tolerance, inverse=inverse
     )
     stepped.update(x=solved.x, value=np.array([solved.value]), gradient=solved.gradient)
+    if solved.inverse is not None:
+        stepped["inverse"] = solved.inverse
     return stepped
