@@ -9,7 +9,9 @@ from proxpda.arrays import Array
 LANCZOS_STEPS_MAX = 80
 
 
-def largest_eigenvalue(times: Callable[[Array], Array], size: int) -> float:
+def largest_eigenvalue(
+    times: Callable[[Array], Array], size: int, steps: int = LANCZOS_STEPS_MAX
+) -> float:
     """λ_max of a positive semidefinite operator, by Lanczos from a fixed start.
 
     The Ritz value's error bound is added, so that an unfinished iteration errs upward.
@@ -19,8 +21,8 @@ def largest_eigenvalue(times: Callable[[Array], Array], size: int) -> float:
     vector = np.random.default_rng(0).standard_normal(size)
     vector /= np.linalg.norm(vector)
     previous, length = np.zeros(size), 0.0
-    tridiagonal = np.zeros((LANCZOS_STEPS_MAX + 1, LANCZOS_STEPS_MAX + 1))
-    for step in range(LANCZOS_STEPS_MAX):
+    tridiagonal = np.zeros((steps + 1, steps + 1))
+    for step in range(steps):
         image = times(vector) - length * previous
         tridiagonal[step, step] = vector @ image
         image -= tridiagonal[step, step] * vector

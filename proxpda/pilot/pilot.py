@@ -11,6 +11,7 @@ from proxpda.arrays import Array
 from proxpda.methods import Method
 from proxpda.pilot.auto import AutoBeta
 from proxpda.pilot.diagnosis import HUGE, Logbook, blame_growth, blame_not_finite
+from proxpda.pilot.forms import infeasibility
 from proxpda.pilot.gauge import Gauge, level
 from proxpda.pilot.plan import Judgement, Network, Plan, Schedule, Settings
 from proxpda.pilot.survey import survey
@@ -182,7 +183,10 @@ class Pilot:
         if course.calibrated < CALIBRATION_ROUNDS:
             gauge.calibrate(rows[: CALIBRATION_ROUNDS - course.calibrated], curvature)
             course.calibrated += len(rows)
+        window.patient = self._survey.patient
         window.add(rows)
+        if not gauge.is_settled(end, curvature) and (message := infeasibility(end)):
+            return Judgement(history, True, "diverged", message)
         height = level(end, curvature)
         if window.drifting and gauge.has_run_away(end):
             message = (

@@ -9,6 +9,7 @@ import numpy as np
 from proxpda.bounds import penalty_bound, potential_weight
 from proxpda.errors import InputError
 from proxpda.methods import Method
+from proxpda.pilot.forms import with_bounds
 from proxpda.pilot.plan import Network, Schedule, Settings
 from proxpda.spectrum import degrees, spectrum
 from proxpda.steps.base import Profile
@@ -38,6 +39,8 @@ class Survey:
     curvature: float
     #: The rounds over which a trend is judged: about one swing of the graph's slowest wave.
     window_rounds: int
+    #: Whether a swing may fade slowly at any β, as it does where Ax = b is ill conditioned.
+    patient: bool
 
 
 def survey(settings: Settings, profiles: Sequence[Profile], network: Network) -> Survey:
@@ -47,6 +50,7 @@ def survey(settings: Settings, profiles: Sequence[Profile], network: Network) ->
     curvatures = [max(p.lipschitz or 0.0, 1.2 * p.facts.get("curvature", 0.0)) for p in profiles]
     degree = np.maximum(degrees(network), 1)
     graph = spectrum(network)
+    profiles = with_bounds(profiles, graph)
     # For like agents in their own metric, the best β is where the slowest wave is just damped.
     damping = 1.0 / math.sqrt(2.0 * float(degree.mean()) * graph.sigma)
     swing = 2.0 * float(degree.mean()) * damping
@@ -81,6 +85,7 @@ def survey(settings: Settings, profiles: Sequence[Profile], network: Network) ->
         beta_theory=theory,
         potential_weight=weight,
         curvature=max(curvatures) or 1.0,
+        patient=profiles[0].form == "coupled",
         window_rounds=max(WINDOW_ROUNDS_MIN, round(3.0 * swing)),
     )
 

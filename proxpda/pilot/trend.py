@@ -29,6 +29,8 @@ class Window:
     path: float = 0.0
     #: The least `log_residual` of the earlier windows of this β.
     best: float | None = None
+    #: `Survey.patient`.
+    patient: bool = False
 
     def add(self, rows: Sequence[Measures]) -> None:
         for row in rows:
@@ -80,5 +82,5 @@ class Window:
         if self.best is None or (self.descending and self.imbalance < 1.0):
             return False
         # A slow creep is progress, but a swing that barely fades is not.
-        least = SWING_FADE / self.rounds if self.imbalance > 0.6 else 1e-4
+        least = SWING_FADE / self.rounds if self.imbalance > 0.6 and not self.patient else 1e-4
         return self.best - self.log_residual < least

@@ -147,10 +147,12 @@ class CoupledStep:
             force=STRICTNESS * float(gradient.dot(gradient)),
             size=STRICTNESS * float(largest * x.dot(x) + self._target.dot(self._target)),
         )
-        if is_tuned(control):
-            measures = in_metric(measures, weighted_violation, largest)
-            if control.last and self._method.linearised:
-                measures = measures._replace(stiffness=bend_at(self._objective, absorbed))
+        if not is_tuned(control):
+            return absorbed, measures
+        measures = in_metric(measures, weighted_violation, largest)
+        if control.last:
+            stiffness = bend_at(self._objective, absorbed) if self._method.linearised else 0.0
+            measures = measures._replace(stiffness=stiffness, remedy=self._remedy(absorbed))
         return absorbed, measures
 
     def restrict(self, state: State, kept: Sequence[int]) -> State:
@@ -173,6 +175,14 @@ class CoupledStep:
             return exact_step(self._objective, self._method, state, linear, weight, control)
         x = state["x"] - self._proximal.solve(state["gradient"] + linear, share) / control.beta
         return moved_to(self._objective, state, x)
+
+    def _remedy(self, state: State) -> float:
+        """The squared gradient of the scaled violation, in y and in the flows."""
+        _, residual, norms = state["sent"]
+        weights = _row_weights(norms, tuned=True)
+        pull = (weights * residual) @ self._matrix
+        differences = (residual - state["heard"][:, 1]) ** 2
+        return max(float(pull.dot(pull) + 0.5 * (differences @ weights).sum()), 1e-300)
 
     def _stack(self, payloads: Sequence[Array]) -> Array:
         return np.array(payloads, dtype=np.float64).reshape(self._degree, 3, len(self._target))

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from proxpda.arrays import Array
 from proxpda.errors import InputError
 from proxpda.inputs import count, finite_array, magnitude
+from proxpda.lanczos import largest_eigenvalue
 from proxpda.methods import Method
 from proxpda.steps.base import Control, Neighbourhood, Profile, State
 from proxpda.steps.codes import CodeSet
@@ -21,6 +22,7 @@ from proxpda.steps.tuned import is_tuned
 DEFAULT_TAU = 10.0
 #: How far the codes' subproblem is solved, as a share of its first step.
 EXACT_CUT, LOOSE_CUT = 1e-9, 0.3
+ERROR_SHARE = 1.5
 
 
 class FactorShard:
@@ -131,7 +133,7 @@ class FactorizationStep:
         pull += state["duals"].sum(axis=0) + control.beta * state["spread"]
         weight = control.beta * self._weight
         if self._method.linearised or not np.isfinite(curvature).all():
-            step = pull / -weight
+            step: Array = pull / -weight
         else:
             # Rounding must not make the matrix singular where β is tiny.
             weight = max(weight, 1e-14 * curvature.trace())
@@ -165,7 +167,9 @@ class FactorizationStep:
             pairing=float(np.vdot(x, price)),
             force=leverage * shard.energy,
             size=_square(x),
-            stiffness=self._stiffness(codes) if control.last else 0.0,
+            stiffness=self._stiffness(x, codes, errors)
+            if control.last and is_tuned(control)
+            else 0.0,
         )
 
     def restrict(self, state: State, kept: Sequence[int]) -> State:
@@ -186,14 +190,25 @@ class FactorizationStep:
         errors = x @ codes - self._shard.columns
         return {"theta": np.einsum("fc,fc->c", errors, errors), "slopes": x.T @ errors}, errors
 
-    def _stiffness(self, codes: Array) -> float:
-        if not (self._method.linearised and np.isfinite(gram := codes @ codes.T).all()):
-            return 0.0
-        bend = float(np.linalg.eigvalsh(gram)[-1]) + 2.0 * self._shard.gamma
-        return bend / max(self._degree, 1)
+    def _stiffness(self, x: Array, codes: Array, errors: Array) -> float:
+        """β must outweigh the pull of this agent's own errors, which turns an atom towards them.
+
+        The gradient step must also bear the curvature YYᵀ + 2γI.
+        """
+        atoms = _square(x) / self._shard.rank
+        pull = ERROR_SHARE * _squared_norm(errors) / atoms if self._degree and atoms else 0.0
+        if not self._method.linearised:
+            return pull
+        return max(pull, (_squared_norm(codes) + 2.0 * self._shard.gamma) / max(self._degree, 1))
 
     def _gaps(self, x: Array, payloads: Sequence[Array]) -> Array:
         return x - np.array(payloads, dtype=np.float64).reshape(self._degree, *self._shape)
+
+
+def _squared_norm(matrix: Array) -> float:
+    """‖matrix‖₂², roughly; 0 if it is not finite, which the other measures report."""
+    square = largest_eigenvalue(lambda v: matrix @ (v @ matrix), len(matrix), steps=6)
+    return square if math.isfinite(square) else 0.0
 
 
 def _square(array: Array) -> float:

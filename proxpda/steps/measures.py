@@ -50,6 +50,8 @@ class Measures(NamedTuple):
     #: `violation` and `move` in that metric.
     metric_violation: float = 0.0
     metric_move: float = 0.0
+    #: ‖Aᵀ(Ax⁺ − b)‖² in that metric, where Ax = b may have no solution; in a lease's last round.
+    remedy: float = 0.0
 
 
 MEASURE_COUNT = len(Measures._fields)

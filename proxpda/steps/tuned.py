@@ -11,9 +11,9 @@ from proxpda.arrays import Array
 from proxpda.methods import Method
 from proxpda.objective import Objective
 from proxpda.steps.base import Control, State
-from proxpda.steps.curvature import sharpest_bend
+from proxpda.steps.curvature import SPAN, sharpest_bend
 from proxpda.steps.measures import Measures
-from proxpda.subproblem import evaluate
+from proxpda.subproblem import evaluate, norm
 
 #: The exact step needs its proximal term only to keep the subproblem strongly convex.
 EXACT_SHARE = 0.01
@@ -41,19 +41,20 @@ def proximal_share(method: Method, tuned: bool) -> float:
 def first_bend(objective: Objective, x: Array) -> tuple[float, float]:
     """The curvature at x, and a first β, which falls back on the slope where f is flat."""
     with np.errstate(all="ignore"):
-        state = moved_to(objective, {}, x)
-        bend = bend_at(objective, state)
-        slope = float(np.linalg.norm(state["gradient"]) / max(float(np.linalg.norm(x)), 1.0))
-    beta = max(1.2 * bend, objective.lipschitz or 0.0) or slope
+        gradient, length = evaluate(objective, x)[1], max(norm(x), 1.0)
+        bend = sharpest_bend(objective, x, gradient, length)[0]
+        # At a flat spot, such as that of x⁴, the curvature grows with the span it is taken over.
+        if sharpest_bend(objective, x, gradient, 10.0 * length)[0] > 5.0 * bend:
+            bend = sharpest_bend(objective, x, gradient, length / SPAN)[0]
+        beta = max(1.2 * bend, objective.lipschitz or 0.0) or norm(gradient) / length
     return bend, beta if math.isfinite(beta) else 0.0
 
 
 def bend_at(objective: Objective, state: State) -> float:
     """‖∇²f‖ at the state's x, from below. Its direction goes into `state` for the next call."""
     x = state["x"]
-    length = math.sqrt(x.dot(x))
     bend, state["sharpest"] = sharpest_bend(
-        objective, x, state["gradient"], length, state.get("sharpest")
+        objective, x, state["gradient"], norm(x), state.get("sharpest")
     )
     return bend
 
