@@ -19,6 +19,8 @@ METRIC_CUT_BELOW = 0.2
 #: A gradient step's β stays above this share of `Measures.stiffness`. The safe share is the worst
 #: case, of equally stiff agents on a bipartite graph. The bold one holds until it causes trouble.
 SAFE_SHARE, BOLD_SHARE = 1.05, 0.6
+#: Stiffness costs a gradient, so after the first rounds it is measured once in a period.
+PROBE_ALWAYS_ROUNDS, PROBE_PERIOD = 300, 50
 RELAXATION = 1.6
 #: A proximal weight outweighs the agent's negative curvature about this many times.
 GUARD = 3.0
@@ -33,6 +35,8 @@ class AutoBeta:
     metric: float
     #: A blow-up has shown that β must stay above this.
     floor: float = 0.0
+    #: The latest `Measures.stiffness`.
+    stiffness: float = 0.0
     #: After circling, β is not cut before this round.
     hold_until: int = 0
     circles: int = 0
@@ -43,10 +47,11 @@ class AutoBeta:
     retreats: int = 0
     streak: int = 0
 
-    def knobs(self, survey: Survey) -> dict[str, float]:
+    def knobs(self, survey: Survey, rounds: range) -> dict[str, float]:
         """What the steps do beyond the paper's iteration; never empty."""
         if survey.method.linearised:
-            return {"probe": 1.0}
+            crosses = (rounds.stop - 1) // PROBE_PERIOD > (rounds.start - 1) // PROBE_PERIOD
+            return {"probe": float(crosses or rounds.start <= PROBE_ALWAYS_ROUNDS)}
         if not self.metric:
             return {"cut": SUBPROBLEM_CUT}
         # Over-relaxation feeds an oscillation, so each one met halves it.
@@ -62,11 +67,12 @@ class AutoBeta:
     def keep_stable(self, stiffness: float) -> None:
         """Raise β as soon as an agent meets more curvature than it can bear."""
         self.streak = 0
+        self.stiffness = stiffness or self.stiffness
         least = stiffness * (BOLD_SHARE if self.cuts and not self.overcut else SAFE_SHARE)
         if self.beta < 0.95 * least:
             self._raise_to(1.15 * least)
 
-    def review(self, window: Window, stiffness: float, round_: int, survey: Survey) -> None:
+    def review(self, window: Window, round_: int, survey: Survey) -> None:
         """Adjust β after a full window."""
         imbalance = window.imbalance
         cut_below = METRIC_CUT_BELOW if self.metric else CUT_BELOW
@@ -80,7 +86,7 @@ class AutoBeta:
             self.overcut = self.cuts > 0
             self._raise_to(self.beta * factor)
         elif imbalance < cut_below and window.improving and round_ >= self.hold_until:
-            stable = stiffness * (SAFE_SHARE if self.overcut else BOLD_SHARE)
+            stable = self.stiffness * (SAFE_SHARE if self.overcut else BOLD_SHARE)
             target = max(self.beta * factor, stable, self.floor, survey.beta_floor)
             if target < 0.85 * self.beta and self.cuts < CUTS_MAX:
                 self.beta, self.cuts = target, self.cuts + 1

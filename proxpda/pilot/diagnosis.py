@@ -12,7 +12,7 @@ from proxpda.steps.measures import Measures
 
 #: Sums of squares beyond this count as infinite, which leaves room to compute with the rest.
 HUGE = 1e200
-MARKS_MAX = 64
+MARKS_MAX = 32
 #: Early on, x grows in every run.
 RUN_OFF_ROUNDS_MIN = 200
 
@@ -52,12 +52,14 @@ class Logbook:
 
     def note(self, round_: int, end: Measures) -> None:
         """The newest mark is always the latest lease end."""
-        if len(self.marks) > 1 and self.marks[-1][0] - self.marks[-2][0] < self.spacing:
-            self.marks.pop()
-        elif len(self.marks) >= MARKS_MAX:
-            self.marks = self.marks[::2]
-            self.spacing = int(self.marks[-1][0] - self.marks[0][0]) // (len(self.marks) - 1)
-        self.marks.append([round_, end.gap, end.size, end.objective])
+        marks = self.marks
+        if len(marks) > 1 and marks[-1][0] - marks[-2][0] < self.spacing:
+            marks = marks[:-1]
+        elif len(marks) >= MARKS_MAX:
+            marks = marks[::2]
+            self.spacing = int(marks[-1][0] - marks[0][0]) // (len(marks) - 1)
+        # A new list, because an earlier dump holds the old one.
+        self.marks = [*marks, [round_, end.gap, end.size, end.objective]]
 
     def explain(self, tuning: str, *, auto: bool) -> str:
         """What the second half of the run looked like; `tuning` is the advice for a slow one."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,8 @@ GIVEN_BLOW_UP, AUTO_BLOW_UP = 1e12, 1e4
 CALIBRATION_ROUNDS = 2
 #: A run that circles this often, within this factor of the stop, is at its objective's precision.
 NOISY_CIRCLES, NOISY_SLACK = 4, 1e3
+
+_STIFFNESS = Measures._fields.index("stiffness")
 
 
 @dataclass
@@ -96,7 +98,8 @@ class Pilot:
                 rule = Schedule(beta, beta * (AUTO_GROWTH if self._is_auto else GIVEN_GROWTH))
             betas = tuple(beta + rule.increment * r**rule.power for r in range(done, done + count))
         base = course.anchor if done == course.undone else done
-        return Plan(done + 1, betas, base, auto.knobs(self._survey) if self._is_auto else {})
+        knobs = auto.knobs(self._survey, range(done + 1, done + count + 1)) if self._is_auto else {}
+        return Plan(done + 1, betas, base, knobs)
 
     def judge(self, plan: Plan, reports: Array) -> Judgement:
         """Read a lease's `Measures`, stacked as agents × rounds × `MEASURE_COUNT`."""
@@ -129,18 +132,16 @@ class Pilot:
 
     def dump(self) -> dict[str, Any]:
         """All that the pilot has learnt, as JSON of bounded size."""
-        return asdict(self._memory)
+        return {name: dict(vars(part)) for name, part in vars(self._memory).items()}
 
     def load(self, dumped: dict[str, Any]) -> None:
         """Carry on from a `dump` of a pilot that had the same arguments."""
-        logbook = Logbook(**dumped["logbook"])
-        logbook.marks = list(logbook.marks)
         self._memory = _Memory(
             _Course(**dumped["course"]),
             AutoBeta(**dumped["auto"]),
             Gauge(**dumped["gauge"]),
             Window(**dumped["window"]),
-            logbook,
+            Logbook(**dumped["logbook"]),
         )
 
     def regroup(self, profiles: Sequence[Profile], network: Network) -> None:
@@ -203,7 +204,7 @@ class Pilot:
         memory.logbook.note(plan.last, end)
 
         settled = gauge.is_settled(end, curvature)
-        stiffness = float(reports[:, -1, Measures._fields.index("stiffness")].max())
+        stiffness = float(reports[:, -1, _STIFFNESS].max())
         self._steer(plan, end, stiffness, settled)
         reason = self._reason_to_stop(end, settled)
         return Judgement(history, True, "converged" if reason else None, reason)
@@ -224,7 +225,7 @@ class Pilot:
             course.noisy_circles = course.noisy_circles + window.circling if near else 0
             # Past the stop, the measures are soon rounding error and say nothing about β.
             if self._is_auto and not settled and course.noisy_circles < NOISY_CIRCLES:
-                auto.review(window, stiffness, plan.last, self._survey)
+                auto.review(window, plan.last, self._survey)
         if auto.beta != before:
             course.stale = course.planned
             memory.window = Window(lagrangian=window.lagrangian)

@@ -115,7 +115,7 @@ class ConsensusStep:
         force = size = stiffness = 0.0
         if control.last:
             force, size = float(gradient.dot(gradient)), float(x.dot(x))
-            if "probe" in control.knobs:
+            if control.knobs.get("probe"):
                 stiffness, absorbed["sharpest"] = self._probe(state, gradient, control.beta)
         gap = stationarity + violation
         return absorbed, Measures(
