@@ -68,7 +68,7 @@ class GeneralStep:
         )
         if geometry.whitened:
             measures = in_metric(measures, float(residual.dot(push)), constraint.unit)
-        if "probe" in control.knobs:
+        if control.knobs.get("probe"):
             stiffness = bend_at(self._objective, moved) / geometry.least
             measures = measures._replace(stiffness=stiffness)
         return moved, measures

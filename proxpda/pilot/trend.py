@@ -31,6 +31,8 @@ class Window:
     best: float | None = None
     #: `Survey.patient`.
     patient: bool = False
+    #: Where `patient`, the `share` of the last window of this β: a swing may outlast a window.
+    earlier_share: float | None = None
 
     def add(self, rows: Sequence[Measures]) -> None:
         for row in rows:
@@ -50,7 +52,14 @@ class Window:
     def following(self) -> "Window":
         """The next window, where β stays as it is."""
         best = self.log_residual if self.best is None else min(self.best, self.log_residual)
-        return Window(lagrangian=self.lagrangian, best=best)
+        earlier_share = self.share if self.patient else None
+        return Window(lagrangian=self.lagrangian, best=best, earlier_share=earlier_share)
+
+    @property
+    def share(self) -> float:
+        """The violation's mean share of the residual."""
+        share = self.violation_shares / max(self.rounds, 1)
+        return share if self.earlier_share is None else 0.25 * share + 0.75 * self.earlier_share
 
     @property
     def log_residual(self) -> float:
@@ -59,7 +68,7 @@ class Window:
     @property
     def imbalance(self) -> float:
         """√(violation / move): large where β is too small, and small where it is too large."""
-        share = min(max(self.violation_shares / max(self.rounds, 1), 1e-6), 1.0 - 1e-6)
+        share = min(max(self.share, 1e-6), 1.0 - 1e-6)
         return math.sqrt(share / (1.0 - share))
 
     @property
@@ -75,6 +84,11 @@ class Window:
     def improving(self) -> bool:
         """Whether there is positive evidence of progress, of either kind."""
         return self.descending or (self.best is not None and self.log_residual < self.best)
+
+    @property
+    def stuck(self) -> bool:
+        """Whether there is positive evidence of none at all."""
+        return self.best is not None and not self.improving
 
     @property
     def circling(self) -> bool:

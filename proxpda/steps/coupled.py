@@ -151,7 +151,7 @@ class CoupledStep:
             return absorbed, measures
         measures = in_metric(measures, weighted_violation, largest)
         if control.last:
-            stiffness = bend_at(self._objective, absorbed) if self._method.linearised else 0.0
+            stiffness = bend_at(self._objective, absorbed) if control.knobs.get("probe") else 0.0
             measures = measures._replace(stiffness=stiffness, remedy=self._remedy(absorbed))
         return absorbed, measures
 
