@@ -22,7 +22,8 @@ Levels = Annotated[dict[Name, Count], Field(max_length=LEVELS_MAX)]
 
 def name_key(name: str) -> str:
     """What two spellings of one column, class or category have in common."""
-    return " ".join(name.split()).casefold()
+    # Sparse tables have millions of names, all of them numbers.
+    return name if name.isdecimal() else " ".join(name.split()).casefold()
 
 
 def number_text(number: float) -> str:

@@ -67,7 +67,7 @@ def roles_of(table: Table, problem: TableProblem) -> Roles:
 
 
 def _find_all(table: Table, columns: tuple[str | int, ...], key: str) -> frozenset[int]:
-    if table.indexed and all(str(column).isdecimal() for column in columns):
+    if columns and table.indexed and all(str(column).isdecimal() for column in columns):
         indices = set(map(str, columns))  # An index that this shard never uses is no mistake.
         return frozenset(place for place, name in enumerate(table.names) if name in indices)
     return frozenset(_find(table, column, key) for column in columns)

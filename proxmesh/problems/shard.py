@@ -1,5 +1,6 @@
 """One agent's rows: their summary, and their matrix of features once summaries are pooled."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -68,7 +69,7 @@ class Shard:
     def features(self, pooled: Pooled, dense: bool = False) -> Any:
         """Rows × pooled features, with empty cells filled, but not standardised."""
         table = self._table
-        places = {name_key(name): place for place, name in enumerate(pooled.features)}
+        places = dict(zip(map(name_key, pooled.features), itertools.count()))
         keys = (name_key(table.names[column]) for column in self._numeric)
         columns = np.array([self._place(places, key) for key in keys], dtype=np.intp)
         numbers = self._numbers()

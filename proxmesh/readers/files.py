@@ -27,6 +27,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _CODE_PAGES = [
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
     *("cp932", "gb18030", "big5", "cp949"),
@@ -152,6 +153,14 @@ def _wide_encoding(content: bytes) -> str | None:
 
 
 def _legacy_text(content: bytes, origin: str) -> str:
+    """Text that is not UTF-8: nearly so, or in a code page that has to be guessed."""
+    escaped = content.decode("utf-8", "surrogateescape")
+    valid = escaped.encode("utf-8", "ignore").decode()
+    if len(valid) - len(valid.encode("ascii", "ignore")) > len(escaped) - len(valid):
+        line = escaped.count("\n", 0, next(_STRAY_BYTE.finditer(escaped)).start()) + 1
+        logger.warning("%s, line %d: bytes that are not UTF-8 were read as Latin-1", origin, line)
+        return _STRAY_BYTE.sub(lambda stray: chr(ord(stray[0]) & 0xFF), escaped)
+
     from charset_normalizer import from_bytes
 
     sample = b"\n".join(line for line in content.splitlines() if not line.isascii())[: 2**16]

@@ -11,8 +11,8 @@ EMPTY = frozenset({"", "?", "na", "n/a", "#n/a", "<na>", "nan", "null", "\\n"})
 #: These mean the same among numbers, but are names among words: "-" can be a class.
 EMPTY_AMONG_NUMBERS = EMPTY | {"-", "--", "–", "—", ".", "none", "missing", "n.a."}
 
-# Typographic minus signs, and the spaces and apostrophes that group digits.
-_PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+# Typographic and full-width signs, and the spaces and apostrophes that group digits.
+_PLAIN = str.maketrans("−–－＋．\xa0\u202f\u2009’", "---+.   '")
 
 
 def _pattern(mark: str, group: str) -> re.Pattern[str]:

@@ -21,12 +21,15 @@ Place = tuple[str | int, ...]
 _NAME_KEYS = {"edges", "agents", "target", "positive", "data", "file", "sheet", "encoding"}
 _COLUMN_KEYS = {"label", "drop", "one_hot"}
 _NULLS = {"", "~", "null", "Null", "NULL"}
+# Text copied from a web page has no-break spaces where YAML needs plain ones.
+_PASTED_SPACES = re.compile(r"^[ \xa0-]+|[:,][ \xa0]+", re.MULTILINE)
 _INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
 _FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
 
 
 def read_yaml(text: str, origin: str, root: Place = ()) -> tuple[Any, dict[Place, int]]:
     """The one document in `text`, which stands at `root` in a run file, and its lines."""
+    text = _PASTED_SPACES.sub(lambda spaces: spaces[0].replace("\xa0", " "), text)
     builder = _Builder(YAML(typ="safe", pure=True).parse(text), origin)
     try:
         return builder.document(root), builder.lines

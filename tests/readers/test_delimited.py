@@ -70,6 +70,7 @@ SAME_TABLE = {
     "trailing separators in the rows": "größe,mass,class\n" + each_line(BODY, "{},"),
     "margin": each_line(CLEAN, ",{}"),
     "title": "Survey of 2024\n\n" + CLEAN,
+    "title with commas": "Survey, spring, north\n\n" + CLEAN,
     "padded title": "Survey,,\n,,\n" + CLEAN,
     "title of as many words": "My own survey\n" + CLEAN.replace(",", " "),
     "units": CLEAN.replace("class\n", "class\nm,kg,\n"),
@@ -81,6 +82,9 @@ SAME_TABLE = {
     "pandas index": ",größe,mass,class\n" + each_line(BODY, "{1},{0}"),
     "r row names": "größe mass class\n" + each_line(BODY.replace(",", " "), '"r{1}" {0}'),
     "mixed case": CLEAN.replace("40,a", "40, A "),
+    "dashes for units": CLEAN.replace("class\n", "class\n-,-,\n"),
+    "full-width digits": CLEAN.replace("-2.25", "－２．２５"),
+    "a stray byte in utf-8": b"# caf\xe9\n" + CLEAN.encode(),
     "utf-8 mark": codecs.BOM_UTF8 + CLEAN.encode(),
     "utf-16": CLEAN.encode("utf-16"),
     "utf-16 without a mark": CLEAN.encode("utf-16-be"),
@@ -119,6 +123,36 @@ def test_a_dash_among_words_is_a_word(read):
 
 def test_a_row_that_starts_with_a_hash_is_kept(read):
     assert rows_of(read("ticket,x\n#17,1\n#18,2\n")) == [["#17", 1], ["#18", 2]]
+    assert rows_of(read("#DIV/0!,1\n3,2\n5,4\n"))[0] == ["#DIV/0!", 1]
+
+
+def test_an_empty_column_keeps_its_position_where_there_are_no_names(read):
+    assert rows_of(read("1,,2\n3,,4\n")) == [[1, None, 2], [3, None, 4]]
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "1,0,2024-01-01 10:30\n2,1,2024-01-01 11:30\n",
+        "low,more,a\nlow,2,b\nhigh,more,b\nlow,4,a\nhigh,2,a\n",
+        "red,s,e\n#blue,t,p\nred,1,e\nred,t,e\nblue,s,p\n",
+    ],
+    ids=["times", "words among numbers", "only words"],
+)
+@pytest.mark.parametrize("header", ["", "u,v,w\n", "# of cars,% fat,w\n"])
+def test_text_columns_cost_no_row(read, header, body):
+    table = read(header + body)
+    assert table.names == tuple((header.strip() or "0,1,2").split(","))
+    assert table.rows == body.count("\n")
+
+
+def test_one_row_below_a_long_preamble(read):
+    table = read("Survey,,\nSpring,,\nNorth,,\nDraft,,\nx,y,z\n1,2,3\n")
+    assert (table.names, rows_of(table)) == (("x", "y", "z"), [[1, 2, 3]])
+
+
+def test_a_bad_first_row_is_not_taken_for_units(read):
+    assert rows_of(read(CLEAN.replace("1.5,1200", "foo,bar")))[0] == ["foo", "bar", "a"]
 
 
 def test_underscores_make_no_number(read):
@@ -149,6 +183,7 @@ def test_options_settle_what_a_file_leaves_open(read):
     assert rows_of(read("x;y\n1,234;1\n2,500;2\n", decimal="."))[0] == [1234, 1]
     assert read("0,1,2,3\n4,5,6,7\n", header=False).rows == 2
     assert read("400.5,410.5\n1,2\n3,4\n", header=True).names == ("400.5", "410.5")
+    assert read("x,2020\n1,2\n3,4\n", header=True).names == ("x", "2020")
     assert read("1,2,3\n" + CLEAN, skip=1).lines.tolist() == [3, 4, 5, 6]
     assert rows_of(read(CLEAN.replace(",", "~"), delimiter="~")) == ROWS
     assert read(CLEAN.encode("mac_roman"), encoding="mac_roman").names == NAMES

@@ -1,7 +1,11 @@
 """Real files, with the counts that their publishers give."""
 
+import json
+
+import numpy as np
 import pytest
 
+import proxmesh
 from proxmesh.check import examine
 from proxmesh.readers.topology import topology_of
 from proxmesh.runfile import parse
@@ -64,3 +68,15 @@ def test_tables(public_data, caplog, problem, rows, features):
     found = examine(parse(run, public_data / "tables"))
     assert (found["rows"], found["features"]) == (rows, features)
     assert "looks like an id" not in caplog.text
+
+
+def test_least_squares_agrees_with_lstsq_in_the_file_s_own_units(public_data, tmp_path):
+    path = public_data / "tables" / "winequality-red.csv"
+    problem = {"kind": "least-squares", "data": path}
+    proxmesh.run({"topology": "ring:5", "problem": problem}, backend="sim", out=tmp_path)
+    result = json.loads((tmp_path / "result.json").read_text())
+    table = np.loadtxt(path, delimiter=";", skiprows=1)
+    expected = np.linalg.lstsq(np.c_[table[:, :-1], np.ones(len(table))], table[:, -1])[0]
+    assert (result["status"], result["label"]) == ("converged", "quality")
+    found = [*result["coefficients"].values(), result["intercept"]]
+    np.testing.assert_allclose(found, expected, rtol=1e-5)

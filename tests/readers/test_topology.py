@@ -18,7 +18,8 @@ GML = """Creator "by hand"
 graph
 [
   node [ id 0 label "Zürich" Longitude 8.5 Latitude 47.4 ]
-  node [ id 1 label "None" ] node [ id 2 label "None" ] node [ id 3 label "Gary?" ]
+  node [ id 1 label "None" ] node [ id 2 label "None" ] node [ id 3 label "Gary
+?" ]
   edge [ source 0 target 1 ] edge [ source 1 target 0 ] edge [ source 0 target 2 ]
   edge [ source 1 target 2 ] edge [ source 2 target 3 ] edge [ source 3 target 3 ]
 ]"""
@@ -106,6 +107,7 @@ def test_what_was_merged_is_said_and_labels_are_kept(read, caplog):
         ("Source,Target\nb,a\na,c\n", ("b", "a", "c")),
         ("source target\ntarget sink\n", ("source", "target", "sink")),
         ("a,b,c\n0,1,0\n1,0,1\n0,1,0\n", ("a", "b", "c")),
+        (",A,B,C\na,0,1,0\nb,1,0,1\nc,0,1,0\n", ("a", "b", "c")),
         ("1 2 5\n2 3 1\n3 1 2\n", ("1", "2", "3")),
         ("0 1\n1 2\n", ("0", "1", "2")),
         ("alone\n", ("alone",)),
@@ -121,10 +123,11 @@ def test_agents_keep_their_names_and_order(read, content, agents):
         ("", "no agents"),
         ("a b\nb c\nd e\nf f\n", "3 parts, of sizes 3, 2, 1.*'f'.*largest"),
         ("a b\nb\nb c\n", "line 2: an edge needs two agents"),
-        ("New York Boston\nBoston Salem\n", "line 1: 3 cells.*quotes"),
-        ("0 1 2\n1 2\n2 3\n", "line 1: 3 cells"),
+        ("New York Boston\nBoston Salem\n", "line 1: these cells.*quotes"),
+        ("0 1 2\n1 2\n2 3\n", "line 1: these cells"),
         ("0 1 1\n1 0 1\n1 1 0\n0 1 0\n", "square matrix"),
         ("0 1 2\n1 0 3\n2 1 0\n", "topology.layout"),
+        (",x,y,z\na,0,1,1\nb,1,0,1\nc,1,1,0\n", "square matrix"),
         (GML.replace("target 3 ]", "target 9 ]"), "GML.*9"),
         (GML.replace("id 1", "id 0"), "duplicated"),
         (GML[:-1], "not a readable GML"),
@@ -138,7 +141,7 @@ def test_agents_keep_their_names_and_order(read, content, agents):
         ('{"links": [], "links": []}', "repeated"),
         ("digraph G {\n a -> b\n}", "DOT"),
     ],
-    ids=range(19),
+    ids=range(20),
 )
 def test_refusals(read, content, message):
     with pytest.raises(InputError, match=f"graph.*{message}"):

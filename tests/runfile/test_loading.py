@@ -63,6 +63,10 @@ def test_windows_files(read, encoding):
     assert read(f"# größe\n{FULL}".replace("\n", "\r\n"), encoding=encoding) == read(FULL)
 
 
+def test_a_file_pasted_from_a_web_page(read):
+    assert read(FULL.replace(": ", ":\xa0").replace("  ", "\xa0 ")) == read(FULL)
+
+
 def test_defaults_follow_the_kind(read):
     logistic = read(LEAST).problem
     assert (logistic.penalty.kind, logistic.penalty.weight) == ("nonconvex", 0.01)

@@ -46,11 +46,8 @@ def table_from_rows(
     layout = find_layout(head, origin, options.header, delimiter)
     require_shape(0, layout.span, origin)
     header_line, header = layout.header or (0, [])
-    _note_ignored(
-        origin,
-        "above the data",
-        [row for row in head[: layout.start] if row[0] != header_line and not is_comment(row[1])],
-    )
+    above = [row for row in head[: layout.start] if not is_comment(row[1], layout.width)]
+    _note_ignored(origin, "above the data", [row for row in above if row[0] != header_line])
     if any(map(is_number, header)) and options.header is None:
         logger.warning(
             "%s: took line %d as the header, though it holds numbers; if it is data, "
@@ -67,6 +64,8 @@ def table_from_rows(
     names = [*header, *[""] * layout.span][: layout.span]
     # Trailing separators and a spreadsheet's margins make columns with no name and no value.
     kept = [i for i, column in enumerate(columns) if names[i].strip() or _TEXT.search(column)]
+    if not header and kept:  # Without names, a gap may be a column, and its position counts.
+        kept = list(range(kept[0], kept[-1] + 1))
     if header and len(kept) > 1 and not names[kept[0]].strip() and _all_differ(columns[kept[0]]):
         logger.warning("%s: ignored the unnamed first column, which numbers the rows", origin)
         del kept[0]
@@ -110,7 +109,7 @@ class _Body:
                 repeats.append((line, cells))
                 continue
             if len(cells) != span or cells[0].startswith(COMMENT_MARKS):
-                if is_comment(cells) and not self._fits_as_data(cells):
+                if is_comment(cells, self.layout.width):
                     continue
                 if len(cells) < self.layout.width or extent(cells) > span:
                     self._strays.append((line, cells))
@@ -147,11 +146,6 @@ class _Body:
         ):
             pieces.append(SEPARATOR.join(cells))
         del self._batch[:count]
-
-    def _fits_as_data(self, cells: list[str]) -> bool:
-        """A first cell such as `#1042` is a value, and must not make its row vanish."""
-        fits = len(cells) >= self.layout.width and extent(cells) <= self.layout.span
-        return fits and bool(cells[0][1:2].strip()) and any(map(is_number, cells[1:]))
 
     def _ends_in_footer(self) -> bool:
         *earlier, last = self._batch

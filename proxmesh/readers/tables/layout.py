@@ -42,8 +42,12 @@ def filled(cells: Sequence[str]) -> list[str]:
     return [cell.strip() for cell in cells if cell.strip()]
 
 
-def is_comment(cells: Sequence[str]) -> bool:
-    return cells[0].startswith(COMMENT_MARKS) and not is_empty(cells[0])
+def is_comment(cells: Sequence[str], width: int) -> bool:
+    """A first cell such as `#1042` or `#DIV/0!` is a value, and must not make its row vanish."""
+    if not cells[0].startswith(COMMENT_MARKS):
+        return False
+    fits = extent(cells) <= width <= len(cells)
+    return not (fits and cells[0][1:2].strip())
 
 
 def find_layout(head: list[Row], origin: str, header: bool | None, delimiter: str | None) -> Layout:
@@ -51,14 +55,14 @@ def find_layout(head: list[Row], origin: str, header: bool | None, delimiter: st
     start = next((i for i, (_, cells) in enumerate(head) if shape.is_data(cells)), len(head))
     chosen = None
     if header is not False:
-        chosen = _header_above(head[:start], shape, origin, delimiter)
-    if chosen is None and start < len(head) and header is not False:
-        below = [cells for _, cells in head[start + 1 :]]
-        if header or shape.names_columns(head[start], below, origin):
+        chosen = _header_above(head[:start], shape, origin, delimiter, promised=bool(header))
+        undecided = chosen is None and start < len(head)
+        if undecided and (header or shape.names_columns(head[start], origin)):
             chosen, start = start, start + 1
     # Rows with many empty cells are not taken for the first data, but are data all the same.
     floor = 0 if chosen is None else chosen + 1
-    start = next((i for i in range(floor, start) if shape.may_be_data(head[i][1], header)), start)
+    early = (i for i in range(floor, start) if shape.may_be_data(head[i][1], header, floor > 0))
+    start = next(early, start)
     if chosen is None:
         return Layout(start, None, shape.width, shape.span)
 
@@ -75,14 +79,18 @@ class _Shape:
     """What the rows further down look like."""
 
     def __init__(self, rows: list[list[str]]) -> None:
-        rows = [cells for cells in rows if not is_comment(cells)] or rows
-        rows = [cells for cells in rows if any(map(is_number, cells))] or rows
-        lengths = Counter(len(cells) for cells in reversed(rows))
+        rows = [cells for cells in rows if not cells[0].startswith(COMMENT_MARKS)] or rows
+        # Titles and headers seldom hold numbers, so rows that do are the best guide to the width.
+        guides = [cells for cells in rows if any(map(is_number, cells))] or rows
+        lengths = Counter(map(len, guides))
         self.span = max(lengths, key=lambda length: (lengths[length], length))
+        guides = [cells for cells in guides if len(cells) == self.span]
+        self.width = max(map(extent, guides))
+        #: The most cells that a row fills.
+        self.breadth = max(len(filled(cells)) for cells in guides)
         self.rows = [cells for cells in rows if len(cells) == self.span]
-        self.width = max(map(extent, self.rows))
-        self.breadth = max(len(filled(cells)) for cells in self.rows)
-        typed = self.rows[len(self.rows) // 2 :][:_TYPED_ROWS]
+        wide = [cells for cells in self.rows if self.is_wide(cells)]
+        typed = wide[len(wide) // 2 :][:_TYPED_ROWS]
         self.numeric = []
         for index in range(min(self.width, _TYPED_COLUMNS)):
             values = [cells[index] for cells in typed if not is_empty(cells[index])]
@@ -91,9 +99,16 @@ class _Shape:
 
     def tally(self, cells: Sequence[str]) -> tuple[int, int]:
         """How many numbers, and how many words, this row has in the columns of numbers."""
-        values = [cells[i] for i in self.numeric if i < len(cells) and not is_empty(cells[i])]
-        numbers = sum(map(is_number, values))
-        return numbers, len(values) - numbers
+        places = [i for i in self.numeric if i < len(cells) and not is_empty(cells[i])]
+        # Among 2, 3, 4 and "more", the word is a value too.
+        numbers = sum(is_number(cells[i]) or self.recurs(cells, i) for i in places)
+        return numbers, len(places) - numbers
+
+    def recurs(self, cells: Sequence[str], index: int) -> bool:
+        """Whether a different row has the same cell in this column."""
+        return index < self.span and any(
+            other[index] == cells[index] and other != cells for other in self.rows
+        )
 
     def is_wide(self, cells: Sequence[str]) -> bool:
         """Whether the row fills enough cells not to be a title."""
@@ -101,29 +116,32 @@ class _Shape:
         return count >= min(2, self.breadth) and 2 * count >= self.breadth
 
     def is_data(self, cells: Sequence[str]) -> bool:
-        if is_comment(cells) or not self.is_wide(cells):
+        if is_comment(cells, self.width) or not self.is_wide(cells):
             return False
         numbers, words = self.tally(cells)
         return not self.numeric or (numbers > words and 2 * numbers >= len(self.numeric))
 
-    def may_be_data(self, cells: Sequence[str], header: bool | None) -> bool:
-        if is_comment(cells):
+    def may_be_data(self, cells: Sequence[str], header: bool | None, below_header: bool) -> bool:
+        if is_comment(cells, self.width) or all(map(is_empty, cells)):
             return False
         numbers, words = self.tally(cells)
         if len(cells) < self.width:
             return numbers > 0 and all(map(is_number, filled(cells)))
         if words:
-            return self.is_wide(cells) and (header is False or 0 < words <= numbers)
+            # Below a header, only a row of units is passed over, and that shares no value.
+            shares = below_header and any(
+                is_number(cell) or (not is_empty(cell) and self.recurs(cells, index))
+                for index, cell in enumerate(cells)
+            )
+            return self.is_wide(cells) and (header is False or words <= numbers or shares)
         return numbers > 0 or len(filled(cells)) > 1
 
-    def names_columns(self, row: Row, below: list[list[str]], origin: str) -> bool:
+    def names_columns(self, row: Row, origin: str) -> bool:
         """Whether a first row that could be data is a header: of words, years or positions."""
         line, cells = row
-        below = [other for other in below if len(other) >= self.width]
         if not self.numeric:
-            return not any(
-                cell == same for other in below for cell, same in zip(cells, other, strict=False)
-            )
+            return not any(self.recurs(cells, index) for index in range(len(cells)))
+        below = [other for other in self.rows if other != cells]
         places = [i for i in self.numeric if i < len(cells) and cells[i].strip().isdecimal()]
         numbers, words = self.tally(cells)
         if len(places) < max(2, numbers) or not _counts_up([cells[i] for i in places]):
@@ -151,28 +169,33 @@ def _counts_up(cells: Sequence[str]) -> bool:
 
 def _uncommented(cells: list[str], shape: _Shape) -> list[str]:
     """numpy.savetxt puts `# ` before its header."""
-    if not is_comment(cells):
+    if not cells[0].startswith("#") or cells[0].startswith("# of "):
         return cells
-    first = cells[0].lstrip("#% ")
+    first = cells[0].lstrip("# ")
     return cells[1:] if not first and len(cells) > shape.width else [first, *cells[1:]]
 
 
-def _header_above(rows: list[Row], shape: _Shape, origin: str, delimiter: str | None) -> int | None:
+def _header_above(
+    rows: list[Row], shape: _Shape, origin: str, delimiter: str | None, promised: bool
+) -> int | None:
     """The position of the header among the rows above the data."""
+    tallies = [shape.tally(cells) if shape.is_wide(cells) else (0, 0) for _, cells in rows]
     wordy = [
         index
-        for index, (_, cells) in enumerate(rows)
-        if shape.is_wide(cells) and shape.tally(cells)[1] >= max(1, shape.tally(cells)[0])
+        for index, (numbers, words) in enumerate(tallies)
+        if words > (0 if promised else numbers)
     ]
-    plain = [index for index in wordy if not is_comment(rows[index][1])]
+    plain = [index for index in wordy if not is_comment(rows[index][1], shape.width)]
     if not plain:
         names = _uncommented(rows[-1][1], shape) if rows else []
         is_header = extent(names) == shape.width and not any(map(is_number, names))
-        return len(rows) - 1 if is_header and is_comment(rows[-1][1]) else None
+        return len(rows) - 1 if is_header and is_comment(rows[-1][1], shape.width) else None
     fitting = [index for index in plain if len(rows[index][1]) >= shape.width - 1]
     if not fitting:
         line, cells = rows[plain[-1]]
         raise _misfit(origin, line, len(cells), shape.width)
+    # An empty line parts a title from the table.
+    fitting = [i for i in fitting if rows[fitting[-1]][0] - rows[i][0] == fitting[-1] - i]
     # Of several such rows, group titles have gaps and units come after the names. With spaces
     # between cells, a title may have as many words as the header.
     complete = [

@@ -20,17 +20,15 @@ from proxpda.wording import quoted
 _SAMPLE_LINES = 50
 _PAIR = r"[0-9]++:[^\s:_]++"
 _PAIRS = re.compile(rf"(?:{_PAIR}\s*+)*+")
+_SEPARATOR = re.compile(r"[\s,;|]")
 _QUERY = re.compile(r"qid:\S+\s*")
-_START = re.compile(r"[^\s;]+\s+(qid:\S+\s+)?[0-9]+:[-+.\w]+(,\d+)?(\s+\S+:|\s*$)")
+_START = re.compile(r"([^\s,;|]+|[\d,]+)\s+(qid:\S+\s+)?[0-9]+:[-+.\w]+(,\d+)?(\s+\S+:|\s*$)")
 
 
 def is_libsvm(text: str) -> bool:
     contents = (line.partition("#")[0].strip() for line in lines_of(text))
-    sample = list(
-        itertools.islice(
-            (line for line in contents if " " in line or "\t" in line or "," in line), _SAMPLE_LINES
-        )
-    )
+    # A row of zeros is a bare label, which tells nothing.
+    sample = list(itertools.islice(filter(_SEPARATOR.search, contents), _SAMPLE_LINES))
     return 2 * sum(_START.match(line) is not None for line in sample) > len(sample)
 
 

@@ -55,15 +55,19 @@ class Table:
         return f"{self.origin}, {self.unit} {self.lines[row]}, column {quoted(self.names[column])}"
 
     def take(self, rows: Positions) -> "Table":
-        """These rows, with no trace of the others' words."""
-        cells, words = self.cells[rows], self.words
+        """These rows, without the words and LIBSVM indices that only other rows use."""
+        cells, names, words = self.cells[rows], self.names, self.words
         if not self.sparse:
             words = {}
             for column, known in self.words.items():
                 filled = ~np.isnan(cells[:, column])
                 used, cells[filled, column] = np.unique(cells[filled, column], return_inverse=True)
                 words[column] = tuple(known[int(code)] for code in used)
-        return replace(self, cells=cells, lines=self.lines[rows], words=words)
+        elif self.indexed:
+            kept = np.union1d(cells.indices, [len(names) - 1])
+            cells, names = cells[:, kept], tuple(map(names.__getitem__, kept.tolist()))
+            words = {len(kept) - 1: labels for labels in words.values()}
+        return replace(self, names=names, cells=cells, lines=self.lines[rows], words=words)
 
 
 def require_shape(rows: int, columns: int, origin: str, sparse: bool = False) -> None:

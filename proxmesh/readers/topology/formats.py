@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from proxmesh.runfile.schema import Graph
 
 _GML_START = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE)
-_GML_BRACKETS = re.compile(r'"[^"]*"|#.*|([][])')
+_GML_TOKEN = re.compile(r'"[^"]*"|#.*|([][])')
 _XML_ENCODING = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)")
 _DOT_OR_PAJEK = re.compile(r"\s*((strict\s+)?(di)?graph\b[^\n]*\{|\*vertices)", re.IGNORECASE)
 
@@ -49,10 +49,12 @@ def _read_gml(text: str, origin: str) -> Sketch:
     import networkx
 
     depth = 0
-    for token in _GML_BRACKETS.finditer(text):
+    for token in _GML_TOKEN.finditer(text):
         depth += {"[": 1, "]": -1}.get(token[1], 0)
         if depth > NESTING_MAX:
             raise InputError(f"{origin} is nested more than {NESTING_MAX} levels deep")
+    # networkx misreads a string that runs over several lines.
+    text = _GML_TOKEN.sub(lambda token: token[0].replace("\n", " "), text)
     # Files hold parallel edges without saying so, and labels repeat where ids don't.
     text = _GML_START.sub(r"\g<0> multigraph 1 ", text, count=1)
     with reading(origin, "GML file"):

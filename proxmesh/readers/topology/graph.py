@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,6 +15,7 @@ from proxpda.wording import counted, listing, quoted
 logger = logging.getLogger(__name__)
 
 _SIZES_SHOWN = 8
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 @dataclass(frozen=True)
@@ -126,7 +128,7 @@ class Sketch:
 
     def _position_of(self, agent: str) -> int:
         if agent not in self._index:
-            if not (0 < len(agent) <= AGENT_ID_CHARS_MAX and agent.isprintable()):
+            if not 0 < len(agent) <= AGENT_ID_CHARS_MAX or _CONTROL.search(agent):
                 raise InputError(
                     f"{self.origin}: {quoted(agent)} can't be an agent's id; "
                     f"use 1 to {AGENT_ID_CHARS_MAX} printable characters"

@@ -87,23 +87,32 @@ def _matrix_market(rows: Sequence[Row], origin: str) -> Sketch:
     return sketch
 
 
+def _named_square(rows: list[list[str]]) -> tuple[list[str] | None, list[list[str]]]:
+    """The names around a square, if it has any, and its rows in the order of its columns."""
+    top, below = rows[0], rows[1:]
+    header = top[-len(below) :]
+    by_name = {cells[0].casefold(): cells for cells in below}
+    has_corner = len(top) > len(header)
+    if (
+        len(below) > 1
+        and sorted(name.casefold() for name in header) == sorted(by_name)
+        and not (has_corner and is_number(top[0]))
+        and (not top[0] or all(len(cells) == len(header) + 1 for cells in below))
+    ):
+        ordered = [by_name[name.casefold()] for name in header]
+        padded = [cells[1:] + [""] * (len(header) + 1 - len(cells)) for cells in ordered]
+        return [cells[0] for cells in ordered], padded
+    counting = top == [str(index) for index in range(len(top))] and len(top) > 2
+    if len(top) == len(below) and top[0] and (counting or not any(map(is_number, top))):
+        return top, below
+    return None, rows
+
+
 def _matrix(rows: list[list[str]], origin: str, demanded: bool) -> Sketch | None:
-    """The graph, if the rows are a square of numbers, with or without names around it."""
-    names = None
-    body = rows
-    header = rows[0][-(len(rows) - 1) :]
-    cornered = len(rows[0]) == len(header) or not is_number(rows[0][0])
-    if len(rows) > 2 and cornered and sorted(header) == sorted(cells[0] for cells in rows[1:]):
-        by_name = {cells[0]: cells[1:] for cells in rows[1:]}
-        if not rows[0][0] or all(len(cells) == len(header) for cells in by_name.values()):
-            names = header
-            body = [by_name[name] + [""] * (len(names) - len(by_name[name])) for name in names]
-    # An unnamed corner over numbered rows and columns leaves no doubt.
+    """The graph, if the rows are a square of numbers."""
+    names, body = _named_square(rows)
+    # An empty corner beside the names leaves no doubt.
     certain = demanded or (names is not None and not rows[0][0])
-    if names is None and len(rows[0]) == len(rows) - 1:
-        counting = rows[0] == [str(index) for index in range(len(rows[0]))] and len(rows) > 3
-        if counting or not any(map(is_number, rows[0])):
-            names, body = rows[0], rows[1:]
     if any(len(cells) != len(body) for cells in body):
         values = None
     else:
@@ -174,6 +183,8 @@ def _edges(rows: list[Row], origin: str, options: "Graph") -> Sketch:
         columns = _named_ends(header) or ((0, 1) if header[0] else (1, 2))
         rows = [row for row in rows if row[1] != header]
         sketch.notes.append(f"took line {line} as a header")
+        if options.layout is None and _named_ends(header) is None:
+            _require_edge_list([(line, cells[columns[0] :]) for line, cells in rows], origin)
     elif options.layout is None:
         _require_edge_list(rows, origin)
     for line, cells in rows:
@@ -257,7 +268,7 @@ def _require_edge_list(rows: Sequence[Row], origin: str) -> None:
             or (ragged and (extras[0] in agents or len(extras) > 1))
         ):
             raise InputError(
-                f"{origin}, line {line}: {len(cells)} cells are neither two agents and a weight "
+                f"{origin}, line {line}: these cells are neither two agents and a weight "
                 "nor a row of a square matrix; put names with spaces in quotes, or set "
                 "topology.layout to `edges` to read the first two cells of each line"
             )
