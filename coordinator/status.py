@@ -16,7 +16,7 @@ AgentState = Literal[
 ]
 LinkState = Literal["up", "waiting", "down"]
 
-FIGURES = ("objective", "gap", "consensus_error", "beta")
+FIGURES = ("gap", "consensus_error", "objective", "beta")
 
 
 class AgentStatus(Model):

@@ -1,12 +1,13 @@
 """The commands that look at a run, live or ended."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from protocol import exits
-from proxmesh.commands.deploy import TokenFile
+from proxmesh.commands.deploy import Certs, TokenFile
 
 
 def status(
@@ -15,6 +16,7 @@ def status(
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print all of it, as JSON.")] = False,
     token_file: TokenFile = None,
+    certs_folder: Certs = None,
 ) -> None:
     """Say how far a run has come, and which agent holds it up.
 
@@ -25,11 +27,43 @@ def status(
     from proxmesh.status import Unanswered, describe_status, fetch_status
 
     try:
-        run = fetch_status(url, read_credentials(token_file))
+        run = fetch_status(url, read_credentials(token_file, certs_folder))
     except Unanswered as error:
         typer.echo(f"error: {printable(str(error))}", err=True)
         raise typer.Exit(exits.FAILED) from None
     typer.echo(run.model_dump_json(indent=2) if as_json else describe_status(run))
 
 
-COMMANDS: list[Callable[..., None]] = [status]
+def report(
+    runs: Annotated[
+        list[Path], typer.Argument(metavar="DIR...", help="The folders of one or more runs.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            "--out",
+            "-o",
+            metavar="FILE",
+            help="A page (.html), or a figure (.png, .svg, .pdf). "
+            "Default: report.html in DIR, or comparison.html.",
+        ),
+    ] = None,
+    figures: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--figure",
+            metavar="gap|consensus_error|objective|beta",
+            help="What a figure shows; may be repeated. Default: all four.",
+        ),
+    ] = None,
+) -> None:
+    """Draw a run or compare runs, as a page or as a figure for a paper.
+
+    Example: proxmesh report runs/ring runs/star --out gap.svg --figure gap
+    """
+    from proxmesh.report.export import export
+
+    typer.echo(f"wrote {export(runs, out, figures or ())}")
+
+
+COMMANDS: list[Callable[..., None]] = [status, report]

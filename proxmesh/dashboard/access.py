@@ -1,31 +1,82 @@
-"""The viewer key, which is kept with the run so that a link outlives the coordinator."""
+"""The viewer link. Its key and port are kept with the run, so it outlives the coordinator."""
 
 import os
 import secrets
+import socket
 from contextlib import suppress
+from pathlib import Path
+from urllib.parse import urlsplit
 
-from coordinator.viewers import token_key
+from coordinator.viewers import KEY_PARAMETER, Gate, token_key
+from protocol.address import LOOPBACK, Address, SetupError, bind
 from protocol.security import Credentials
 from proxmesh.results.folder import RunFolder
+from proxpda.errors import InputError
+from proxpda.wording import quoted
 
-KEY_FILE = "viewer-key"
-
-
-def viewer_keys(folder: RunFolder, credentials: Credentials) -> tuple[str, str]:
-    """The viewer key, and the stand-in that holders of the token work out.
-
-    The first is drawn at random: one derived from the token would let viewers test guesses.
-    """
-    path, key = folder.state / KEY_FILE, ""
-    with suppress(OSError, ValueError):
-        key = path.read_text().strip()
-    if not key:
-        key = secrets.token_urlsafe(18)
-        # Without the file, the key serves until the coordinator ends.
-        with suppress(OSError), open(path, "w", opener=_privately) as file:
-            file.write(key + "\n")
-    return key, token_key(credentials)
+URL_VARIABLE = "PROXMESH_DASHBOARD_URL"
+KEY_FILE, PORT_FILE = "viewer-key", "dashboard-port"
 
 
-def _privately(path: str, flags: int) -> int:
-    return os.open(path, flags, 0o600)
+class Access:
+    def __init__(self, folder: RunFolder, credentials: Credentials) -> None:
+        self._state = folder.state
+        # Drawn at random: a key derived from the token would let viewers test guesses at it.
+        self._key = _recall(self._state / KEY_FILE)
+        if not self._key:
+            self._key = secrets.token_urlsafe(18)
+            _remember(self._state / KEY_FILE, self._key)
+        self._keys = self._key, token_key(credentials)
+
+    def gate(self, listening: socket.socket, public_url: str | None = None) -> Gate:
+        origin = "://".join(urlsplit(public_url)[:2]).lower() if public_url else None
+        return Gate(Address.of(listening), self._keys, origin)
+
+    def listen(self, where: str | None) -> socket.socket:
+        """The dashboard's socket. Where any port will do, it takes the one that it had before."""
+        try:
+            address = Address.parse(where or LOOPBACK)
+            if address.port:
+                return bind(address)
+            with suppress(ValueError):
+                return bind(Address(host=address.host, port=int(_recall(self._state / PORT_FILE))))
+            listening = bind(address)
+        except SetupError as error:
+            raise InputError(f"--dashboard-listen: {error}") from None
+        _remember(self._state / PORT_FILE, str(Address.of(listening).port))
+        return listening
+
+    def link(self, listening: socket.socket, public_url: str | None) -> str:
+        address = Address.of(listening)
+        shown = Address(host=LOOPBACK, port=address.port) if address.is_wildcard else address
+        base = (public_url or f"http://{shown}").rstrip("/")
+        is_open = address.is_loopback and not public_url
+        return f"{base}/" if is_open else f"{base}/?{KEY_PARAMETER}={self._key}"
+
+
+def public_url() -> str | None:
+    """Where browsers find the dashboard, if a proxy or a published port stands between."""
+    url = os.environ.get(URL_VARIABLE, "").strip()
+    if not url:
+        return None
+    with suppress(ValueError):
+        if urlsplit(url).scheme in ("http", "https") and Address.parse(url):
+            return url
+    raise InputError(f"{URL_VARIABLE} is {quoted(url)}; give a URL such as http://localhost:8080")
+
+
+def _recall(path: Path) -> str:
+    try:
+        return path.read_text().strip()
+    except (OSError, ValueError):
+        return ""
+
+
+def _remember(path: Path, value: str) -> None:
+    """If it cannot be written, the link holds only until the coordinator ends."""
+
+    def privately(name: str, flags: int) -> int:
+        return os.open(name, flags, 0o600)
+
+    with suppress(OSError), open(path, "w", opener=privately) as file:
+        file.write(value + "\n")

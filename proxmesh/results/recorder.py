@@ -6,14 +6,18 @@ import time
 from collections import deque
 from contextlib import suppress
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 from coordinator.actions import Conclusion, Event
 from protocol import exits
 from protocol.disk import replacing
 from proxmesh.job import Job
+from proxmesh.report.run import Run
+from proxmesh.report.single import report_page
 from proxmesh.results.assembly import assemble
-from proxmesh.results.folder import EVENTS_FILE, TOPOLOGY_FILE, RunFolder
+from proxmesh.results.events import read_events
+from proxmesh.results.folder import EVENTS_FILE, REPORT_FILE, TOPOLOGY_FILE, RunFolder
 from proxmesh.results.result import FORMAT, Result
 from proxpda.errors import InputError
 
@@ -32,6 +36,8 @@ class Recorder:
         self.job, self.folder = job, folder
         #: The latest lines of the event log.
         self.events: deque[dict[str, Any]] = deque(maxlen=_EVENTS_KEPT)
+        if folder is not None:  # After a crash or a resume, the story goes on.
+            self.events.extend(read_events(folder.path))
 
     def event(self, event: Event) -> None:
         entry = {"time": round(time.time(), 3), **asdict(event)}
@@ -63,10 +69,29 @@ class Recorder:
         try:
             with replacing(self.folder.path / TOPOLOGY_FILE) as file:
                 file.write(json.dumps({"format": FORMAT, **asdict(self.job.topology)}).encode())
-            result.write(self.folder.path)
+            self._write_report(result, self.folder.path)
+            _write_result(result, self.folder.path)
         except OSError as error:
             raise StorageError(
                 f"the run ended as {result.status}, but its result cannot be written to "
                 f"{self.folder.path}: {error.strerror}; make room, then use --resume"
             ) from None
         return result
+
+    def _write_report(self, result: Result, out: Path) -> None:
+        try:
+            page = report_page(Run.of(out, result, asdict(self.job.topology)))
+            with replacing(out / REPORT_FILE) as file:
+                file.write(page)
+        except Exception as error:  # Whatever is wrong with the report, the result is kept.
+            log.warning("cannot write %s: %s; try `proxmesh report`", out / REPORT_FILE, error)
+
+
+def _write_result(result: Result, out: Path) -> None:
+    try:
+        result.write(out)
+    except OSError:
+        # On a disk that is nearly full, the report may have taken the result's room.
+        (out / REPORT_FILE).unlink(missing_ok=True)
+        result.write(out)
+        log.warning("left out %s to make room for the result", out / REPORT_FILE)

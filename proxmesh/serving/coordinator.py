@@ -9,10 +9,8 @@ from dataclasses import dataclass
 from coordinator.machine import TICK_SECONDS, CoordinatorMachine
 from coordinator.routes import StatusRoutes
 from coordinator.service import CoordinatorService
-from coordinator.viewers import Gate
-from protocol.address import Address
 from protocol.security import Credentials
-from proxmesh.dashboard.access import viewer_keys
+from proxmesh.dashboard.access import Access
 from proxmesh.dashboard.settings import DashboardSettings
 from proxmesh.job import Job
 from proxmesh.logs import Display, Progress
@@ -46,23 +44,44 @@ def serve_coordinator(
     brief = job.brief(attended=coordination.attended)
     machine = CoordinatorMachine(brief, secrets.token_hex(6), past, crashed=crashed)
     recorder = Recorder(job, coordination.folder)
-    progress = Progress(coordination.display)
-    keys = viewer_keys(coordination.folder, coordination.credentials)
-    routes = StatusRoutes(machine, Gate(Address.of(listening), keys))
+    service = CoordinatorService(machine, records, coordination.credentials, recorder.event)
+    access = Access(coordination.folder, coordination.credentials)
+    routes = StatusRoutes(machine, access.gate(listening))
+    stopped = asyncio.Event()
 
-    async def show_progress() -> None:
-        while True:
-            progress.show(machine)
-            await asyncio.sleep(TICK_SECONDS)
+    def stop() -> None:
+        stopped.set()
+        service.interrupt()
 
-    async def coordinate() -> Result:
-        service = CoordinatorService(machine, records, coordination.credentials, recorder.event)
-        on_stop_signal(service.interrupt)
-        showing = asyncio.create_task(show_progress())
+    async def run() -> Result:
+        showing = asyncio.create_task(_show_progress(machine, coordination.display))
         try:
             return await service.run(listening, recorder.conclude, routes)
         finally:
             showing.cancel()
-            progress.clear()
+            await asyncio.wait([showing])
+
+    async def coordinate() -> Result:
+        on_stop_signal(stop)
+        settings = coordination.dashboard
+        if settings is None:
+            return await run()
+        from proxmesh.dashboard.hosting import hosting, stay
+
+        async with hosting(settings, service, recorder, access):
+            result = await run()
+            if settings.stay:
+                await stay(result, stopped)
+        return result
 
     return run_loop(coordinate())
+
+
+async def _show_progress(machine: CoordinatorMachine, display: Display) -> None:
+    progress = Progress(display)
+    try:
+        while True:
+            progress.show(machine)
+            await asyncio.sleep(TICK_SECONDS)
+    finally:
+        progress.clear()

@@ -1,0 +1,121 @@
+"""What the dashboard's buttons may do to a run."""
+
+from collections.abc import Callable, Iterable
+from typing import Annotated, Literal
+
+from pydantic import Field, TypeAdapter, ValidationError
+
+from coordinator.actions import Action
+from coordinator.machine import CoordinatorMachine, Phase
+from coordinator.roster import Seat
+from protocol.faults import COORDINATOR, Cut, Delay, Fault, Kill, Pause
+from protocol.model import AgentId, Model
+from proxpda.wording import quoted
+
+#: How long a kill, a pause or a cut lasts: long enough to see, and it heals by itself.
+FAULT_SECONDS = 3.0
+DELAY_MS = 50.0
+_PACE_SECONDS_MAX = 0.2
+
+
+class Strike(Model):
+    do: Literal["kill", "pause"]
+    agent: AgentId
+
+
+class Disturb(Model):
+    do: Literal["cut", "delay", "undelay"]
+    agent: AgentId
+    neighbour: AgentId
+
+
+class SetPace(Model):
+    do: Literal["pace"]
+    seconds: float = Field(ge=0)
+
+
+Command = Strike | Disturb | SetPace
+_COMMAND: TypeAdapter[Command] = TypeAdapter(Annotated[Command, Field(discriminator="do")])
+
+
+class Declined(Exception):
+    """A command is not carried out; the viewer is told why."""
+
+
+class Controls:
+    def __init__(
+        self,
+        machine: CoordinatorMachine,
+        perform: Callable[[list[Action]], None],
+        *,
+        allow_faults: bool,
+    ) -> None:
+        self._machine, self._perform = machine, perform
+        self.allows_faults = allow_faults or bool(machine.brief.faults)
+        #: Slowing a run harms it too, unless it was meant for watching.
+        self.allows_pace = self.allows_faults or machine.brief.pace > 0
+        #: The links that a button has delayed, each with its lesser id first.
+        self.delayed: set[tuple[str, str]] = set()
+
+    def obey(self, message: str | bytes) -> None:
+        """Raises `Declined`."""
+        try:
+            command = _COMMAND.validate_json(message)
+        except ValidationError:
+            raise Declined("the coordinator does not know this command; reload the page") from None
+        if isinstance(command, SetPace):
+            self._set_pace(command.seconds)
+            return
+        if not self.allows_faults:
+            raise Declined("this run takes no faults; start it with --allow-faults")
+        if self._machine.phase is not Phase.RUNNING:
+            raise Declined("faults can be injected only while rounds are running")
+        fault = self._strike(command) if isinstance(command, Strike) else self._disturb(command)
+        self._perform(self._machine.inject(fault))
+
+    def _set_pace(self, seconds: float) -> None:
+        if not self.allows_pace:
+            raise Declined("this run's pace is fixed; start it with clock.pace or --allow-faults")
+        self._machine.pace = min(seconds, max(_PACE_SECONDS_MAX, self._machine.brief.pace))
+
+    def _strike(self, command: Strike) -> Fault:
+        (seat,) = self._willing([command.agent])
+        if not can_be_struck(seat):
+            raise Declined(f"agent {quoted(seat.id)} has no process of its own to {command.do}")
+        if command.do == "kill":
+            return Kill(kind="kill", target=seat.id, restart_after=FAULT_SECONDS)
+        return Pause(kind="pause", target=seat.id, seconds=FAULT_SECONDS)
+
+    def _disturb(self, command: Disturb) -> Fault:
+        one, other = self._willing(sorted((command.agent, command.neighbour)))
+        if other.id not in one.neighbours:
+            raise Declined(f"there is no link between {quoted(one.id)} and {quoted(other.id)}")
+        edge = one.id, other.id
+        if command.do == "cut":
+            return Cut(kind="cut", edges=(edge,), seconds=FAULT_SECONDS)
+        if command.do == "delay":
+            self.delayed.add(edge)
+        else:
+            self.delayed.discard(edge)
+        return Delay(kind="delay", edges=(edge,), ms=DELAY_MS if edge in self.delayed else 0)
+
+    def _willing(self, agents: Iterable[str]) -> list[Seat]:
+        seats = []
+        for agent in agents:
+            seat = self._machine.roster.active.get(agent)
+            if seat is None:
+                raise Declined(f"agent {quoted(agent)} is not in the run")
+            if not is_willing(seat):
+                raise Declined(f"agent {quoted(agent)} was started without --allow-faults")
+            seats.append(seat)
+        return seats
+
+
+def is_willing(seat: Seat) -> bool:
+    return seat.hello is not None and seat.hello.allows_faults
+
+
+def can_be_struck(seat: Seat) -> bool:
+    # As a fault's target, an agent that is named "coordinator" would mean the coordinator.
+    alone = seat.hello is not None and seat.hello.alone
+    return alone and is_willing(seat) and seat.id != COORDINATOR

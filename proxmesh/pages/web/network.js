@@ -1,0 +1,145 @@
+// The graph: a dot for each agent, and one path for all links in the same state.
+
+const LINK_STATES = ["up", "delayed", "waiting", "down"];
+const NAMES_MAX = 60;
+const ZOOM_MAX = 64;
+
+class Network {
+  view = { zoom: 1, x: 0, y: 0 };
+  /** Links not named here are up. */
+  state = { agents: [], lags: [], links: {}, slowest: -1, chosen: -1 };
+
+  /** Fills `box`. `onChoose` gets the position of the agent nearest to a click. */
+  constructor(box, topology, onChoose) {
+    this.box = box;
+    this.topology = topology;
+    this.points = layOut(topology);
+    this.names = topology.agents.map((id) => agentName(topology, id));
+    this.paths = LINK_STATES.map((state) => shape("path", { "data-tone": state }));
+    this.dots = topology.agents.map((id, i) =>
+      shape("circle", { "data-agent": id }, shape("title", {}, this.names[i])),
+    );
+    this.rings = {
+      slowest: shape("circle", { class: "ring slowest" }),
+      chosen: shape("circle", { class: "ring" }),
+    };
+    this.labels = shape("g");
+    const dots = shape("g");
+    for (const dot of this.dots) dots.append(dot);
+    const layers = [...this.paths, dots, ...Object.values(this.rings), this.labels];
+    this.svg = shape("svg", { role: "img", "aria-label": "The network" }, ...layers);
+    const zoom = element(
+      "div",
+      { class: "zoom" },
+      button("−", "Zoom out", () => this.zoomBy(1 / 2)),
+      button("+", "Zoom in", () => this.zoomBy(2)),
+    );
+    box.replaceChildren(this.svg, zoom);
+    this.listen(onChoose);
+    this.place();
+    new ResizeObserver(() => this.place()).observe(box);
+  }
+
+  listen(onChoose) {
+    let travelled = 0;
+    this.svg.addEventListener("pointerdown", () => (travelled = 0));
+    this.svg.addEventListener("pointermove", ({ buttons, movementX, movementY }) => {
+      if (!buttons || this.view.zoom === 1) return;
+      travelled += Math.abs(movementX) + Math.abs(movementY);
+      this.view.x += movementX;
+      this.view.y += movementY;
+      this.place();
+    });
+    if (!onChoose) return;
+    this.svg.addEventListener("click", ({ clientX, clientY }) => {
+      const { left, top } = this.svg.getBoundingClientRect();
+      const away = this.pixels.map(([x, y]) => Math.hypot(left + x - clientX, top + y - clientY));
+      const nearest = away.reduce((best, distance, i) => (distance < away[best] ? i : best), 0);
+      if (travelled < 5 && away[nearest] < 30) onChoose(nearest);
+    });
+  }
+
+  zoomBy(factor) {
+    const { zoom, x, y } = this.view;
+    if (zoom * factor > ZOOM_MAX) return;
+    const out = zoom * factor <= 1;
+    this.view = out ? { zoom: 1, x: 0, y: 0 } : { zoom: zoom * factor, x: x * factor, y: y * factor };
+    this.box.classList.toggle("zoomed", !out);
+    this.place();
+  }
+
+  /** Fit the layout into the box. */
+  place() {
+    const { clientWidth: width, clientHeight: height } = this.box;
+    const { zoom, x: shiftX, y: shiftY } = this.view;
+    const all = bounds(this.points);
+    const room = (Math.min(width, height) * zoom) / Math.sqrt(this.points.length);
+    this.radius = Math.max(2, Math.min(9, room / 6));
+    this.box.classList.toggle("crowded", this.radius < 5 || this.topology.edges.length > 2000);
+    const margin = this.points.length > NAMES_MAX ? 28 : 76;
+    const fit = Math.min((width - margin) / all.width, (height - margin) / all.height);
+    const scale = Number.isFinite(fit) ? fit * zoom : 0;
+    this.pixels = this.points.map(([x, y]) => [
+      width / 2 + shiftX + scale * (x - all.left - all.width / 2),
+      height / 2 + shiftY + scale * (y - all.top - all.height / 2),
+    ]);
+    this.dots.forEach((dot, i) => this.put(dot, i, this.radius));
+    this.paths[0].removeAttribute("d");
+    this.show({});
+  }
+
+  put(circle, agent, r) {
+    const [cx, cy] = this.pixels[agent] ?? [0, 0];
+    filled(circle, { cx, cy, r: agent < 0 ? 0 : r }, []);
+  }
+
+  /** Change some of `state`. */
+  show(changes) {
+    const state = Object.assign(this.state, changes);
+    this.dots.forEach((dot, i) => {
+      if (dot.dataset.tone !== state.agents[i]) dot.dataset.tone = state.agents[i];
+    });
+    this.put(this.rings.chosen, state.chosen, this.radius + 3);
+    this.put(this.rings.slowest, state.slowest, this.radius + 6.5);
+    this.drawLinks();
+    this.drawNames();
+  }
+
+  drawLinks() {
+    const troubles = JSON.stringify(this.state.links);
+    if (troubles === this.drawnTroubles && this.paths[0].hasAttribute("d")) return;
+    this.drawnTroubles = troubles;
+    const at = this.pixels.map(([x, y]) => `${x.toFixed(1)} ${y.toFixed(1)}`);
+    const strokes = Object.fromEntries(LINK_STATES.map((state) => [state, ""]));
+    this.topology.edges.forEach(([i, j], edge) => {
+      strokes[this.state.links[edge] ?? "up"] += `M${at[i]}L${at[j]}`;
+    });
+    for (const path of this.paths) path.setAttribute("d", strokes[path.dataset.tone]);
+  }
+
+  /** Name the agents that matter, and all in view if they are few; but none on top of another. */
+  drawNames() {
+    const { agents, lags, chosen, slowest } = this.state;
+    const { clientWidth: width, clientHeight: height } = this.box;
+    const inView = [...this.pixels.keys()].filter((i) => {
+      const [x, y] = this.pixels[i];
+      return x > 0 && x < width && y > 0 && y < height;
+    });
+    const few = inView.length <= NAMES_MAX;
+    const ailing = (i) => ["down", "lost", "silent", "busy"].includes(agents[i]);
+    const notable = inView.filter((i) => i === chosen || i === slowest || ailing(i));
+    const taken = few ? inView.map((i) => [...this.pixels[i], this.radius]) : [];
+    const labels = [];
+    for (const i of new Set([...notable.slice(0, NAMES_MAX), ...(few ? inView : [])])) {
+      const text = clipped(this.names[i], 22) + (ailing(i) && lags[i] ? ` (−${lags[i]})` : "");
+      const half = 3.4 * text.length;
+      const x = Math.max(half, Math.min(width - half, this.pixels[i][0]));
+      const isFree = (y) => taken.every(([u, v, w]) => Math.abs(u - x) > w + half || Math.abs(v - y) > 13);
+      const y = [1, -1].map((side) => this.pixels[i][1] + side * (this.radius + 13)).find(isFree);
+      if (y === undefined) continue;
+      taken.push([x, y, half]);
+      labels.push(shape("text", { x, y: y + 4 }, text));
+    }
+    this.labels.replaceChildren(...labels);
+  }
+}

@@ -1,0 +1,1 @@
+"""Finished runs in pictures: report.html, comparisons, and figures for papers."""

@@ -1,0 +1,111 @@
+"""The result itself: a model's coefficients, a dictionary's atoms, or plain x."""
+
+from typing import Any
+
+import numpy as np
+
+from proxmesh.report.markup import Markup, card, hint, number, table, tag
+from proxmesh.report.run import Run
+from proxmesh.results.result import Result
+from proxpda.arrays import Array
+from proxpda.wording import counted
+
+_ROWS_MAX = 40
+_CLASSES_MAX = 12
+_BLOCK_ENTRIES_MAX = 6
+_ATOMS_MAX, _ATOM_NUMBERS_MAX = 64, 65_536
+
+
+def answer_card(run: Run) -> Markup:
+    result = run.result
+    if not result.x.size:
+        return card("Result", hint("The run ended before there was one."))
+    if "coefficients" in result.details:
+        return _coefficients(result)
+    if result.x.ndim == 3:
+        return _dictionary(result)
+    if run.problem == "coupled" or result.arrays.keys() & {"offsets", "multipliers"}:
+        return _blocks(result)
+    return _entries(result.x_mean.ravel())
+
+
+def atoms_of(result: Result) -> list[list[float]]:
+    """The first atoms of the agents' average dictionary, each scaled to at most 1 in size."""
+    if result.x.ndim != 3 or "coefficients" in result.details:
+        return []
+    atoms = result.x_mean.T[: min(_ATOMS_MAX, _ATOM_NUMBERS_MAX // result.x.shape[1])]
+    return [_relative(atom).round(3).tolist() for atom in atoms]
+
+
+def _dictionary(result: Result) -> Markup:
+    _, features, rank = result.x.shape
+    said = (
+        f"{counted(rank, 'atom')} of {counted(features, 'feature')}, averaged over the agents. "
+        "Each is scaled to its largest entry; blue is positive and red negative."
+    )
+    cut = _left_out(rank - len(atoms_of(result)), "solution.npz")
+    return card("Dictionary atoms", hint(said), tag("div", id="atoms", class_="atoms"), *cut)
+
+
+def _coefficients(result: Result) -> Markup:
+    details = result.details
+    entries, intercept = list(details["coefficients"].items()), details["intercept"]
+    classes = list(intercept)[:_CLASSES_MAX] if isinstance(intercept, dict) else []
+    # Coefficients in the file's units cannot be compared; the solver's own can.
+    own = result.x_mean.reshape(-1, len(intercept) if classes else 1)[: len(entries)]
+    weights = _relative(np.abs(own).max(axis=1) if classes else own[:, 0])
+    strongest = np.argsort(-np.abs(weights), kind="stable")[:_ROWS_MAX]
+
+    def cells(entry: Any) -> list[str]:
+        return [number(entry[name]) for name in classes] if classes else [number(entry, 5)]
+
+    rows = [[entries[at][0], _bar(weights[at]), *cells(entries[at][1])] for at in strongest]
+    rows.append([tag("i", "intercept"), "", *cells(intercept)])
+    label = str(details["label"])
+    if "positive" in details:
+        label += f" = {' or '.join(details['positive'])}"
+    said = (
+        f"They predict {label} from the columns in the file's own units. "
+        "Bars compare the weights after any standardising."
+    )
+    listed = table(["Column", "Weight", *(classes or ["Coefficient"])], rows)
+    cut = _left_out(len(entries) - len(strongest), "result.json")
+    if classes and len(intercept) > len(classes):
+        cut.append(hint(f"Of {len(intercept):,} classes, the first {len(classes)} are shown."))
+    return card("Coefficients", hint(said), listed, *cut)
+
+
+def _blocks(result: Result) -> Markup:
+    def begun(block: Array) -> str:
+        more = ["…"] if block.size > _BLOCK_ENTRIES_MAX else []
+        return ", ".join([*(number(x, 5) for x in block.ravel()[:_BLOCK_ENTRIES_MAX]), *more])
+
+    blocks = list(result.blocks.items())
+    rows = [[agent, begun(block)] for agent, block in blocks[:_ROWS_MAX]]
+    cut = _left_out(len(blocks) - len(rows), "solution.npz")
+    return card("Solution", table(["Agent", "Its block of x"], rows), *cut)
+
+
+def _entries(x: Array) -> Markup:
+    shown = x[:_ROWS_MAX]
+    rows = [
+        [f"x[{at}]", _bar(size), number(shown[at], 8)] for at, size in enumerate(_relative(shown))
+    ]
+    listed = table(["Entry", "", "Average over the agents"], rows)
+    return card("Solution", listed, *_left_out(len(x) - len(shown), "solution.npz"))
+
+
+def _relative(values: Array) -> Array:
+    finite = np.where(np.isfinite(values), values, 0.0)
+    return finite / (np.abs(finite).max(initial=0.0) or 1.0)
+
+
+def _bar(size: float) -> Markup:
+    """`size` is from −1 to 1."""
+    left, width = f"{50 + 50 * min(size, 0):.1f}%", f"{50 * abs(size):.1f}%"
+    sign = "negative" if size < 0 else "positive"
+    return tag("svg", tag("rect", x=left, width=width, height="100%", rx=2), class_=f"bar {sign}")
+
+
+def _left_out(count: int, where: str) -> list[Markup]:
+    return [hint(f"{count:,} more in {where}.")] if count else []

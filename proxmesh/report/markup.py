@@ -1,0 +1,57 @@
+"""HTML in which every plain string is escaped, and the numbers that go into it."""
+
+import math
+from collections.abc import Iterable, Sequence
+from html import escape
+from pathlib import Path
+
+from proxmesh.pages.document import build_document
+from proxmesh.results.result import Result
+
+_WEB = Path(__file__).with_name("web")
+
+
+class Markup(str):
+    """Text that is HTML already."""
+
+
+def tag(name: str, *children: str, **attributes: object) -> Markup:
+    """Write `class_` for `class`, and `data_tone` for `data-tone`."""
+    written = "".join(
+        f' {key.strip("_").replace("_", "-")}="{escape(str(value))}"'
+        for key, value in attributes.items()
+    )
+    inner = "".join(each if isinstance(each, Markup) else escape(each) for each in children)
+    return Markup(f"<{name}{written}>{inner}</{name}>")
+
+
+def card(title: str, *children: str) -> Markup:
+    return tag("section", tag("h2", title), *children, class_="card")
+
+
+def hint(text: str) -> Markup:
+    return tag("p", text, class_="hint")
+
+
+def table(head: Sequence[str], rows: Iterable[Sequence[str]], kind: str = "numbers") -> Markup:
+    header = tag("thead", tag("tr", *(tag("th", cell) for cell in head)))
+    body = tag("tbody", *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows))
+    return tag("div", tag("table", header, body, class_=kind), class_="scroll")
+
+
+def status_pill(result: Result) -> Markup:
+    tone = "done" if result.success else result.status
+    return tag("span", result.status.replace("_", " "), class_="pill", data_tone=tone)
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    if value is None or not math.isfinite(value):
+        return "–"
+    mantissa, _, exponent = f"{value:.{digits}g}".partition("e")
+    return (f"{mantissa}e{int(exponent)}" if exponent else mantissa).replace("-", "−")
+
+
+def page(title: str, subject: str, sections: Iterable[str], data: object) -> bytes:
+    """`data` is what web/report.js draws."""
+    body = tag("header", subject, class_="row soft") + tag("main", *sections)
+    return build_document(title, body, [_WEB / "report.css", _WEB / "report.js"], data=data).html

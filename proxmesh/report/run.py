@@ -1,0 +1,48 @@
+"""A finished run, with all that a report draws of it."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from proxmesh.pages.thinning import timeline
+from proxmesh.results.events import read_events
+from proxmesh.results.folder import TOPOLOGY_FILE
+from proxmesh.results.result import Result
+from proxpda.errors import InputError
+
+
+@dataclass(frozen=True)
+class Run:
+    name: str
+    result: Result
+    #: As in topology.json; the result that a single agent keeps has none.
+    topology: dict[str, Any] | None
+    events: list[dict[str, Any]]
+
+    @classmethod
+    def of(cls, out: Path, result: Result, topology: dict[str, Any] | None) -> "Run":
+        return cls(out.resolve().name, result, topology, timeline(read_events(out)))
+
+    @classmethod
+    def load(cls, out: Path) -> "Run":
+        return cls.of(out, Result.load(out), _read_topology(out / TOPOLOGY_FILE))
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return dict(self.result.details.get("settings", {}))
+
+    @property
+    def problem(self) -> str | None:
+        kind: str | None = self.settings.get("problem", {}).get("kind")
+        return kind
+
+
+def _read_topology(path: Path) -> dict[str, Any] | None:
+    try:
+        document = json.loads(path.read_bytes())
+        return {key: document[key] for key in ("agents", "edges", "labels", "positions")}
+    except FileNotFoundError:
+        return None
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"cannot read {path}: {error!r}; remove it to do without") from None

@@ -1,0 +1,122 @@
+"""report.html: one run, from its outcome to the settings that repeat it."""
+
+import json
+from typing import Any
+
+from proxmesh.pages.thinning import curves
+from proxmesh.report.answer import answer_card, atoms_of
+from proxmesh.report.markup import Markup, card, hint, number, page, status_pill, tag
+from proxmesh.report.run import Run
+from proxmesh.results.result import Result
+from proxpda.wording import counted, listing
+
+POINTS_MAX = 1500
+#: A denser graph would be a blot, and would make the file large and slow to write.
+_EDGES_DRAWN_MAX = 20_000
+_SETTING_CHARS_MAX = 20_000
+_OUTCOMES = {
+    "converged": "Converged in",
+    "max_rounds": "Stopped at its limit of",
+    "diverged": "Diverged after",
+    "failed": "Failed after",
+    "interrupted": "Interrupted after",
+}
+
+
+def report_page(run: Run) -> bytes:
+    result, topology = run.result, run.topology
+    drawn = topology if topology and len(topology["edges"]) <= _EDGES_DRAWN_MAX else None
+    charts = [tag("section", class_="card", id="charts")] if result.history else []
+    network = [_network_card(topology, is_drawn=drawn is not None)] if topology else []
+    events = [card("Faults and events", tag("ol", id="events", class_="timeline"))]
+    story = tag("div", *(events if run.events else []), _repeating_card(run), class_="stack")
+    sections = [
+        _outcome(run),
+        _tiles(result),
+        tag("div", *charts, *network, class_="pair wide-left"),
+        tag("div", answer_card(run), story, class_="pair"),
+    ]
+    data = {
+        "curves": [curves(result.history, POINTS_MAX)],
+        "events": run.events,
+        "topology": drawn,
+        "lost": result.lost,
+        "atoms": atoms_of(result),
+    }
+    subject = " · ".join(filter(None, (run.name, run.problem, result.method)))
+    return page(f"{run.name} · proxmesh report", subject, sections, data)
+
+
+def _outcome(run: Run) -> Markup:
+    result = run.result
+    opening = "Ran" if result.success and result.status == "max_rounds" else None
+    opening = opening or _OUTCOMES.get(result.status, f"{result.status} after")
+    sentence = f"{opening} {counted(result.rounds, 'round')}"
+    if run.topology:
+        sentence += f" on {counted(len(run.topology['agents']), 'agent')}"
+    if result.faults:
+        sentence += f", with {counted(sum(result.faults.values()), 'fault')} injected"
+    notes = [result.message, *([f"Lost: {listing(result.lost)}."] if result.lost else [])]
+    return tag(
+        "section",
+        tag("div", tag("h1", f"{sentence}."), status_pill(result), class_="row"),
+        *(tag("p", note, class_="soft") for note in notes),
+        class_="outcome",
+    )
+
+
+def _tiles(result: Result) -> Markup:
+    details = result.details
+    rate = f"{result.rounds / result.seconds:,.0f} rounds/s" if result.seconds else "no rounds"
+    tiles = [
+        ("Objective", number(result.objective, 8), "summed over the agents"),
+        ("Optimality gap", number(result.gap), f"at β = {number(result.beta)}"),
+        ("Consensus error", number(result.consensus_error), "‖Ax − b‖"),
+        ("Time", f"{result.seconds:,.2f} s", rate),
+    ]
+    rows = f"on {counted(details.get('rows', 0), 'training row')}"
+    if details.get("accuracy") is not None:
+        tiles.append(("Accuracy", f"{details['accuracy']:.1%}", rows))
+    elif "rms_error" in details:
+        tiles.append(("RMS error", number(details["rms_error"], 4), rows))
+    if result.faults or result.restarts:
+        fired = [f"{count:,} × {kind}" for kind, count in sorted(result.faults.items())]
+        said = ", ".join([*fired, counted(result.restarts, "restart")])
+        tiles.append(("Faults", f"{sum(result.faults.values()):,}", said))
+    cards = (
+        tag("div", tag("dt", name), tag("dd", value), tag("dd", note), class_="card")
+        for name, value, note in tiles
+    )
+    return tag("dl", *cards, class_="tiles")
+
+
+def _network_card(topology: dict[str, Any], *, is_drawn: bool) -> Markup:
+    size = f"{counted(len(topology['agents']), 'agent')}, {counted(len(topology['edges']), 'link')}"
+    head = tag("div", tag("h2", "Network"), tag("span", size, class_="hint end"), class_="row")
+    drawing = tag("div", id="network", class_="network")
+    return tag("section", head, drawing if is_drawn else hint("Too many to draw."), class_="card")
+
+
+def _repeating_card(run: Run) -> Markup:
+    lines = []
+    for key, value in run.settings.items():
+        if isinstance(value, dict) and value:
+            lines += [f"{key}:", *(f"  {name}: {_flow(item)}" for name, item in value.items())]
+        elif isinstance(value, list) and value:
+            lines += [f"{key}:", *(f"  - {_flow(item)}" for item in value)]
+        else:
+            lines.append(f"{key}: {_flow(value)}")
+    if not lines:
+        return card("To repeat it", hint("The settings are in the coordinator's result."))
+    versions = run.result.details.get("versions", {})
+    return card(
+        "To repeat it",
+        tag("pre", "\n".join(lines), id="settings"),
+        hint(" · ".join(f"{name} {version}" for name, version in versions.items())),
+    )
+
+
+def _flow(value: object) -> str:
+    """JSON is YAML too."""
+    text = json.dumps(value, ensure_ascii=False)
+    return text if len(text) <= _SETTING_CHARS_MAX else "…  # too long; see result.json"
