@@ -1,6 +1,7 @@
 """Open a link to a listening party. No proxy is ever used."""
 
 import asyncio
+import errno
 import socket
 import ssl
 from http import HTTPStatus
@@ -16,6 +17,7 @@ from protocol.link import Link
 from protocol.security import Credentials, certified_party, describe
 
 _REASON_CHARS_MAX = 400
+_NO_ROUTE = (errno.EHOSTUNREACH, errno.ENETUNREACH)
 
 
 class DialError(Exception):
@@ -23,11 +25,11 @@ class DialError(Exception):
 
 
 class NobodyThere(DialError):
-    """The host said that nothing listens at the address, or it has no such name."""
+    """Nothing listens at the address, no route leads there, or there is no such name."""
 
 
 class HungUp(DialError):
-    """The other end closed without an answer: it crashed, or only one side uses TLS."""
+    """The other end closed without an answer: it crashed, or distrusts our certificate."""
 
 
 class Refused(DialError):
@@ -52,7 +54,8 @@ async def dial(address: Address, claim: Claim, own: Credentials) -> Link:
     except (ConnectionRefusedError, socket.gaierror, UnicodeError) as error:
         raise NobodyThere(f"nobody listens at {address} ({error})") from None
     except OSError as error:
-        raise DialError(f"cannot reach {address} ({str(error) or 'timed out'})") from None
+        kind = NobodyThere if error.errno in _NO_ROUTE else DialError
+        raise kind(f"cannot reach {address} ({str(error) or 'timed out'})") from None
     try:
         async with asyncio.timeout(HANDSHAKE_SECONDS_MAX):
             if own.certificates is not None:
@@ -75,11 +78,15 @@ async def _secure(link: Link, address: Address, claim: Claim, context: ssl.SSLCo
             f"the certificate of {address} is not valid under our CA ({error.verify_message}); "
             "use files from one `proxmesh certs` everywhere"
         ) from None
-    except OSError as error:
-        raise HungUp(
-            f"the TLS handshake with {address} failed ({str(error) or 'closed'}); "
-            "check that it, too, was given --certs"
+    except (ConnectionError, ssl.SSLEOFError, ssl.SSLZeroReturnError):
+        raise HungUp(f"{address} closed the connection during the TLS handshake") from None
+    except ssl.SSLError as error:
+        raise Refused(
+            f"{address} does not answer in TLS ({error.reason}); "
+            "give --certs to every process of the run, or to none"
         ) from None
+    except OSError as error:
+        raise DialError(f"the TLS handshake with {address} failed ({error})") from None
     assert secured is not None
     link.transport = secured
     party = certified_party(link.info("peercert"))
@@ -102,7 +109,7 @@ async def _greet(
         hint = (
             "check that our certificate is valid under its CA"
             if own.certificates
-            else "check the address, and give --certs if it uses TLS"
+            else "check that the address is right"
         )
         raise HungUp(f"{address} closed the connection without an answer; {hint}")
     if websocket.handshake_exc is not None:

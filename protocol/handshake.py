@@ -70,7 +70,8 @@ def authenticate(request: Request, certified: str | None, me: str, own: Credenti
         shown = "no certificate" if certified is None else f"that of {describe(certified)}"
         raise Rejection(
             HTTPStatus.UNAUTHORIZED,
-            f"{describe(claim.source)} must show its own certificate, and showed {shown}",
+            f"{describe(claim.source)} must show its own certificate, and showed {shown}; "
+            "give it --certs with the folder that `proxmesh certs` wrote for it",
         )
     if claim.target != me:
         raise Rejection(

@@ -3,7 +3,9 @@
 import asyncio
 import logging
 import socket
+import ssl
 from collections.abc import Awaitable, Callable
+from contextlib import ExitStack
 from http import HTTPStatus
 from urllib.parse import urlsplit
 
@@ -30,65 +32,121 @@ Admit = Callable[[Claim], Awaitable[Callable[[Link], None]]]
 Route = Callable[[Request, str | None], Response | None]
 
 _REASONS_LOGGED_MAX = 100
+#: Accepted in one turn of the loop, so that those before them get to speak.
+_ACCEPTS_MAX = 64
+_ACCEPT_RETRY_SECONDS = 0.1
+_TLS_FIRST_BYTE = b"\x16"
 
 
 class Listener:
+    """It accepts by itself: `create_server` would keep TLS handshakes out of the count."""
+
     def __init__(
         self, party: str, own: Credentials, admit: Admit, route: Route | None = None
     ) -> None:
         self._party, self._own, self._admit, self._route = party, own, admit, route
-        self._greeting: dict[Link, asyncio.Task[None]] = {}
+        self._loop = asyncio.get_running_loop()
+        #: Oldest first.
+        self._greetings: dict[asyncio.Task[None], None] = {}
         self._logged: set[str] = set()
-        self._server: asyncio.AbstractServer | None = None
+        self._listening: socket.socket | None = None
 
     async def listen(self, listening: socket.socket) -> None:
-        self._server = await asyncio.get_running_loop().create_server(
-            lambda: Link(ServerProtocol(max_size=HANDSHAKE_BYTES_MAX), self._connected),
-            sock=listening,
-            backlog=1024,
-        )
+        listening.setblocking(False)
+        self._listening = listening
+        self._watch()
 
     def close(self) -> None:
         """Stop listening; links that were handed over stay open."""
-        if self._server is not None:
-            self._server.close()
-        for link in list(self._greeting):
-            self._drop(link)
+        if self._listening is not None:
+            self._loop.remove_reader(self._listening)
+            self._listening.close()
+            self._listening = None
+        for greeting in self._greetings:
+            greeting.cancel()
 
-    def _connected(self, link: Link) -> None:
-        if len(self._greeting) >= UNAUTHENTICATED_MAX:
-            # The oldest goes, so that idle strangers cannot lock the agents out.
-            self._drop(next(iter(self._greeting)))
-        if self._own.certificates is not None:
-            link.transport.pause_reading()
-        self._greeting[link] = asyncio.create_task(self._greet(link))
+    def _watch(self) -> None:
+        if self._listening is not None:
+            self._loop.add_reader(self._listening, self._accept, self._listening)
 
-    def _drop(self, link: Link) -> None:
-        self._greeting.pop(link).cancel()
-        link.abort("dropped before its handshake ended")
+    def _accept(self, listening: socket.socket) -> None:
+        for _ in range(_ACCEPTS_MAX):
+            try:
+                connection, _ = listening.accept()
+            except (BlockingIOError, ConnectionAbortedError):
+                return
+            except OSError as error:
+                self._log_once(f"cannot accept a connection: {error.strerror}")
+                self._drop_oldest()
+                self._loop.remove_reader(listening)
+                self._loop.call_later(_ACCEPT_RETRY_SECONDS, self._watch)
+                return
+            if len(self._greetings) >= UNAUTHENTICATED_MAX:
+                self._drop_oldest()
+            self._begin(connection)
 
-    async def _greet(self, link: Link) -> None:
+    def _drop_oldest(self) -> None:
+        """The oldest goes, so that idle strangers cannot lock the agents out."""
+        if self._greetings:
+            oldest = next(iter(self._greetings))
+            del self._greetings[oldest]
+            oldest.cancel()
+
+    def _begin(self, connection: socket.socket) -> None:
+        # Holds whatever must be closed when the greeting ends, even one cancelled before it ran.
+        held = ExitStack()
+        held.enter_context(connection).setblocking(False)
+        greeting = asyncio.create_task(self._greet(connection, held))
+        self._greetings[greeting] = None
+        greeting.add_done_callback(lambda _: held.close())
+        greeting.add_done_callback(lambda _: self._greetings.pop(greeting, None))
+
+    async def _greet(self, connection: socket.socket, held: ExitStack) -> None:
         try:
             async with asyncio.timeout(HANDSHAKE_SECONDS_MAX):
-                await self._answer(link)
+                link = await self._open(connection, held)
+                take_over = link and await self._answer(link)
+        except ssl.SSLError as error:
+            cause = getattr(error, "verify_message", None) or error.reason
+            self._log_once(f"refused a link: its TLS handshake failed ({cause})")
         except (OSError, ValueError, RuntimeError) as error:
-            link.abort(f"the handshake failed: {error}")
-        finally:
-            self._greeting.pop(link, None)
+            log.debug("a handshake failed: %r", error)
+        else:
+            if link and take_over:
+                held.pop_all()
+                take_over(link)
 
-    async def _answer(self, link: Link) -> None:
-        if self._own.certificates is not None:
-            # TLS starts here and not in `create_server`, so its handshakes count as strangers.
+    async def _open(self, connection: socket.socket, held: ExitStack) -> Link | None:
+        """The first byte tells TLS from plain text, so the side that is wrong can be told so."""
+        await self._readable(connection)
+        context = None
+        if connection.recv(1, socket.MSG_PEEK) == _TLS_FIRST_BYTE:
+            if self._own.certificates is None:
+                self._log_once("refused a link: it uses TLS, and this end has no --certs")
+                connection.recv(HANDSHAKE_BYTES_MAX)  # Unread bytes would reset the connection.
+                connection.send(b"HTTP/1.1 400 Bad Request\r\n\r\n")
+                return None
             context = self._own.certificates.context(server=True)
-            secured = await asyncio.get_running_loop().start_tls(
-                link.transport, link, context, server_side=True
-            )
-            assert secured is not None
-            link.transport = secured
+        link = Link(ServerProtocol(max_size=HANDSHAKE_BYTES_MAX))
+        held.pop_all()
+        await self._loop.connect_accepted_socket(lambda: link, connection, ssl=context)
+        held.callback(link.abort, "dropped before its handshake ended")
+        return link
+
+    async def _readable(self, connection: socket.socket) -> None:
+        readable = asyncio.Event()
+        self._loop.add_reader(connection, readable.set)
+        try:
+            await readable.wait()
+        finally:
+            self._loop.remove_reader(connection)
+
+    async def _answer(self, link: Link) -> Callable[[Link], None] | None:
+        """Returns what takes over the link, if it is open."""
         request = await asyncio.shield(link.opening)
         websocket = link.websocket
         if not isinstance(request, Request) or not isinstance(websocket, ServerProtocol):
-            return
+            return None
         certified = certified_party(link.info("peercert"))
         take_over = None
         if urlsplit(request.path).path != LINK_PATH and "Upgrade" not in request.headers:
@@ -101,21 +159,19 @@ class Listener:
                 response = websocket.accept(request)
                 response.headers[PROOF_HEADER] = self._own.proof(*proof_facts("accept", request))
             except Rejection as rejection:
-                self._log_once(rejection)
+                if rejection.status != HTTPStatus.SERVICE_UNAVAILABLE:
+                    self._log_once(f"refused a link: {rejection}")
                 response = websocket.reject(rejection.status, f"{rejection}\n")
         if link.closed.done() or websocket.eof_sent:
-            link.abort("closed during the handshake")
-            return
+            return None
         websocket.send_response(response)
         link.flush()
-        if take_over is not None and response.status_code == HTTPStatus.SWITCHING_PROTOCOLS:
-            take_over(link)
-        else:
-            await link.wait_closed()
+        if response.status_code == HTTPStatus.SWITCHING_PROTOCOLS:
+            return take_over
+        await link.wait_closed()
+        return None
 
-    def _log_once(self, rejection: Rejection) -> None:
-        reason = str(rejection)
-        routine = rejection.status == HTTPStatus.SERVICE_UNAVAILABLE
-        if not routine and reason not in self._logged and len(self._logged) < _REASONS_LOGGED_MAX:
-            self._logged.add(reason)
-            log.warning("refused a link: %s", reason)
+    def _log_once(self, text: str) -> None:
+        if text not in self._logged and len(self._logged) < _REASONS_LOGGED_MAX:
+            self._logged.add(text)
+            log.warning("%s", text)

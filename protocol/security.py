@@ -48,6 +48,10 @@ class Certificates:
     certificate: Path
     key: Path
 
+    @classmethod
+    def within(cls, folder: Path) -> "Certificates":
+        return cls(folder / "ca.pem", folder / "cert.pem", folder / "key.pem")
+
     def context(self, *, server: bool) -> ssl.SSLContext:
         return _context(self, server)
 

@@ -1,17 +1,30 @@
-"""Read a party's secret from where the user keeps it."""
+"""Read a party's secrets from where the user keeps them."""
 
 import os
 from pathlib import Path
 
-from protocol.security import Credentials
+from protocol.security import Certificates, Credentials
 from proxpda.errors import InputError
 
 TOKEN_VARIABLE = "PROXMESH_TOKEN"
 _TOKEN_BYTES_MAX = 4096
 
 
-def read_credentials(token_file: Path | None, *, insecure: bool = False) -> Credentials:
-    return Credentials(token=_token(token_file), insecure=insecure)
+def read_credentials(
+    token_file: Path | None,
+    certs: Path | None = None,
+    *,
+    party: str | None = None,
+    insecure: bool = False,
+) -> Credentials:
+    """`party` is whom the certificate must name; None takes any of the run's."""
+    certificates = None
+    if certs is not None:
+        from proxmesh.certs import check_certificates
+
+        certificates = Certificates.within(certs)
+        check_certificates(certificates, party)
+    return Credentials(_token(token_file), certificates, insecure)
 
 
 def _token(path: Path | None) -> str:

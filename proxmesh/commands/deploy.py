@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -22,11 +22,21 @@ from proxmesh.commands.options import (
     dashboard_settings,
     start_logging,
 )
+from proxmesh.commands.prepare import certs, compose
+from proxpda.errors import InputError
+from proxpda.wording import quoted, suggestion
+
+if TYPE_CHECKING:
+    from node_service.workload import Source
 
 log = logging.getLogger(__name__)
 
 TokenFile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="The shared secret; or set PROXMESH_TOKEN.")
+]
+Certs = Annotated[
+    Path | None,
+    typer.Option("--certs", metavar="DIR", help="Its own folder from `proxmesh certs`, for TLS."),
 ]
 Insecure = Annotated[
     bool, typer.Option("--insecure", help="Listen beyond loopback with no token or certificate.")
@@ -46,15 +56,20 @@ def coordinator(
     dashboard_stay: DashboardStay = False,
     allow_faults: DashboardFaults = False,
     token_file: TokenFile = None,
+    certs_folder: Certs = None,
     insecure: Insecure = False,
     quiet: Quiet = False,
     json_logs: JsonLogs = False,
+    # For launchers, whose agents nobody mends and which restart a coordinator that crashed.
+    unattended: Annotated[bool, typer.Option("--unattended", hidden=True)] = False,
+    crashed: Annotated[bool, typer.Option("--crashed", hidden=True)] = False,
 ) -> None:
     """Coordinate agents that are started elsewhere. It reads no data.
 
     Example: proxmesh coordinator run.yaml --listen 0.0.0.0:7700 --token-file token
     """
     from protocol.address import COORDINATOR_PORT, Address, bind
+    from protocol.security import COORDINATOR_PARTY
     from proxmesh.credentials import read_credentials
     from proxmesh.job import Job
     from proxmesh.results.resuming import prepare_resume
@@ -63,18 +78,22 @@ def coordinator(
 
     display = start_logging(quiet=quiet, as_json=json_logs)
     job = Job.of(load(run_file, overrides or ()), with_data=False)
-    credentials = read_credentials(token_file, insecure=insecure)
+    credentials = read_credentials(
+        token_file, certs_folder, party=COORDINATOR_PARTY, insecure=insecure
+    )
     address = Address.parse(listen, COORDINATOR_PORT)
     credentials.check_listening(address)
     watch = dashboard_settings(dashboard, dashboard_listen, dashboard_stay, allow_faults)
     folder = folder_for(out, run_file.stem, resume=resume)
-    with bind(address) as listening, folder.claimed(resume=resume):
+    with bind(address) as listening, folder.claimed(resume=resume or crashed):
         result = prepare_resume(job, folder) if resume else None
         if result is None:
             scheme = "wss" if credentials.certificates else "ws"
             log.info("listening on %s://%s", scheme, Address.of(listening))
-            coordination = Coordination(job, folder, credentials, display, watch, attended=True)
-            result = serve_coordinator(coordination, listening)
+            coordination = Coordination(
+                job, folder, credentials, display, watch, attended=not unattended
+            )
+            result = serve_coordinator(coordination, listening, crashed=crashed)
     finish(result)
 
 
@@ -86,6 +105,10 @@ def agent(
     data: Annotated[Path | None, typer.Option(metavar="FILE", help="Its own table.")] = None,
     factory: Annotated[
         str | None, typer.Option(metavar="FILE.py:NAME", help="Makes its own objective.")
+    ] = None,
+    share_of: Annotated[
+        Path | None,
+        typer.Option(metavar="RUN.yaml", help="Take its share of this run's data instead."),
     ] = None,
     listen: Annotated[
         str, typer.Option(metavar="HOST:PORT", help="Where it accepts neighbours.")
@@ -105,7 +128,11 @@ def agent(
     allow_faults: Annotated[
         bool, typer.Option("--allow-faults", help="Let the run kill, pause and disturb it.")
     ] = False,
+    send_codes: Annotated[
+        bool, typer.Option("--send-codes", help="Put a factorisation's codes in the run's result.")
+    ] = False,
     token_file: TokenFile = None,
+    certs_folder: Certs = None,
     insecure: Insecure = False,
     quiet: Quiet = False,
     json_logs: JsonLogs = False,
@@ -121,19 +148,25 @@ def agent(
     from protocol import exits
     from protocol.address import COORDINATOR_PORT, Address
     from protocol.disk import FolderDisk
+    from protocol.security import agent_party
     from proxmesh.credentials import read_credentials
     from proxmesh.problems import own_source
     from proxmesh.results.folder import RUNS
     from proxmesh.serving.agents import Participation, serve_agents
 
     start_logging(quiet=quiet, as_json=json_logs)
-    credentials = read_credentials(token_file, insecure=insecure)
+    party = agent_party(agent_id)
+    credentials = read_credentials(token_file, certs_folder, party=party, insecure=insecure)
+    if coordinator_url.lower().startswith("wss://") and certs_folder is None:
+        raise InputError("a wss:// coordinator needs this agent's certificate; give --certs DIR")
+    if share_of and (data or factory):
+        raise InputError("--share-of takes the place of --data and --factory; give only one")
     address = Address.parse(listen)
     credentials.check_listening(address)
     out = out or RUNS / f"agent-{quote(agent_id, safe='')}"
     participation = Participation(
-        Terms(agent_id, allows_faults=allow_faults, wait=wait),
-        own_source(data, factory),
+        Terms(agent_id, allows_faults=allow_faults, shares_private=send_codes, wait=wait),
+        _share(share_of, agent_id) if share_of else own_source(data, factory),
         Wiring(
             Address.parse(coordinator_url, COORDINATOR_PORT),
             credentials,
@@ -149,4 +182,16 @@ def agent(
     raise typer.Exit(ending.status)
 
 
-COMMANDS: list[Callable[..., None]] = [coordinator, agent]
+def _share(run_file: Path, agent_id: str) -> "Source":
+    from proxmesh.job import Job
+    from proxmesh.runfile import load
+
+    sources = Job.of(load(run_file)).sources
+    if agent_id not in sources:
+        raise InputError(
+            f"{run_file} has no agent {quoted(agent_id)}; {suggestion(agent_id, sources)}"
+        )
+    return sources[agent_id]
+
+
+COMMANDS: list[Callable[..., None]] = [coordinator, agent, certs, compose]

@@ -1,0 +1,1 @@
+"""Docker Compose: the project that `proxmesh compose` writes, and what its containers run."""
