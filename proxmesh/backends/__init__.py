@@ -17,7 +17,7 @@ from proxpda.errors import InputError
 from proxpda.wording import quoted, suggestion
 
 #: Each is a module of this package with `launch(Launch) -> Result`.
-BACKENDS = ("processes", "sim")
+BACKENDS = ("processes", "sim", "ray")
 
 
 @dataclass(frozen=True)
