@@ -37,7 +37,7 @@ def check(
 
 def init(
     path: Annotated[
-        Path, typer.Argument(metavar="[RUN.yaml]", help="The file, or its folder.")
+        Path, typer.Argument(metavar="RUN.yaml", help="The file, or its folder.")
     ] = Path("run.yaml"),
     force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
 ) -> None:

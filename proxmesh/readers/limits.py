@@ -1,8 +1,8 @@
 """Bounds on what is read. They lie well above real use, and stop a hostile file early."""
 
 RUN_FILE_BYTES_MAX = 4 * 2**20
-#: Counted with every alias expanded.
-RUN_FILE_VALUES_MAX = 200_000
+#: The values that YAML aliases stand for, in all.
+ALIASED_VALUES_MAX = 20_000
 #: Levels of YAML or GML.
 NESTING_MAX = 32
 

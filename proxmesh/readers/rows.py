@@ -5,6 +5,7 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from proxmesh.readers.numerals import is_empty, is_number
 from proxpda.errors import InputError
@@ -18,6 +19,17 @@ WHITESPACE = " "
 _SAMPLE_LINES = 200
 _SAMPLE_CELLS = 5_000
 _BLOCK_CHARS = 2**20
+
+
+class _Fit(NamedTuple):
+    """How well a delimiter suits a sample."""
+
+    #: The share of rows with the usual width; a row of another width counts half.
+    regular: float
+    #: The share of numbers and empty cells in the usual rows.
+    numeric: float
+    #: Whether there are commas, and all of them are inside numbers.
+    decimal_commas: bool
 
 
 def lines_of(text: str) -> Iterator[str]:
@@ -78,18 +90,22 @@ def _sniff(text: str) -> str:
     filled = (line for line in lines_of(text) if line.strip() and line[0] not in "#%")
     sample = list(itertools.islice(filled, _SAMPLE_LINES))
     fits = {delimiter: _fit(sample, delimiter) for delimiter in "\t;,|" + WHITESPACE}
-    regular, numeric = fits.pop(WHITESPACE)
-    best = max(fits, key=lambda delimiter: fits[delimiter][0] * (1 + fits[delimiter][1]))
+    if any(fit.regular > 0.5 and fit.decimal_commas for key, fit in fits.items() if key != ","):
+        del fits[","]
+    spaces = fits.pop(WHITESPACE)
+    delimiter = max(fits, key=lambda key: fits[key].regular * (1 + fits[key].numeric))
+    best = fits[delimiter]
     # Names hold spaces too, so spaces win only where nothing else fits or they part numbers.
-    if fits[best][0] < regular / 2 or regular * numeric > max(0.7, fits[best][1]):
+    if best.regular < spaces.regular / 2 or spaces.regular * spaces.numeric > max(
+        0.7, best.numeric
+    ):
         return WHITESPACE
-    if fits[best][0] < regular == 1 and numeric >= fits[best][1] > 0:
+    if best.regular < spaces.regular == 1 and spaces.numeric >= best.numeric > 0:
         return WHITESPACE  # Such as columns lined up by hand, with a second tab here and there.
-    return best if fits[best][0] else ","
+    return delimiter if best.regular else ","
 
 
-def _fit(sample: list[str], delimiter: str) -> tuple[float, float]:
-    """The share of rows that have the usual width, and the share of numbers in those."""
+def _fit(sample: list[str], delimiter: str) -> _Fit:
     rows: list[list[str]] = []
     try:
         for _, cells in _rows(iter(sample), "", delimiter):
@@ -98,10 +114,12 @@ def _fit(sample: list[str], delimiter: str) -> tuple[float, float]:
         pass  # The rows before a stray quote still tell; the real pass names the line.
     widths = Counter(len(cells) for cells in rows if len(cells) > 1)
     if not widths:
-        return 0.0, 0.0
+        return _Fit(0.0, 0.0, decimal_commas=False)
     width, count = widths.most_common(1)[0]
     usual = (cell for cells in reversed(rows) if len(cells) == width for cell in cells)
     cells = list(itertools.islice(usual, _SAMPLE_CELLS))
     near = sum(len(row) > 1 and len(row) != width for row in rows)
     numbers = sum(is_number(cell) or is_empty(cell) for cell in cells)
-    return (count + near / 2) / len(rows), numbers / len(cells)
+    with_comma = [cell for cell in cells if "," in cell]
+    decimal_commas = bool(with_comma) and all(map(is_number, with_comma))
+    return _Fit((count + near / 2) / len(rows), numbers / len(cells), decimal_commas)

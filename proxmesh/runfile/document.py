@@ -11,7 +11,7 @@ from typing import Any
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
-from proxmesh.readers.limits import NESTING_MAX, RUN_FILE_VALUES_MAX
+from proxmesh.readers.limits import ALIASED_VALUES_MAX, NESTING_MAX
 from proxpda.errors import InputError
 from proxpda.wording import quoted
 
@@ -55,7 +55,7 @@ class _Builder:
         #: The events of each anchored value. An alias replays them, and so pays for its size.
         self.anchors: dict[str, list[Any]] = {}
         self.seen: list[Any] = []
-        self.count = 0
+        self.aliased = 0
 
     def document(self, root: Place) -> Any:
         documents = []
@@ -79,9 +79,9 @@ class _Builder:
                 raise self.error(event, f"*{event.anchor} refers to no finished &{event.anchor}")
             replay = iter(self.anchors[event.anchor])
             return self.value(next(replay), replay, place)
-        self.count += 1
-        if self.count > RUN_FILE_VALUES_MAX:
-            raise self.error(event, f"over {RUN_FILE_VALUES_MAX:,} values, with aliases expanded")
+        self.aliased += stream is not self.stream
+        if self.aliased > ALIASED_VALUES_MAX:
+            raise self.error(event, f"aliases expand to over {ALIASED_VALUES_MAX:,} values")
         if len(place) > NESTING_MAX:
             raise self.error(event, f"nested more than {NESTING_MAX} levels deep")
         if event.tag is not None and not str(event.tag).endswith(

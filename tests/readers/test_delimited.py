@@ -146,6 +146,12 @@ def test_text_columns_cost_no_row(read, header, body):
     assert table.rows == body.count("\n")
 
 
+@pytest.mark.parametrize("delimiter", ["\t", " ", ";"])
+def test_one_decimal_comma_a_row_is_no_delimiter(read, delimiter):
+    table = read("red 1,5 a\nblue 2,25 b\nred 3,5 b\n".replace(" ", delimiter))
+    assert table.cells[:, 1].tolist() == [1.5, 2.25, 3.5]
+
+
 def test_one_row_below_a_long_preamble(read):
     table = read("Survey,,\nSpring,,\nNorth,,\nDraft,,\nx,y,z\n1,2,3\n")
     assert (table.names, rows_of(table)) == (("x", "y", "z"), [[1, 2, 3]])

@@ -57,7 +57,7 @@ def test_bombs_are_refused_under_a_memory_cap(tmp_path):
     table = "topology: ring:2\nproblem: {{kind: logistic, data: {}}}".format
     graph = "topology: {}\nproblem: {{kind: quadratic}}".format
     cases = {
-        "aliases": ("\n".join(["a0: &a0 [x]", *levels]), "aliases expanded"),
+        "aliases": ("\n".join(["a0: &a0 [x]", *levels]), "aliases expand"),
         "nesting": ("topology: " + "[" * 100_000, "nested more than"),
         "long": ("#" * 2**23, "limit of 4 MiB"),
         "complete": (graph("complete:1000000"), "limit of 100,000 agents"),

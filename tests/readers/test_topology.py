@@ -68,6 +68,7 @@ SAME_GRAPH = {
     "labelled matrix": ",0,1,2,3\n0,0,1,1,0\n1,1,0,1,0\n3,0,0,1,0\n2,1,1,0,1\n",
     "matrix with blanks": ",0,1,2,3\n0,,1,1,\n1,1,,1,\n2,1,1,,1\n3,,,1,\n",
     "gml": GML,
+    "gml that is a multigraph": "\n".join(nx.generate_gml(nx.MultiGraph([*EDGES, (0, 1)]))),
     "gml in a code page": GML.encode("cp1252"),
     "graphml": GRAPHML,
     "graphml in utf-16": ('\n<?xml version="1.0" encoding="UTF-16"?>' + GRAPHML).encode("utf-16"),

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from proxmesh.readers.files import locate
+from proxmesh.readers.files import locate, reading
 from proxmesh.readers.topology.formats import read_graph
 from proxmesh.readers.topology.generators import generate
 from proxmesh.readers.topology.graph import Sketch, Topology, sketch_of
@@ -18,7 +18,9 @@ def topology_of(run: "RunFile") -> Topology:
     if graph.generator is not None:
         sketch = generate(graph.generator, run.seed)
     elif graph.file is not None:
-        sketch = read_graph(locate(run.base, graph.file), graph)
+        path = locate(run.base, graph.file)
+        with reading(str(path), "topology"):
+            sketch = read_graph(path, graph)
     else:
         sketch = Sketch("topology")
         for agent in graph.agents or ():

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 ROWS_MAX = 4 * EDGES_MAX
 #: Without a header: two agents, a weight and a time.
 EDGE_CELLS_MAX = 4
+TITLES_MAX = 10
 
 # Whole-line comments, comments after an edge, and the attributes that networkx writes there.
 _REMARKS = re.compile(r"^[ \t]*(?:[#%]|//).*|[ \t](?:#[ \t].*|\{.*)", re.MULTILINE)
@@ -43,7 +44,7 @@ def read_listing(text: str, origin: str, options: "Graph") -> Sketch:
     if text.startswith("%%MatrixMarket") and rows:
         return _matrix_market(rows, origin)
     notes = []
-    while len(rows) > 1 and _is_title(rows, delimiter):
+    while len(rows) > 1 and len(notes) < TITLES_MAX and _is_title(rows, delimiter):
         notes.append(f"ignored the title on line {rows.pop(0)[0]}")
     sketch = None
     if options.layout != "edges" and rows:
