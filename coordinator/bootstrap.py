@@ -47,10 +47,10 @@ class Bootstrap:
             actions.append(Event("restart", round_, f"agent {seat.id!r} has restarted", seat.id))
         seat.hello, seat.life, seat.stage, seat.pulse = hello, hello.life, Stage.PARKED, None
         seat.setups_unanswered = 0
-        return actions + self.welcome(seat)
+        return actions
 
     def welcome(self, seat: Seat) -> list[Action]:
-        if seat.id in self._saboteur.down:
+        if seat.stage is not Stage.PARKED or seat.id in self._saboteur.down:
             return []
         seat.stage, seat.silent_seconds = Stage.WELCOMED, 0.0
         welcome = Welcome(

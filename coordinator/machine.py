@@ -102,7 +102,9 @@ class CoordinatorMachine:
         seat = self.roster.seats[agent]
         if isinstance(message, say.Hello):
             return self._hello(seat, message)
-        if seat.stage is Stage.PARKED or agent not in self.roster.active or self.conclusion:
+        # An agent in a long step cannot join again before it ends, but is heard meanwhile.
+        joined = seat.stage > Stage.PARKED or (isinstance(message, say.Pulse) and message.standby)
+        if not joined or agent not in self.roster.active or self.conclusion:
             return []
         seat.silent_seconds = 0.0
         match message:
@@ -142,11 +144,10 @@ class CoordinatorMachine:
         elapsed = self._stopwatch.lap(now)
         if self.conclusion:
             return []
-        was_down = set(self.saboteur.down)
         actions = self.saboteur.tick(elapsed, self.round)
-        for name in sorted(was_down - self.saboteur.down.keys()):
-            if self.roster.seats[name].stage is Stage.PARKED:
-                actions += self._bootstrap.welcome(self.roster.seats[name])
+        if self.phase is Phase.GATHERING:
+            for seat in self.roster.active.values():
+                actions += self._bootstrap.welcome(seat)
         collection = self._collection
         if collection:
             collection.tick(elapsed)
@@ -178,11 +179,12 @@ class CoordinatorMachine:
         if refusal := self._bootstrap.refusal(seat.id, hello):
             return self._refuse(seat, refusal)
         actions = self.left(seat.id, self._now)
-        if self.phase is not Phase.GATHERING:
-            return actions  # The run is ending without it, and it will be told how.
         if self.clock is None and not self._crashed:
             seat.life = hello.life  # Starting again to resume is no restart.
-        return actions + self._bootstrap.greet(seat, hello, self.round) + self.saboteur.reached(0)
+        actions += self._bootstrap.greet(seat, hello, self.round)
+        if self.phase is not Phase.GATHERING:
+            return actions  # It stays parked while the run ends without it.
+        return actions + self._bootstrap.welcome(seat) + self.saboteur.reached(0)
 
     def _refuse(self, seat: Seat, refusal: say.Refuse) -> list[Action]:
         return [Event("refused", self.round, refusal.reason, seat.id), Tell((seat.id,), refusal)]

@@ -19,7 +19,7 @@ _WORK_DECAY = 0.8
 
 class Stage(IntEnum):
     ABSENT = 0
-    #: Back from an injected kill, and kept waiting until its `restart_after` is over.
+    #: Connected, but kept waiting: for an injected kill's `restart_after`, or the run's end.
     PARKED = 1
     WELCOMED = 2
     SUMMARISED = 3
@@ -89,7 +89,7 @@ class Roster:
         return all(seat.stage >= stage for seat in reversed(self.active.values()))
 
     def connected(self) -> tuple[str, ...]:
-        return tuple(name for name, seat in self.active.items() if seat.stage > Stage.ABSENT)
+        return tuple(name for name, seat in self.active.items() if seat.stage > Stage.PARKED)
 
     def neighbourhoods(self) -> Iterator[tuple[str, int, tuple[Neighbour, ...]]]:
         """Each active agent, its position among them, and its neighbours."""

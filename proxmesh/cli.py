@@ -9,7 +9,7 @@ import typer
 
 from protocol import exits
 from proxmesh import __version__
-from proxmesh.commands import deploy, files, local, watch
+from proxmesh.commands import chaos, deploy, files, local, watch
 from proxmesh.threads import ONE_THREAD
 
 app = typer.Typer(
@@ -24,6 +24,7 @@ for command in (
     files.init,
     files.check,
     files.schema,
+    chaos.chaos,
     *deploy.COMMANDS,
     *watch.COMMANDS,
 ):
