@@ -6,7 +6,7 @@ from typing import Literal
 
 from coordinator.machine import CoordinatorMachine, Phase
 from coordinator.roster import Seat, Stage
-from protocol.limits import GRACE_SECONDS
+from protocol.limits import HEARTBEAT_SECONDS
 from protocol.messages import Pulse
 from protocol.model import Model
 from proxpda.pilot.plan import HISTORY_COLUMNS
@@ -17,6 +17,7 @@ AgentState = Literal[
 LinkState = Literal["up", "waiting", "down"]
 
 FIGURES = ("gap", "consensus_error", "objective", "beta")
+_SILENT_SECONDS = 2 * HEARTBEAT_SECONDS
 
 
 class AgentStatus(Model):
@@ -110,7 +111,7 @@ def _agents(machine: CoordinatorMachine) -> Iterator[AgentStatus]:
             if (pulse := pulses.get(near)) and pulse.sent >= rounds[near]:
                 if far in pulse.unlinked:
                     return "down"
-                if far in pulse.waiting:
+                if far in pulse.waiting and states[far] in ("busy", "silent"):
                     state = "waiting"
         return state
 
@@ -136,7 +137,7 @@ def _state(machine: CoordinatorMachine, seat: Seat, pulse: Pulse | None) -> Agen
         return "lost"
     if seat.stage <= Stage.PARKED:
         return "down" if seat.hello else "absent"
-    if seat.silent_seconds > GRACE_SECONDS:
+    if seat.silent_seconds > _SILENT_SECONDS:
         return "silent"
     if seat.stage < Stage.READY:
         return "joining"

@@ -13,7 +13,7 @@ from protocol.model import AgentId, Model
 from proxpda.wording import quoted
 
 #: How long a kill, a pause or a cut lasts: long enough to see, and it heals by itself.
-FAULT_SECONDS = 3.0
+FAULT_SECONDS = 4.0
 DELAY_MS = 50.0
 _PACE_SECONDS_MAX = 0.2
 

@@ -14,6 +14,7 @@ POINTS_MAX = 1500
 #: A denser graph would be a blot, and would make the file large and slow to write.
 _EDGES_DRAWN_MAX = 20_000
 _SETTING_CHARS_MAX = 20_000
+_SET_FIRST = ("topology", "problem")
 _OUTCOMES = {
     "converged": "Converged in",
     "max_rounds": "Stopped at its limit of",
@@ -99,7 +100,7 @@ def _network_card(topology: dict[str, Any], *, is_drawn: bool) -> Markup:
 
 def _repeating_card(run: Run) -> Markup:
     lines = []
-    for key, value in run.settings.items():
+    for key, value in sorted(run.settings.items(), key=lambda entry: entry[0] not in _SET_FIRST):
         if isinstance(value, dict) and value:
             lines += [f"{key}:", *(f"  {name}: {_flow(item)}" for name, item in value.items())]
         elif isinstance(value, list) and value:

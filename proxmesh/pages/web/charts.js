@@ -7,7 +7,7 @@ const FIGURES = [
   { name: "beta", title: "Penalty β", spread: 30, digits: 3 },
 ];
 const RUN_COLOURS = ["--accent", "--warn", "--good", "--slow", "--bad", "--teal", "--soft", "--ink"];
-const MARKED = ["kill", "pause", "cut", "lost", "restart", "recovery"];
+const MARKED = ["kill", "pause", "cut", "lost", "recovery"];
 /** Faults on single frames are logged in sums, and get a tick instead of a line. */
 const TICKED = ["drop", "duplicate", "corrupt", "reorder", "delay"];
 const AXIS_FONT = `11px ${getComputedStyle(document.body).fontFamily}`;
@@ -158,6 +158,13 @@ class Chart {
     for (const { kind, round } of this.group.events) {
       const x = plot.valToPos(this.group.rounds.to(round) ?? 0, "x", true);
       if (x < bbox.left - 1 || x > bbox.left + bbox.width + 1) continue;
+      if (kind === "recovery") {
+        // It points at the round from which the run went on, and hides no fault in that round.
+        const size = 5 * devicePixelRatio;
+        ctx.fillStyle = this.group.tones.get(kind);
+        ctx.fill(new Path2D(`M${x} ${bbox.top}l${-size} ${-1.6 * size}h${2 * size}z`));
+        continue;
+      }
       const ticked = TICKED.includes(kind);
       ctx.strokeStyle = this.group.tones.get(kind);
       ctx.setLineDash(ticked ? [] : [4 * devicePixelRatio, 3 * devicePixelRatio]);

@@ -132,7 +132,7 @@ class Network {
     const labels = [];
     for (const i of new Set([...notable.slice(0, NAMES_MAX), ...(few ? inView : [])])) {
       const text = clipped(this.names[i], 22) + (ailing(i) && lags[i] ? ` (−${lags[i]})` : "");
-      const half = 3.4 * text.length;
+      const half = 3.2 * text.length;
       const x = Math.max(half, Math.min(width - half, this.pixels[i][0]));
       const isFree = (y) => taken.every(([u, v, w]) => Math.abs(u - x) > w + half || Math.abs(v - y) > 13);
       const y = [1, -1].map((side) => this.pixels[i][1] + side * (this.radius + 13)).find(isFree);
