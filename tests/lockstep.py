@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import networkx as nx
 import numpy as np
 
+from proxpda.methods import Method
 from proxpda.pilot import Pilot
 from proxpda.pilot.plan import Network, Settings
 from proxpda.steps import make_step, profile
@@ -37,9 +38,9 @@ class Outcome:
 
 
 class Lockstep:
-    def __init__(self, problems, graph, **settings):
+    def __init__(self, problems, graph, method=None, **settings):
         self.problems, self.graph = list(problems), graph
-        self.settings = Settings(**settings)
+        self.settings = Settings(method and Method(method), **settings)
         self.pilot = self.fresh_pilot()
         self.outcome = Outcome()
         self._pending = deque()
