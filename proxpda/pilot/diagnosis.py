@@ -49,6 +49,8 @@ class Logbook:
     #: Whether the last full window was `circling`, or `descending`.
     circling: bool = False
     descending: bool = False
+    #: Whether `Gauge.is_adrift` held at its end.
+    adrift: bool = False
 
     def note(self, round_: int, end: Measures) -> None:
         """The newest mark is always the latest lease end."""
@@ -88,6 +90,12 @@ class Logbook:
                 "separable classes and a bounded penalty (use a ridge or log penalty), or it is "
                 f"far away (raise stop.max_rounds{tuning})"
             )
+        if self.adrift and now > 0.01 * before:
+            return (
+                f"x was running off where f is flat: its norm was {math.sqrt(sizes[-1]):.3g}, and "
+                f"it still moved {span} although the gradient had vanished. No finite minimiser "
+                "seems to exist, as with separable classes; use a ridge or log penalty"
+            )
         if now < 0.8 * before:
             return f"{falling}; raise stop.max_rounds{tuning}"
         if self.descending and not self.circling:
@@ -97,6 +105,6 @@ class Logbook:
             )
         remedy = "" if auto else "raise algorithm.beta or set it to auto, "
         return (
-            f"the run stalled: the gap stayed near {now:.3g} {span}; {remedy}loosen "
+            f"the run stalled or oscillated: the gap stayed near {now:.3g} {span}; {remedy}loosen "
             "stop.tolerance if that is small enough, or check that the gradient matches the value"
         )

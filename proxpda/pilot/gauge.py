@@ -14,6 +14,8 @@ VANISHED_SHARE = 1e-3
 ROUNDING_SHARE = 1e-14
 #: Past this many times its first size, or 1, x is taken to be on its way to infinity.
 RUNAWAY = 1e20
+#: The factor that "far" stands for below.
+WILD = 1e3
 
 
 @dataclass
@@ -36,17 +38,29 @@ class Gauge:
 
     def is_settled(self, end: Measures, curvature: float, slack: float = 1.0) -> bool:
         """The scale-free stop, with each share multiplied by `slack`."""
-        force = max(end.force, VANISHED_SHARE**2 * self.force)
-        size = max(end.size, VANISHED_SHARE**2 * self.size)
-        rounding = ROUNDING_SHARE * curvature
-        allowed = max(STATIONARITY_SHARE**2 * force, rounding * rounding * end.size)
-        return (
-            end.stationarity <= slack**2 * allowed
-            and end.violation + end.move <= (slack * MOTION_SHARE) ** 2 * size
-        )
+        return self._is_stationary(end, curvature, slack) and self._is_still(end, slack)
+
+    def is_adrift(self, end: Measures, curvature: float) -> bool:
+        """Whether x is far from still although f has gone flat."""
+        return self._is_stationary(end, curvature, 1.0) and not self._is_still(end, WILD)
+
+    def is_wild(self, end: Measures, curvature: float) -> bool:
+        """Whether the agents disagree by far more than their gradients could account for."""
+        force = max(end.force, self.force)
+        return level(end, curvature) > WILD**2 * force and end.violation * WILD > end.size
 
     def has_run_away(self, end: Measures) -> bool:
         return end.size > RUNAWAY**2 * max(self.first_size, 1.0)
+
+    def _is_stationary(self, end: Measures, curvature: float, slack: float) -> bool:
+        force = max(end.force, VANISHED_SHARE**2 * self.force)
+        rounding = ROUNDING_SHARE * curvature
+        allowed = max(STATIONARITY_SHARE**2 * force, rounding * rounding * end.size)
+        return end.stationarity <= slack**2 * allowed
+
+    def _is_still(self, end: Measures, slack: float) -> bool:
+        size = max(end.size, VANISHED_SHARE**2 * self.size)
+        return end.violation + end.move <= (slack * MOTION_SHARE) ** 2 * size
 
 
 def level(row: Measures, curvature: float) -> float:

@@ -26,8 +26,10 @@ GIVEN_GROWTH, AUTO_GROWTH = 0.1, 0.01
 GIVEN_BLOW_UP, AUTO_BLOW_UP = 1e12, 1e4
 #: The rounds that set the scales, before any blow-up can have gone far.
 CALIBRATION_ROUNDS = 2
-#: A run that circles this often, within this factor of the stop, is at its objective's precision.
-NOISY_CIRCLES, NOISY_SLACK = 4, 1e3
+#: A run stuck this often, within this factor of the stop, is at its objective's precision.
+NOISY_WINDOWS, NOISY_SLACK = 4, 100.0
+#: A run stuck this often in a wild swing has blown up, although bounded gradients keep it finite.
+WILD_WINDOWS = 8
 
 _STIFFNESS = Measures._fields.index("stiffness")
 
@@ -47,7 +49,8 @@ class _Course:
     #: Leases up to this round were planned before β last changed.
     stale: int = 0
     calibrated: int = 0
-    noisy_circles: int = 0
+    noisy_windows: int = 0
+    wild_windows: int = 0
     #: The first of the current run of blow-ups.
     trouble: str = ""
 
@@ -150,7 +153,7 @@ class Pilot:
         course, auto = self._memory.course, self._memory.auto
         course.planned = course.stale = course.judged
         course.undone = min(course.undone, course.judged)
-        course.calibrated = course.noisy_circles = 0
+        course.calibrated = course.noisy_windows = 0
         if self._settings.beta == "theory":
             course.given = max(course.given, self._first_beta())
         renewed = AutoBeta(auto.beta, auto.metric, auto.floor)
@@ -198,7 +201,8 @@ class Pilot:
         if window.drifting or height <= gauge.peak:
             gauge.calibrate([end], curvature)
             course.anchor = plan.last
-        elif height > (AUTO_BLOW_UP if self._is_auto else GIVEN_BLOW_UP) * gauge.peak > 0.0:
+        limit = (AUTO_BLOW_UP if self._is_auto else GIVEN_BLOW_UP) * gauge.peak
+        if height > limit > 0.0 or course.wild_windows >= WILD_WINDOWS:
             return self._blown_up(plan, history, blame_growth(reports, plan.last, self._survey))
         course.trouble = ""
         memory.logbook.note(plan.last, end)
@@ -220,15 +224,24 @@ class Pilot:
             memory.window = Window(lagrangian=window.lagrangian)
         elif window.rounds >= self._survey.window_rounds:
             memory.window = window.following()
-            memory.logbook.circling, memory.logbook.descending = window.circling, window.descending
-            near = memory.gauge.is_settled(end, self._survey.curvature, NOISY_SLACK)
-            course.noisy_circles = course.noisy_circles + window.circling if near else 0
+            self._take_stock(window, end)
             # Past the stop, the measures are soon rounding error and say nothing about β.
-            if self._is_auto and not settled and course.noisy_circles < NOISY_CIRCLES:
+            if self._is_auto and not settled and course.noisy_windows < NOISY_WINDOWS:
                 auto.review(window, plan.last, self._survey)
         if auto.beta != before:
             course.stale = course.planned
             memory.window = Window(lagrangian=window.lagrangian)
+
+    def _take_stock(self, window: Window, end: Measures) -> None:
+        course, gauge, logbook = self._memory.course, self._memory.gauge, self._memory.logbook
+        curvature = self._survey.curvature
+        logbook.circling, logbook.descending = window.circling, window.descending
+        logbook.adrift = gauge.is_adrift(end, curvature)
+        near = gauge.is_settled(end, curvature, NOISY_SLACK)
+        course.noisy_windows = course.noisy_windows + window.stuck if near else 0
+        # Only a β that never changes is sure to swing for ever.
+        wild = gauge.is_wild(end, curvature) and not (self._is_auto or self.method.increasing)
+        course.wild_windows = course.wild_windows + window.stuck if wild else 0
 
     def _reason_to_stop(self, end: Measures, settled: bool) -> str:
         tolerance = self._settings.tolerance
@@ -237,7 +250,7 @@ class Pilot:
             return f"the gap {end.gap:.3g} is within the tolerance {tolerance:g}" if passed else ""
         if settled:
             return f"the agents agree on a stationary point, with the gap at {end.gap:.3g}"
-        if self._memory.course.noisy_circles >= NOISY_CIRCLES:
+        if self._memory.course.noisy_windows >= NOISY_WINDOWS:
             return f"the gap {end.gap:.3g} is as small as the objective's precision allows"
         return ""
 

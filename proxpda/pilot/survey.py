@@ -19,6 +19,8 @@ from proxpda.steps.metric import DENSE, DIAGONAL
 THEORY_MARGIN = 1.001
 #: The metrics of all edges together hold at most this many numbers.
 METRIC_NUMBERS_MAX = 2**24
+#: A dense metric follows f so closely that only a run-off asks for less than this share of β.
+DENSE_FLOOR = 0.02
 #: Two leases, less a round that shows no trend.
 WINDOW_ROUNDS_MIN = 19
 
@@ -75,7 +77,7 @@ def survey(settings: Settings, profiles: Sequence[Profile], network: Network) ->
     theory = _beta_theory(profiles, method, sigma, proximal_norm)
     if settings.beta == "theory" and theory is None:
         raise _no_theory(profiles, network)
-    floor = _largest(profiles, "beta_floor")
+    floor = DENSE_FLOOR * damping if metric == DENSE else _largest(profiles, "beta_floor")
     return Survey(
         agents=network.agents,
         method=method,
