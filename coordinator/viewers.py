@@ -25,7 +25,7 @@ class Gate:
 
     address: Address
     keys: tuple[str, ...] = field(repr=False)
-    #: Where browsers find the dashboard, if not under the name that their request carries.
+    #: Where browsers find the dashboard, if a proxy or a published port stands between.
     origin: str | None = None
 
     def check(self, request: Request, certified: str | None = None) -> None:
@@ -35,7 +35,8 @@ class Gate:
         if any(origin not in own for origin in request.headers.get_all("Origin")):
             raise Rejection(HTTPStatus.FORBIDDEN, "another site's page cannot look at this run")
         # A page can point its own name at loopback, but that name then stands in Host.
-        local = self.address.is_loopback and _is_loopback(host)
+        # A proxy's requests come by loopback, whoever sent them.
+        local = self.address.is_loopback and _is_loopback(host) and self.origin is None
         if not (local or certified or self._fits(_offered_key(request))):
             raise Rejection(
                 HTTPStatus.UNAUTHORIZED,

@@ -4,7 +4,7 @@ import http.client
 from collections import Counter
 from contextlib import closing
 from http import HTTPStatus
-from urllib.parse import parse_qsl, quote
+from urllib.parse import parse_qsl, quote, urlsplit
 
 from pydantic import ValidationError
 
@@ -13,11 +13,13 @@ from coordinator.viewers import KEY_PARAMETER, token_key
 from protocol.address import COORDINATOR_PORT, Address
 from protocol.security import COORDINATOR_PARTY, Credentials, certified_party
 from proxmesh.logs import printable
+from proxmesh.results.events import fault_counts
 from proxpda.errors import InputError
 from proxpda.wording import counted, listing
 
 _WAIT_SECONDS = 5.0
 _ANSWER_BYTES_MAX = 64 * 2**20
+_WEB_PORTS = {"http": 80, "https": 443}
 _LINKS_SHOWN = 8
 _WELL = ("running", "ready", "done")
 
@@ -33,12 +35,15 @@ def fetch_status(url: str, credentials: Credentials) -> RunStatus:
         InputError: the URL or the credentials will not do.
         Unanswered: nothing answered, or something other than a coordinator.
     """
-    address = Address.parse(url, COORDINATOR_PORT)
-    key = dict(parse_qsl(url.partition("?")[2])).get(KEY_PARAMETER) or token_key(credentials)
+    address = Address.parse(url, _WEB_PORTS.get(url.partition("://")[0], COORDINATOR_PORT))
+    parts = urlsplit(url if "://" in url else f"//{url}")
+    key = dict(parse_qsl(parts.query)).get(KEY_PARAMETER) or token_key(credentials)
+    # A proxy may serve the dashboard beneath a path.
+    path = quote(parts.path.rstrip("/").removesuffix("/status") + "/status", safe="/%")
     try:
         with closing(_connect(url, address, credentials)) as connection:
             headers = {"Authorization": f"Bearer {quote(key)}"} if key else {}
-            connection.request("GET", "/status", headers=headers)
+            connection.request("GET", path, headers=headers)
             response = connection.getresponse()
             body = response.read(_ANSWER_BYTES_MAX)
     except (OSError, http.client.HTTPException) as error:
@@ -102,8 +107,7 @@ def describe_status(run: RunStatus) -> str:
     lines += [_straggler(agent) for agent in run.agents if agent.id == run.straggler]
     lines += _broken_links(run)
     if run.faults or run.restarts:
-        fired = [f"{count:,} × {kind}" for kind, count in sorted(run.faults.items())]
-        lines.append(f"faults: {', '.join([*fired, counted(run.restarts, 'restart')])}")
+        lines.append(f"faults: {', '.join(fault_counts(run.faults, run.restarts))}")
     return printable("\n  ".join(lines))
 
 

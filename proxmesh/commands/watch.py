@@ -1,5 +1,6 @@
 """The commands that look at a run, live or ended."""
 
+import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
@@ -31,7 +32,7 @@ def status(
     except Unanswered as error:
         typer.echo(f"error: {printable(str(error))}", err=True)
         raise typer.Exit(exits.FAILED) from None
-    typer.echo(run.model_dump_json(indent=2) if as_json else describe_status(run))
+    typer.echo(json.dumps(run.model_dump(), indent=2) if as_json else describe_status(run))
 
 
 def report(

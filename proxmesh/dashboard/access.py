@@ -29,7 +29,7 @@ class Access:
         self._keys = self._key, token_key(credentials)
 
     def gate(self, listening: socket.socket, public_url: str | None = None) -> Gate:
-        origin = "://".join(urlsplit(public_url)[:2]).lower() if public_url else None
+        origin = _origin(public_url) if public_url else None
         return Gate(Address.of(listening), self._keys, origin)
 
     def listen(self, where: str | None) -> socket.socket:
@@ -63,6 +63,12 @@ def public_url() -> str | None:
         if urlsplit(url).scheme in ("http", "https") and Address.parse(url):
             return url
     raise InputError(f"{URL_VARIABLE} is {quoted(url)}; give a URL such as http://localhost:8080")
+
+
+def _origin(url: str) -> str:
+    """As a browser writes it: in lower case, and without the scheme's own port."""
+    scheme, host, *_ = urlsplit(url.lower())
+    return f"{scheme}://{host.removesuffix(':443' if scheme == 'https' else ':80')}"
 
 
 def _recall(path: Path) -> str:

@@ -12,8 +12,7 @@ from protocol.faults import COORDINATOR, Cut, Delay, Fault, Kill, Pause
 from protocol.model import AgentId, Model
 from proxpda.wording import quoted
 
-#: How long a kill, a pause or a cut lasts: long enough to see, and it heals by itself.
-FAULT_SECONDS = 4.0
+_FAULT_SECONDS = 4.0
 DELAY_MS = 50.0
 _PACE_SECONDS_MAX = 0.2
 
@@ -54,6 +53,8 @@ class Controls:
         self.allows_faults = allow_faults or bool(machine.brief.faults)
         #: Slowing a run harms it too, unless it was meant for watching.
         self.allows_pace = self.allows_faults or machine.brief.pace > 0
+        #: How long a kill, a pause or a cut lasts: long enough to see, too short to lose an agent.
+        self.fault_seconds = min(_FAULT_SECONDS, machine.brief.loss_timeout)
         #: The links that a button has delayed, each with its lesser id first.
         self.delayed: set[tuple[str, str]] = set()
 
@@ -83,8 +84,8 @@ class Controls:
         if not can_be_struck(seat):
             raise Declined(f"agent {quoted(seat.id)} has no process of its own to {command.do}")
         if command.do == "kill":
-            return Kill(kind="kill", target=seat.id, restart_after=FAULT_SECONDS)
-        return Pause(kind="pause", target=seat.id, seconds=FAULT_SECONDS)
+            return Kill(kind="kill", target=seat.id, restart_after=self.fault_seconds)
+        return Pause(kind="pause", target=seat.id, seconds=self.fault_seconds)
 
     def _disturb(self, command: Disturb) -> Fault:
         one, other = self._willing(sorted((command.agent, command.neighbour)))
@@ -92,7 +93,7 @@ class Controls:
             raise Declined(f"there is no link between {quoted(one.id)} and {quoted(other.id)}")
         edge = one.id, other.id
         if command.do == "cut":
-            return Cut(kind="cut", edges=(edge,), seconds=FAULT_SECONDS)
+            return Cut(kind="cut", edges=(edge,), seconds=self.fault_seconds)
         if command.do == "delay":
             self.delayed.add(edge)
         else:

@@ -2,22 +2,15 @@
 
 import math
 import time
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict
 from typing import Any
 
 from coordinator.machine import CoordinatorMachine
 from coordinator.status import RunStatus, run_status
-from proxmesh.dashboard.controls import (
-    DELAY_MS,
-    FAULT_SECONDS,
-    Controls,
-    can_be_struck,
-    is_willing,
-)
+from proxmesh.dashboard.controls import DELAY_MS, Controls, can_be_struck, is_willing
 from proxmesh.pages.document import compact_json
-from proxmesh.pages.thinning import curves, timeline
+from proxmesh.pages.thinning import curves
 from proxmesh.readers.topology import Topology
+from proxmesh.results.events import Timeline
 from proxpda.pilot.plan import HISTORY_COLUMNS
 
 UPDATE_SECONDS = 0.25
@@ -32,11 +25,11 @@ class Feed:
         self,
         machine: CoordinatorMachine,
         topology: Topology,
-        events: Iterable[Mapping[str, Any]],
+        timeline: Timeline,
         controls: Controls,
     ) -> None:
         self._machine, self._topology = machine, topology
-        self._events, self._controls = events, controls
+        self._timeline, self._controls = timeline, controls
         self._update, self._stale_at = "", -math.inf
         self._phase = machine.phase
 
@@ -45,11 +38,11 @@ class Feed:
         return compact_json(
             {
                 "type": "greeting",
-                "topology": asdict(self._topology),
+                "topology": vars(self._topology),
                 "problem": self._machine.brief.problem.get("kind"),
                 "allows_faults": self._controls.allows_faults,
                 "allows_pace": self._controls.allows_pace,
-                "fault_seconds": FAULT_SECONDS,
+                "fault_seconds": self._controls.fault_seconds,
                 "delay_ms": DELAY_MS,
             }
         )
@@ -77,7 +70,7 @@ class Feed:
             "agents": agents,
             **self._links(status),
             "curves": curves(history, _POINTS_MAX),
-            "events": timeline(self._events),
+            "events": self._timeline.entries,
         }
 
     def _links(self, status: RunStatus) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import socket
+import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from functools import cached_property
@@ -24,6 +25,8 @@ VIEWERS_MAX = 32
 STRANGERS_MAX = 64
 #: A viewer that takes no update for this long is dropped; its page will dial again.
 STALL_SECONDS = 10.0
+#: With no news for this long a viewer is told so, and can tell a quiet run from a dead link.
+QUIET_SECONDS = 2.0
 _COMMAND_BYTES_MAX = 4096
 _COMMAND_SECONDS = 0.1
 _FAREWELL_SECONDS = 1.0
@@ -131,11 +134,13 @@ class DashboardServer:
 
     async def _send_updates(self, viewer: ServerConnection) -> None:
         await _send(viewer, self._feed.greeting())
-        sent = None
+        sent, sent_at = None, time.monotonic()
         while not viewer.transport.is_closing():
             last = self._closing.is_set()
-            if (update := self._feed.update()) != sent:
-                await _send(viewer, sent := update)
+            update = self._feed.update()
+            if update != sent or time.monotonic() - sent_at > QUIET_SECONDS:
+                await _send(viewer, update if update != sent else compact_json({"type": "quiet"}))
+                sent, sent_at = update, time.monotonic()
             if last:
                 return
             with suppress(TimeoutError):

@@ -1,21 +1,15 @@
-"""Cut a history and an event log of any length down to what a page can show."""
+"""Cut a history of any length down to what a page can show."""
 
-from collections import deque
-from collections.abc import Iterable, Mapping
-from typing import Any, get_args
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
 from coordinator.status import FIGURES
-from protocol.messages import FrameFaultKind
 from proxpda.arrays import Array
 
 #: Of a longer history only every k-th round is looked at, which bounds the time taken.
 _SCANNED_MAX = 200_000
-#: Events that come in floods, and must not push the others out.
-_ROUTINE = ("disconnect", *get_args(FrameFaultKind))
-_ROUTINE_MAX, _NOTABLE_MAX = 30, 150
 
 
 def telling_rows(values: Array, most: int) -> NDArray[np.intp]:
@@ -44,12 +38,3 @@ def curves(history: Mapping[str, Array], most: int) -> dict[str, list[list[float
         rounds = history.get("round", np.empty(0))[rows].astype(int)
         thinned[name] = [rounds.tolist(), values[rows].tolist()]
     return thinned
-
-
-def timeline(events: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
-    """The latest events, oldest first."""
-    routine: deque[tuple[int, Mapping[str, Any]]] = deque(maxlen=_ROUTINE_MAX)
-    notable: deque[tuple[int, Mapping[str, Any]]] = deque(maxlen=_NOTABLE_MAX)
-    for number, event in enumerate(events):
-        (routine if event["kind"] in _ROUTINE else notable).append((number, event))
-    return [dict(event) for _, event in sorted([*routine, *notable])]

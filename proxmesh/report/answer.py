@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from proxmesh.report.markup import Markup, card, hint, number, table, tag
+from proxmesh.report.markup import Markup, card, hint, left_out, number, table, tag
 from proxmesh.report.run import Run
 from proxmesh.results.result import Result
 from proxpda.arrays import Array
@@ -26,7 +26,7 @@ def answer_card(run: Run) -> Markup:
         return _dictionary(result)
     if run.problem == "coupled" or result.arrays.keys() & {"offsets", "multipliers"}:
         return _blocks(result)
-    return _entries(result.x_mean.ravel())
+    return _entries(result)
 
 
 def atoms_of(result: Result) -> list[list[float]]:
@@ -37,14 +37,19 @@ def atoms_of(result: Result) -> list[list[float]]:
     return [_relative(atom).round(3).tolist() for atom in atoms]
 
 
+def _card(result: Result, title: str, *children: Markup) -> Markup:
+    return card(title if result.success else f"{title}, not converged", *children)
+
+
 def _dictionary(result: Result) -> Markup:
     _, features, rank = result.x.shape
     said = (
         f"{counted(rank, 'atom')} of {counted(features, 'feature')}, averaged over the agents. "
         "Each is scaled to its largest entry; blue is positive and red negative."
     )
-    cut = _left_out(rank - len(atoms_of(result)), "solution.npz")
-    return card("Dictionary atoms", hint(said), tag("div", id="atoms", class_="atoms"), *cut)
+    cut = left_out(rank - len(atoms_of(result)), "solution.npz")
+    atoms = tag("div", id="atoms", class_="atoms")
+    return _card(result, "Dictionary atoms", hint(said), atoms, *cut)
 
 
 def _coefficients(result: Result) -> Markup:
@@ -69,10 +74,10 @@ def _coefficients(result: Result) -> Markup:
         "Bars compare the weights after any standardising."
     )
     listed = table(["Column", "Weight", *(classes or ["Coefficient"])], rows)
-    cut = _left_out(len(entries) - len(strongest), "result.json")
+    cut = left_out(len(entries) - len(strongest), "result.json")
     if classes and len(intercept) > len(classes):
         cut.append(hint(f"Of {len(intercept):,} classes, the first {len(classes)} are shown."))
-    return card("Coefficients", hint(said), listed, *cut)
+    return _card(result, "Coefficients", hint(said), listed, *cut)
 
 
 def _blocks(result: Result) -> Markup:
@@ -82,17 +87,18 @@ def _blocks(result: Result) -> Markup:
 
     blocks = list(result.blocks.items())
     rows = [[agent, begun(block)] for agent, block in blocks[:_ROWS_MAX]]
-    cut = _left_out(len(blocks) - len(rows), "solution.npz")
-    return card("Solution", table(["Agent", "Its block of x"], rows), *cut)
+    cut = left_out(len(blocks) - len(rows), "solution.npz")
+    return _card(result, "Solution", table(["Agent", "Its block of x"], rows), *cut)
 
 
-def _entries(x: Array) -> Markup:
+def _entries(result: Result) -> Markup:
+    x = result.x_mean.ravel()
     shown = x[:_ROWS_MAX]
     rows = [
         [f"x[{at}]", _bar(size), number(shown[at], 8)] for at, size in enumerate(_relative(shown))
     ]
     listed = table(["Entry", "", "Average over the agents"], rows)
-    return card("Solution", listed, *_left_out(len(x) - len(shown), "solution.npz"))
+    return _card(result, "Solution", listed, *left_out(len(x) - len(shown), "solution.npz"))
 
 
 def _relative(values: Array) -> Array:
@@ -105,7 +111,3 @@ def _bar(size: float) -> Markup:
     left, width = f"{50 + 50 * min(size, 0):.1f}%", f"{50 * abs(size):.1f}%"
     sign = "negative" if size < 0 else "positive"
     return tag("svg", tag("rect", x=left, width=width, height="100%", rx=2), class_=f"bar {sign}")
-
-
-def _left_out(count: int, where: str) -> list[Markup]:
-    return [hint(f"{count:,} more in {where}.")] if count else []

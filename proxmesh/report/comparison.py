@@ -1,12 +1,12 @@
 """Several runs on one page: their outcomes, their curves, and how their settings differ."""
 
-import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from proxmesh.pages.thinning import curves
 from proxmesh.report.markup import Markup, card, hint, number, page, status_pill, table, tag
 from proxmesh.report.run import Run
+from proxmesh.report.settings import flow
 from proxmesh.report.single import POINTS_MAX
 
 #: As many as can be told apart by colour.
@@ -61,7 +61,7 @@ def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
         if isinstance(value, dict):
             yield from _flat(value, f"{prefix}{key}.")
         else:
-            yield prefix + key, value if isinstance(value, str) else json.dumps(value)
+            yield prefix + key, value if isinstance(value, str) else flow(value)
 
 
 def _clipped(text: str) -> str:

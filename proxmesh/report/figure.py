@@ -5,9 +5,11 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from proxmesh.logs import printable
 from proxmesh.pages.thinning import curves
 from proxmesh.report.run import Run
 
@@ -37,15 +39,17 @@ def draw_figure(runs: Sequence[Run], figures: Sequence[str], file_format: str) -
     panels = figure.subplots(rows, columns, squeeze=False).ravel()
     for name, axes in zip(figures, panels, strict=True):
         _draw_panel(axes, name, [own[name] for own in thinned])
-        for event in runs[0].events if len(runs) == 1 else ():
+        for event in runs[0].timeline.entries if len(runs) == 1 else ():
             if event["kind"] in _MARKED:
                 axes.axvline(event["round"], color="0.5", linestyle=":", linewidth=0.8)
     if len(runs) > 1:
-        legend = panels[0].legend(panels[0].lines, [run.name for run in runs], fontsize="small")
+        names = [printable(run.name) for run in runs]  # XML cannot hold control characters.
+        legend = panels[0].legend(panels[0].lines, names, fontsize="small")
         for text in legend.get_texts():
             text.set_parse_math(False)
     drawn = io.BytesIO()
-    figure.savefig(drawn, format=file_format, dpi=300)
+    with rc_context({"pdf.fonttype": 42}):  # Many publishers refuse the default, Type 3.
+        figure.savefig(drawn, format=file_format, dpi=300)
     return drawn.getvalue()
 
 

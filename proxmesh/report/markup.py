@@ -33,6 +33,10 @@ def hint(text: str) -> Markup:
     return tag("p", text, class_="hint")
 
 
+def left_out(count: int, where: str) -> list[Markup]:
+    return [hint(f"{count:,} more in {where}.")] if count else []
+
+
 def table(head: Sequence[str], rows: Iterable[Sequence[str]], kind: str = "numbers") -> Markup:
     header = tag("thead", tag("tr", *(tag("th", cell) for cell in head)))
     body = tag("tbody", *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows))

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from proxmesh.pages.thinning import timeline
-from proxmesh.results.events import read_events
+from proxmesh.results.events import Timeline, read_events
 from proxmesh.results.folder import TOPOLOGY_FILE
 from proxmesh.results.result import Result
 from proxpda.errors import InputError
@@ -18,15 +17,12 @@ class Run:
     result: Result
     #: As in topology.json; the result that a single agent keeps has none.
     topology: dict[str, Any] | None
-    events: list[dict[str, Any]]
-
-    @classmethod
-    def of(cls, out: Path, result: Result, topology: dict[str, Any] | None) -> "Run":
-        return cls(out.resolve().name, result, topology, timeline(read_events(out)))
+    timeline: Timeline
 
     @classmethod
     def load(cls, out: Path) -> "Run":
-        return cls.of(out, Result.load(out), _read_topology(out / TOPOLOGY_FILE))
+        result, topology = Result.load(out), _read_topology(out / TOPOLOGY_FILE)
+        return cls(out.resolve().name, result, topology, Timeline(read_events(out)))
 
     @property
     def settings(self) -> dict[str, Any]:

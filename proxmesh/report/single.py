@@ -1,20 +1,20 @@
 """report.html: one run, from its outcome to the settings that repeat it."""
 
-import json
 from typing import Any
 
 from proxmesh.pages.thinning import curves
 from proxmesh.report.answer import answer_card, atoms_of
-from proxmesh.report.markup import Markup, card, hint, number, page, status_pill, tag
+from proxmesh.report.markup import Markup, card, hint, left_out, number, page, status_pill, tag
 from proxmesh.report.run import Run
+from proxmesh.report.settings import run_file_text
+from proxmesh.results.events import Timeline, fault_counts
+from proxmesh.results.folder import EVENTS_FILE
 from proxmesh.results.result import Result
 from proxpda.wording import counted, listing
 
 POINTS_MAX = 1500
 #: A denser graph would be a blot, and would make the file large and slow to write.
 _EDGES_DRAWN_MAX = 20_000
-_SETTING_CHARS_MAX = 20_000
-_SET_FIRST = ("topology", "problem")
 _OUTCOMES = {
     "converged": "Converged in",
     "max_rounds": "Stopped at its limit of",
@@ -29,8 +29,8 @@ def report_page(run: Run) -> bytes:
     drawn = topology if topology and len(topology["edges"]) <= _EDGES_DRAWN_MAX else None
     charts = [tag("section", class_="card", id="charts")] if result.history else []
     network = [_network_card(topology, is_drawn=drawn is not None)] if topology else []
-    events = [card("Faults and events", tag("ol", id="events", class_="timeline"))]
-    story = tag("div", *(events if run.events else []), _repeating_card(run), class_="stack")
+    events = [_events_card(run.timeline)] if run.timeline.entries else []
+    story = tag("div", *events, _repeating_card(run), class_="stack")
     sections = [
         _outcome(run),
         _tiles(result),
@@ -39,7 +39,7 @@ def report_page(run: Run) -> bytes:
     ]
     data = {
         "curves": [curves(result.history, POINTS_MAX)],
-        "events": run.events,
+        "events": run.timeline.entries,
         "topology": drawn,
         "lost": result.lost,
         "atoms": atoms_of(result),
@@ -81,8 +81,8 @@ def _tiles(result: Result) -> Markup:
     elif "rms_error" in details:
         tiles.append(("RMS error", number(details["rms_error"], 4), rows))
     if result.faults or result.restarts:
-        fired = [f"{count:,} × {kind}" for kind, count in sorted(result.faults.items())]
-        said = ", ".join([*fired, counted(result.restarts, "restart")])
+        counts = fault_counts(result.faults, result.restarts)
+        said = ", ".join(count.replace(" ", "\N{NO-BREAK SPACE}") for count in counts)
         tiles.append(("Faults", f"{sum(result.faults.values()):,}", said))
     cards = (
         tag("div", tag("dt", name), tag("dd", value), tag("dd", note), class_="card")
@@ -93,31 +93,23 @@ def _tiles(result: Result) -> Markup:
 
 def _network_card(topology: dict[str, Any], *, is_drawn: bool) -> Markup:
     size = f"{counted(len(topology['agents']), 'agent')}, {counted(len(topology['edges']), 'link')}"
-    head = tag("div", tag("h2", "Network"), tag("span", size, class_="hint end"), class_="row")
+    key = tag("span", id="key", class_="key row")
+    head = tag("div", tag("h2", "Network"), key, tag("span", size, class_="hint end"), class_="row")
     drawing = tag("div", id="network", class_="network")
     return tag("section", head, drawing if is_drawn else hint("Too many to draw."), class_="card")
 
 
+def _events_card(timeline: Timeline) -> Markup:
+    listed = tag("ol", id="events", class_="timeline")
+    return card("Faults and events", listed, *left_out(timeline.left_out, EVENTS_FILE))
+
+
 def _repeating_card(run: Run) -> Markup:
-    lines = []
-    for key, value in sorted(run.settings.items(), key=lambda entry: entry[0] not in _SET_FIRST):
-        if isinstance(value, dict) and value:
-            lines += [f"{key}:", *(f"  {name}: {_flow(item)}" for name, item in value.items())]
-        elif isinstance(value, list) and value:
-            lines += [f"{key}:", *(f"  - {_flow(item)}" for item in value)]
-        else:
-            lines.append(f"{key}: {_flow(value)}")
-    if not lines:
+    if not run.settings:
         return card("To repeat it", hint("The settings are in the coordinator's result."))
     versions = run.result.details.get("versions", {})
     return card(
         "To repeat it",
-        tag("pre", "\n".join(lines), id="settings"),
+        tag("pre", run_file_text(run.settings), id="settings"),
         hint(" · ".join(f"{name} {version}" for name, version in versions.items())),
     )
-
-
-def _flow(value: object) -> str:
-    """JSON is YAML too."""
-    text = json.dumps(value, ensure_ascii=False)
-    return text if len(text) <= _SETTING_CHARS_MAX else "…  # too long; see result.json"

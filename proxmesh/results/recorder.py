@@ -3,7 +3,6 @@
 import json
 import logging
 import time
-from collections import deque
 from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -16,14 +15,13 @@ from proxmesh.job import Job
 from proxmesh.report.run import Run
 from proxmesh.report.single import report_page
 from proxmesh.results.assembly import assemble
-from proxmesh.results.events import read_events
+from proxmesh.results.events import Timeline, read_events
 from proxmesh.results.folder import EVENTS_FILE, REPORT_FILE, TOPOLOGY_FILE, RunFolder
 from proxmesh.results.result import FORMAT, Result
 from proxpda.errors import InputError
 
 log = logging.getLogger("proxmesh.run")
 
-_EVENTS_KEPT = 1000
 _WARNINGS = ("warning", "refused", "lost")
 
 
@@ -34,14 +32,12 @@ class StorageError(OSError):
 class Recorder:
     def __init__(self, job: Job, folder: RunFolder | None) -> None:
         self.job, self.folder = job, folder
-        #: The latest lines of the event log.
-        self.events: deque[dict[str, Any]] = deque(maxlen=_EVENTS_KEPT)
-        if folder is not None:  # After a crash or a resume, the story goes on.
-            self.events.extend(read_events(folder.path))
+        # After a crash or a resume, the story goes on.
+        self.timeline = Timeline(read_events(folder.path) if folder else ())
 
     def event(self, event: Event) -> None:
         entry = {"time": round(time.time(), 3), **asdict(event)}
-        self.events.append(entry)
+        self.timeline.add(entry)
         if event.kind != "end":  # The command that ran it has the last word.
             level = logging.WARNING if event.kind in _WARNINGS else logging.INFO
             fields = {"kind": event.kind, "round": event.round, "agent": event.agent}
@@ -65,11 +61,11 @@ class Recorder:
         result = assemble(self.job, conclusion)
         if self.folder is None:
             return result
-        result = replace(result, out=self.folder.path)
+        result, topology = replace(result, out=self.folder.path), vars(self.job.topology)
         try:
             with replacing(self.folder.path / TOPOLOGY_FILE) as file:
-                file.write(json.dumps({"format": FORMAT, **asdict(self.job.topology)}).encode())
-            self._write_report(result, self.folder.path)
+                file.write(json.dumps({"format": FORMAT, **topology}).encode())
+            self._write_report(result, topology, self.folder.path)
             _write_result(result, self.folder.path)
         except OSError as error:
             raise StorageError(
@@ -78,9 +74,9 @@ class Recorder:
             ) from None
         return result
 
-    def _write_report(self, result: Result, out: Path) -> None:
+    def _write_report(self, result: Result, topology: dict[str, Any], out: Path) -> None:
         try:
-            page = report_page(Run.of(out, result, asdict(self.job.topology)))
+            page = report_page(Run(out.resolve().name, result, topology, self.timeline))
             with replacing(out / REPORT_FILE) as file:
                 file.write(page)
         except Exception as error:  # Whatever is wrong with the report, the result is kept.

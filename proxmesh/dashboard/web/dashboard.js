@@ -1,6 +1,8 @@
 // Keeps a websocket to the coordinator, and hands each update to the parts of the page.
 
 const REDIAL_MS = 700;
+/** The coordinator speaks every two seconds; a link can die without ever closing. */
+const SILENCE_MS = 10_000;
 const NOTICE_MS = 5000;
 
 class Dashboard {
@@ -19,12 +21,23 @@ class Dashboard {
     const url = new URL(`live${location.search}`, location.href);
     url.protocol = url.protocol.replace("http", "ws");
     this.socket = new WebSocket(url);
-    this.socket.addEventListener("message", ({ data }) => this.hear(data));
-    this.socket.addEventListener("close", () => {
-      this.online = false;
-      this.draw();
-      setTimeout(() => this.dial(), REDIAL_MS);
-    });
+    this.socket.onmessage = ({ data }) => this.hear(data);
+    this.socket.onclose = () => this.redial();
+    this.expectNews();
+  }
+
+  expectNews() {
+    clearTimeout(this.linkTimer);
+    this.linkTimer = setTimeout(() => this.redial(), SILENCE_MS);
+  }
+
+  redial() {
+    this.socket.onmessage = this.socket.onclose = null;
+    this.socket.close();
+    this.online = false;
+    clearTimeout(this.linkTimer);
+    this.linkTimer = setTimeout(() => this.dial(), REDIAL_MS);
+    this.draw();
   }
 
   send(command) {
@@ -33,6 +46,8 @@ class Dashboard {
 
   hear(data) {
     const message = JSON.parse(data);
+    this.expectNews();
+    if (message.type === "quiet") return;
     if (message.type === "declined") return this.notify(message.reason);
     if (message.type === "greeting") {
       // After a restart of the coordinator, the zoom and the chosen agent stay as they were.
@@ -72,7 +87,7 @@ class Dashboard {
       this.charts.show([run.curves], run.events);
       this.drawNetwork(run);
       const events = JSON.stringify(run.events);
-      if (events !== this.drawnEvents) showTimeline(byId("events"), run.events.toReversed());
+      if (events !== this.drawnEvents) showTimeline(byId("events"), run.events.toReversed(), this.topology);
       this.drawnEvents = events;
     }
     const cutOff = !online && !run?.status;
@@ -85,8 +100,7 @@ class Dashboard {
     const slowest = this.topology.agents.indexOf(straggler);
     const chosen = this.inspector.chosen;
     this.network.show({ agents: agents.state, lags: agents.lag, links, slowest, chosen });
-    const states = new Set([...agents.state, ...Object.values(links)]);
-    const key = [...states].sort().map((state) => element("span", { "data-tone": state }, state));
+    const key = keyOf([...agents.state, ...Object.values(links)].sort());
     if (slowest >= 0) key.push(element("span", { class: "slowest" }, "slowest"));
     byId("key").replaceChildren(...key);
   }

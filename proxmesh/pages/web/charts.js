@@ -41,8 +41,7 @@ class Charts {
   show(runs, events) {
     this.runs = runs;
     this.events = events.filter(({ kind }) => MARKED.includes(kind) || TICKED.includes(kind));
-    const kinds = [...new Set(this.events.map((event) => event.kind))];
-    this.key.replaceChildren(...kinds.map((kind) => element("span", { "data-tone": kind }, kind)));
+    this.key.replaceChildren(...keyOf(this.events.map((event) => event.kind)));
     this.tones = new Map([...this.key.children].map((n) => [n.dataset.tone, colour("--tone", n)]));
     this.draw();
   }
@@ -91,6 +90,7 @@ class Chart {
     const line = (_, run) => ({
       stroke: () => colour(RUN_COLOURS[run]),
       width: 1.75,
+      pxAlign: 0,
       spanGaps: true,
       points: { show: (plot) => plot.data[0].length === 1 },
     });

@@ -1,7 +1,8 @@
 // The graph: a dot for each agent, and one path for all links in the same state.
 
-const LINK_STATES = ["up", "delayed", "waiting", "down"];
+const LINK_STATES = ["up", "delayed", "waiting", "cut", "down"];
 const NAMES_MAX = 60;
+const NAME_SIDES = [[0, 1], [0, -1], [1, 0], [-1, 0], [1, 1], [1, -1], [-1, 1], [-1, -1]];
 const ZOOM_MAX = 64;
 
 class Network {
@@ -13,7 +14,8 @@ class Network {
   constructor(box, topology, onChoose) {
     this.box = box;
     this.topology = topology;
-    this.points = layOut(topology);
+    this.neighbours = neighboursIn(topology);
+    this.points = layOut(topology, this.neighbours);
     this.names = topology.agents.map((id) => agentName(topology, id));
     this.paths = LINK_STATES.map((state) => shape("path", { "data-tone": state }));
     this.dots = topology.agents.map((id, i) =>
@@ -132,14 +134,26 @@ class Network {
     const labels = [];
     for (const i of new Set([...notable.slice(0, NAMES_MAX), ...(few ? inView : [])])) {
       const text = clipped(this.names[i], 22) + (ailing(i) && lags[i] ? ` (−${lags[i]})` : "");
-      const half = 3.2 * text.length;
-      const x = Math.max(half, Math.min(width - half, this.pixels[i][0]));
-      const isFree = (y) => taken.every(([u, v, w]) => Math.abs(u - x) > w + half || Math.abs(v - y) > 13);
-      const y = [1, -1].map((side) => this.pixels[i][1] + side * (this.radius + 13)).find(isFree);
-      if (y === undefined) continue;
+      const half = 3.3 * text.length + 2;
+      const isFree = ([x, y]) => taken.every(([u, v, w]) => Math.abs(u - x) > w + half || Math.abs(v - y) > 13);
+      const place = this.placesAround(i, half, width).find(isFree);
+      if (!place) continue;
+      const [x, y] = place;
       taken.push([x, y, half]);
       labels.push(shape("text", { x, y: y + 4 }, text));
     }
     this.labels.replaceChildren(...labels);
+  }
+
+  /** Where a name may stand, best first: on the side that the agent's links leave free. */
+  placesAround(agent, half, width) {
+    const [x, y] = this.pixels[agent];
+    const reach = this.radius + 13;
+    const angles = this.neighbours[agent].map((j) => Math.atan2(this.pixels[j][1] - y, this.pixels[j][0] - x));
+    const crowding = ([dx, dy]) => Math.max(-1, ...angles.map((a) => Math.cos(a - Math.atan2(dy, dx))));
+    return NAME_SIDES.map((side) => ({ side, cost: crowding(side) + 0.3 * Math.abs(side[0]) }))
+      .sort((a, b) => a.cost - b.cost)
+      .map(({ side: [dx, dy] }) => [x + dx * (half + (dy ? 0 : reach - 6)), y + dy * reach])
+      .map(([u, v]) => [Math.max(half, Math.min(width - half, u)), v]);
   }
 }

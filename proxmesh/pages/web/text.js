@@ -24,6 +24,9 @@ function button(text, title, onClick) {
 
 const pill = (word) => element("span", { class: "pill", "data-tone": word }, word);
 
+/** Entries for a `.key`, which explains colours. */
+const keyOf = (tones) => [...new Set(tones)].map((tone) => element("span", { "data-tone": tone }, tone));
+
 /** The value of a colour variable, for a canvas. */
 const colour = (name, node = document.body) => getComputedStyle(node).getPropertyValue(name);
 

@@ -33,18 +33,28 @@ function atomFigure(atom, number) {
   return element("figure", {}, drawing, element("figcaption", {}, String(number)));
 }
 
+/** The graph, with the faults that struck its agents and links. */
+function drawNetwork({ topology, events, lost }) {
+  const struck = new Map();
+  for (const { kind, agent } of events) if (kind === "kill" || kind === "pause") struck.set(agent, kind);
+  for (const id of lost) struck.set(id, "lost");
+  const agents = topology.agents.map((id) => struck.get(id) ?? "running");
+  const pair = (ids) => JSON.stringify(ids.toSorted());
+  const cut = new Set(events.flatMap(({ kind, edges }) => (kind === "cut" && edges) || []).map(pair));
+  const links = topology.edges.map((ends) => {
+    if (ends.some((agent) => agents[agent] === "lost")) return "down";
+    return cut.has(pair(ends.map((agent) => topology.agents[agent]))) ? "cut" : "up";
+  });
+  new Network(byId("network"), topology).show({ agents, links });
+  byId("key").append(...keyOf([...agents, ...links].filter((tone) => !["running", "up", "down"].includes(tone))));
+}
+
 const report = JSON.parse(byId("data").textContent);
 
 if (byId("charts")) new Charts(byId("charts"), report.curves.length).show(report.curves, report.events);
-if (byId("events")) showTimeline(byId("events"), report.events);
+if (byId("events")) showTimeline(byId("events"), report.events, report.topology);
 if (byId("atoms")) byId("atoms").append(...report.atoms.map(atomFigure));
-if (byId("network")) {
-  const lost = new Set(report.lost);
-  const agents = report.topology.agents.map((id) => (lost.has(id) ? "lost" : "running"));
-  const isSevered = (ends) => ends.some((agent) => agents[agent] === "lost");
-  const links = report.topology.edges.map((ends) => (isSevered(ends) ? "down" : "up"));
-  new Network(byId("network"), report.topology).show({ agents, links });
-}
+if (byId("network")) drawNetwork(report);
 for (const name of document.querySelectorAll("[data-run]")) {
   name.style.color = `var(${RUN_COLOURS[name.dataset.run]})`;
 }
