@@ -25,8 +25,13 @@ services:
     # This builds the agents' image too.
     build:
       context: .
+      network: ${PROXMESH_BUILD_NETWORK:-default}
       args:
         BASE_IMAGE: ${PROXMESH_BASE_IMAGE:-python:3.12-slim}
+        PIP_INDEX_URL: ${PIP_INDEX_URL:-}
+        PIP_EXTRA_INDEX_URL: ${PIP_EXTRA_INDEX_URL:-}
+        PIP_TRUSTED_HOST: ${PIP_TRUSTED_HOST:-}
+        PROXMESH_PIP_CA: ${PROXMESH_PIP_CA:-}
     # Root only to hand ./results to this folder's owner; the coordinator never runs as root.
     user: "0"
     cap_add: [CHOWN, KILL, SETGID, SETUID]

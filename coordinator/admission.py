@@ -54,7 +54,8 @@ def check_same_share(agent: str, member: Member, share: Share) -> None:
             f"agent {agent!r} has dimension {share.dim}, and had {was.dim} when the run began; "
             f"{_SAME_DATA}"
         )
-    pairs = [(share.facts.get(name, math.nan), fact) for name, fact in was.facts.items()]
+    # Another release may know other facts.
+    pairs = [(share.facts[name], was.facts[name]) for name in share.facts.keys() & was.facts.keys()]
     pairs.append((share.lipschitz or 0.0, was.lipschitz or 0.0))
     if not all(math.isclose(now, then, rel_tol=1e-9) for now, then in pairs):
         raise Misfit(f"agent {agent!r} has another objective than when the run began; {_SAME_DATA}")

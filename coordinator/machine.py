@@ -11,24 +11,24 @@ import math
 from enum import StrEnum
 
 from coordinator import admission
-from coordinator.actions import Action, Conclusion, Event, Tell, WriteJournal, WriteTally
+from coordinator.actions import Action, Conclusion, Event, Tell, WriteTally
 from coordinator.bootstrap import Bootstrap
 from coordinator.brief import Brief
 from coordinator.checkpointing import Checkpointing
 from coordinator.clock import RoundClock
 from coordinator.collection import Collection
 from coordinator.history import History
-from coordinator.journal import Journal, Past
+from coordinator.journal import Past
 from coordinator.pilots import Pilots
-from coordinator.roster import Roster, Seat, Stage, agents_named
+from coordinator.roster import Roster, Seat, Stage
 from coordinator.saboteur import Saboteur
+from coordinator.scribe import Scribe
+from coordinator.silence import Loss, Silence
 from protocol import exits
 from protocol import messages as say
 from protocol.faults import COORDINATOR, Fault
-from protocol.limits import GRACE_SECONDS
 from protocol.stopwatch import Stopwatch
 from proxpda.errors import InputError
-from proxpda.wording import listing
 
 TICK_SECONDS = 0.1
 _RESUMABLE = "the run can go on with --resume"
@@ -63,15 +63,13 @@ class CoordinatorMachine:
             brief.checkpoint_seconds, journal.commits if journal else ()
         )
         self._past, self._crashed = past, crashed
-        self._serial = journal.serial if journal else 0
-        self._seconds = journal.seconds if journal else 0.0
-        self._began: float | None = None
+        self._scribe = Scribe(brief, self.run, self._bootstrap, self.history, journal)
+        self._silence = Silence(brief, self.roster)
         self._ended_seconds = 0.0
         self._pilots: Pilots | None = None
         self._collection: Collection | None = None
         self._failure: tuple[int, int, str] | None = None
         self._missing: tuple[str, ...] = ()
-        self._warned: set[str] = set()
         self._stopwatch = Stopwatch()
         self._now = 0.0
         self._next_grant = -math.inf
@@ -81,6 +79,10 @@ class CoordinatorMachine:
         """The last round judged."""
         commits = self._checkpointing.commits
         return self.clock.judged if self.clock else commits[-1].clock.judged if commits else 0
+
+    @property
+    def seconds(self) -> float:
+        return self._scribe.seconds(self._now)
 
     # Events.
 
@@ -169,7 +171,7 @@ class CoordinatorMachine:
         if error is None:
             self._checkpointing.durable = self._checkpointing.commits
             return []
-        return self._warn_once(None, error)
+        return self._scribe.unwritten(None, error, self.round)
 
     # Joining.
 
@@ -229,8 +231,7 @@ class CoordinatorMachine:
         )
         self.epoch += 1
         self.phase, self._failure, self._next_grant = Phase.RUNNING, None, -math.inf
-        self._began = self._now if self._began is None else self._began
-        roster.reset_edges()
+        self._scribe.begin(self._now)
         if self.epoch == 1 and not self._crashed:
             event = Event("start", 0, f"{len(roster.active)} agents begin {pilot.method}")
         else:
@@ -328,42 +329,14 @@ class CoordinatorMachine:
         return [] if save is None else [Tell(agents, save)]
 
     def _saved(self, seat: Seat, saved: say.Saved) -> list[Action]:
-        actions = [] if saved.error is None else self._warn_once(seat.id, saved.error)
+        actions = self._scribe.unwritten(seat.id, saved.error, self.round) if saved.error else []
         if self._checkpointing.saved(seat, saved.tag, written=saved.error is None, now=self._now):
             actions += self._write_journal()
         return actions + self._conclude_if_over()
 
     def _write_journal(self) -> list[Action]:
-        self._serial += 1
-        commits = self._checkpointing.commits
-        journal = Journal(
-            run=self.run,
-            serial=self._serial,
-            epoch=self.epoch,
-            identity=self.brief.identity(),
-            pooled=self._bootstrap.pooled,
-            members=self._bootstrap.members,
-            lost=self.roster.lost,
-            commits=commits,
-            seconds=self.seconds,
-        )
-        history = self.history.rows[: commits[-1].clock.judged if commits else 0]
-        tally = self.saboteur.tally()
-        eventful = tally.counts or tally.restarts
-        return [WriteJournal(journal, history), *([WriteTally(tally)] if eventful else [])]
-
-    def _warn_once(self, agent: str | None, error: str) -> list[Action]:
-        who = "the coordinator" if agent is None else f"agent {agent!r}"
-        if who in self._warned:
-            return []
-        self._warned.add(who)
-        text = f"{who} {error}; the run goes on, but a crash would take it further back"
-        return [Event("warning", self.round, text, agent)]
-
-    @property
-    def seconds(self) -> float:
-        """From the first round to the last, without the time between a stop and its resume."""
-        return self._seconds + (0.0 if self._began is None else self._now - self._began)
+        commits, tally = self._checkpointing.commits, self.saboteur.tally()
+        return self._scribe.write(self.epoch, commits, self.roster.lost, tally, self._now)
 
     # Silence.
 
@@ -376,35 +349,30 @@ class CoordinatorMachine:
         return []
 
     def _watch(self, elapsed: float) -> list[Action]:
-        brief, roster = self.brief, self.roster
         begun = bool(self._bootstrap.members)
         expected = self.clock is not None or (self._crashed and begun)
-        patience = brief.loss_timeout + GRACE_SECONDS if expected else brief.join_timeout
-        silent = roster.silent(elapsed, patience)
-        if not silent:
-            edge = self.phase is Phase.RUNNING and roster.silent_edge(elapsed, self.epoch)
-            return self._give_up("failed", f"{edge}; {_RESUMABLE}") if edge else []
-        self._missing = tuple(silent)
-        who = agents_named(silent)
-        if not begun:
-            cure = "start every agent of the topology, or raise recovery.join_timeout"
-            return self._give_up("failed", f"{who} did not join within {patience:g} s; {cure}")
-        text = f"lost {who} after round {self.round}: silent for over {brief.loss_timeout:g} s"
-        parts = roster.parts_without(silent) if brief.on_loss == "continue" else []
-        if len(parts) > 1:
-            listed = " and ".join(f"[{listing(part)}]" for part in parts)
-            text += f", which splits the graph into {listed}"
-        events: list[Action] = [Event("lost", self.round, f"lost agent {a!r}", a) for a in silent]
-        for name in silent:
-            roster.seats[name].stage = Stage.ABSENT
+        if silent := self._silence.of_agents(elapsed, expected=expected):
+            self._missing = silent
+            if begun:
+                return self._lose(self._silence.loss(silent, self.round))
+            return self._give_up("failed", self._silence.never_joined(silent))
+        edge = self.phase is Phase.RUNNING and self._silence.of_an_edge(elapsed, self.epoch)
+        return self._give_up("failed", f"{edge}; {_RESUMABLE}") if edge else []
+
+    def _lose(self, loss: Loss) -> list[Action]:
+        events: list[Action] = []
+        for name in loss.agents:
+            self.roster.seats[name].stage = Stage.ABSENT
+            events.append(Event("lost", self.round, f"lost agent {name!r}", name))
         self._checkpointing.abandon()
         self.phase, self._collection = Phase.GATHERING, None
-        if len(parts) != 1:
-            return events + self._give_up("failed", f"{text}; {_RESUMABLE}")
-        roster.lose(silent)
+        if not loss.survivable:
+            return events + self._give_up("failed", f"{loss.text}; {_RESUMABLE}")
+        self.roster.lose(loss.agents)
         self._missing = ()
-        refusal = say.Refuse(reason=f"{text}; the run goes on without it", exit_status=exits.FAILED)
-        return [*events, Tell(tuple(silent), refusal), *self._open_epoch()]
+        reason = f"{loss.text}; the run goes on without it"
+        refusal = Tell(loss.agents, say.Refuse(reason=reason, exit_status=exits.FAILED))
+        return [*events, refusal, *self._open_epoch()]
 
     # The end.
 

@@ -1,18 +1,15 @@
-"""Who is there, how far each has come in joining, and who or what has been silent too long."""
+"""Who is there, and how far each has come in joining."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 
 from coordinator.brief import Brief
 from coordinator.pilots import without
-from protocol.limits import GRACE_SECONDS
 from protocol.messages import Hello, Neighbour, Pulse, Share
 from protocol.summary import Summary
 from proxpda.wording import listing
 
-#: Addresses that both lead astray will not heal, so they get less time than other faults.
-_MISDIRECTED_SECONDS = 4.0
 #: How much of an agent's earlier computing time still counts after a heartbeat.
 _WORK_DECAY = 0.8
 
@@ -49,7 +46,7 @@ class Seat:
     work: float = 0.0
 
 
-def agents_named(agents: list[str]) -> str:
+def agents_named(agents: Sequence[str]) -> str:
     return f"agent{'s' * (len(agents) != 1)} {listing(agents)}"
 
 
@@ -64,8 +61,6 @@ class Roster:
         self.lost: tuple[str, ...] = ()
         #: The seats of those who are not lost, in the topology's order.
         self.active = dict(self.seats)
-        #: (waiting agent, neighbour, round) → seconds for which that iterate has been overdue.
-        self._overdue: dict[tuple[str, str, int], float] = {}
 
     def lose(self, agents: Iterable[str]) -> None:
         self.lost += tuple(agents)
@@ -110,54 +105,6 @@ class Roster:
         """The agent that is deepest in a long step, or else has computed longest of late."""
         slowest = max(self.active.values(), key=_slowness)
         return slowest if any(_slowness(slowest)) else None
-
-    def silent(self, elapsed: float, patience: float) -> list[str]:
-        """Let time pass, and name the agents that have been silent for too long."""
-        for seat in self.active.values():
-            seat.silent_seconds += elapsed
-        if all(seat.silent_seconds <= patience for seat in self.active.values()):
-            return []
-        # Agents that fell silent together go together, though their last heartbeats differ.
-        limit = patience - GRACE_SECONDS / 2 if patience > GRACE_SECONDS else patience
-        return [name for name, seat in self.active.items() if seat.silent_seconds > limit]
-
-    def silent_edge(self, elapsed: float, epoch: int) -> str | None:
-        """Let time pass, and describe an edge whose ends are both well but hear nothing."""
-        overdue = {}
-        for seat in self.active.values():
-            pulse = self._fresh_pulse(seat, epoch)
-            if pulse is None:
-                continue
-            for name in sorted(self.active.keys() & set(pulse.waiting)):
-                theirs = self._fresh_pulse(self.seats[name], epoch)
-                if theirs is None or theirs.sent < pulse.sent:
-                    continue
-                key = seat.id, name, pulse.sent
-                overdue[key] = seconds = self._overdue.get(key, 0.0) + elapsed
-                whys = pulse.unlinked.get(name), theirs.unlinked.get(seat.id)
-                reasons = "".join(
-                    f"; {who!r} says: {why.reason}"
-                    for who, why in zip((seat.id, name), whys, strict=True)
-                    if why is not None
-                )
-                edge = f"the edge between {seat.id!r} and {name!r}"
-                astray = pulse.sent == 0 and all(why and why.misdirected for why in whys)
-                if astray and seconds > _MISDIRECTED_SECONDS:
-                    cure = "give one of them a --listen and --advertise that the other can reach"
-                    return f"neither end of {edge} can dial the other{reasons}; {cure}"
-                if seconds > self._brief.loss_timeout + GRACE_SECONDS:
-                    return f"{edge} has been silent since round {pulse.sent}{reasons}"
-        self._overdue = overdue
-        return None
-
-    def reset_edges(self) -> None:
-        self._overdue = {}
-
-    @staticmethod
-    def _fresh_pulse(seat: Seat, epoch: int) -> Pulse | None:
-        pulse = seat.pulse
-        well = pulse and pulse.epoch == epoch and not pulse.standby
-        return pulse if well and seat.silent_seconds < GRACE_SECONDS else None
 
 
 def _slowness(seat: Seat) -> tuple[float, float]:

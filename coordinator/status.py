@@ -100,6 +100,8 @@ def _agents(machine: CoordinatorMachine) -> Iterator[AgentStatus]:
         name: max(seat.reported, pulses[name].sent if name in pulses else 0)
         for name, seat in seats.items()
     }
+    if machine.conclusion:  # Agents run ahead of the judging, and those rounds did not count.
+        rounds = {name: min(at, machine.conclusion.rounds) for name, at in rounds.items()}
     foremost = max(rounds[name] for name in machine.roster.active)
 
     def link(one: str, other: str) -> LinkState:

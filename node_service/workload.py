@@ -1,5 +1,6 @@
 """How an agent comes by its share of the problem, without knowing of tables or files."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any, Protocol
@@ -9,6 +10,7 @@ from protocol.messages import Share, Welcome
 from protocol.summary import Pooled, Summary
 from proxpda.agent import Agent
 from proxpda.errors import InputError
+from proxpda.objective import Objective
 from proxpda.steps import LocalProblem, profile
 
 
@@ -36,7 +38,8 @@ class Workload:
         if self._built is not None and self._built[0] == pooled:
             return
         local = self._source.build(self.welcome.problem, self._agent, pooled)
-        share = Share(**asdict(profile(local)))
+        profiled = profile(local)
+        share = Share(**asdict(profiled) | {"facts": profiled.facts | _fingerprint(local)})
         numbers = max(share.dim, share.payload_max)
         if numbers > ITERATE_NUMBERS_MAX:
             raise InputError(
@@ -54,3 +57,12 @@ class Workload:
     def share(self) -> Share:
         assert self._built is not None
         return self._built[2]
+
+
+def _fingerprint(local: LocalProblem) -> dict[str, float]:
+    """f_i(x⁰), which tells a changed objective on a restart where its curvature would not."""
+    objective = getattr(local, "objective", local)
+    if not isinstance(objective, Objective):
+        return {}
+    value = float(objective.value(objective.start))
+    return {"start_value": value} if math.isfinite(value) else {}

@@ -15,7 +15,7 @@ from protocol.security import COORDINATOR_PARTY, Credentials, certified_party
 from proxmesh.logs import printable
 from proxmesh.results.events import fault_counts
 from proxpda.errors import InputError
-from proxpda.wording import counted, listing
+from proxpda.wording import counted, listing, quoted
 
 _WAIT_SECONDS = 5.0
 _ANSWER_BYTES_MAX = 64 * 2**20
@@ -120,9 +120,10 @@ def _broken_links(run: RunStatus) -> list[str]:
     """The links that are down though both their ends are there."""
     present = {agent.id for agent in run.agents if agent.state in (*_WELL, "busy")}
     broken = [
-        f"{agent.id}–{other}"
+        f"{quoted(agent.id)}–{quoted(other)}"
         for agent in run.agents
         for other, state in agent.links.items()
         if state == "down" and agent.id < other and {agent.id, other} <= present
     ]
-    return [f"links down: {listing(broken, _LINKS_SHOWN)}"] if broken else []
+    more = f" and {len(broken) - _LINKS_SHOWN:,} more" if len(broken) > _LINKS_SHOWN else ""
+    return [f"links down: {', '.join(broken[:_LINKS_SHOWN])}{more}"] if broken else []

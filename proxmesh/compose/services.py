@@ -17,6 +17,8 @@ DASHBOARD_PORT, DASHBOARD_PORT_VARIABLE = 7780, "PROXMESH_DASHBOARD_PORT"
 _AGENT_PORT = 7701
 _SLUG_CHARS_MAX = 40
 _RESTARTS_MAX = 100
+#: The build takes these from the host's environment; the Dockerfile says what each means.
+_PIP_VARIABLES = ("PIP_INDEX_URL", "PIP_EXTRA_INDEX_URL", "PIP_TRUSTED_HOST", "PROXMESH_PIP_CA")
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,7 @@ x-agent: &agent
 
 def _coordinator(image: Image, run_folder: str, *, dashboard: bool) -> str:
     command = ["coordinator", f"{INPUT}/{RUN_FILE}", f"--listen=0.0.0.0:{COORDINATOR_PORT}"]
+    pip_settings = "".join(f"        {name}: ${{{name}:-}}\n" for name in _PIP_VARIABLES)
     published = ""
     if dashboard:
         listen = f"--dashboard-listen=0.0.0.0:{DASHBOARD_PORT}"
@@ -96,8 +99,10 @@ def _coordinator(image: Image, run_folder: str, *, dashboard: bool) -> str:
     # This builds the agents' image too.
     build:
       context: {image.context}
+      network: ${{PROXMESH_BUILD_NETWORK:-default}}
       args:
         BASE_IMAGE: ${{PROXMESH_BASE_IMAGE:-{image.base}}}
+{pip_settings}\
     # Root only to hand ./results to this folder's owner; the coordinator never runs as root.
     user: "0"
     cap_add: [CHOWN, KILL, SETGID, SETUID]

@@ -26,7 +26,8 @@ log.setLevel(logging.INFO)
 @asynccontextmanager
 async def hosting(
     settings: DashboardSettings, service: CoordinatorService, recorder: Recorder, access: Access
-) -> AsyncIterator[None]:
+) -> AsyncIterator[str]:
+    """Yields the viewer link."""
     machine, url = service.machine, public_url()
     assert recorder.folder is not None
     controls = Controls(machine, service.perform, allow_faults=settings.allow_faults)
@@ -39,7 +40,7 @@ async def hosting(
     hint = " (from elsewhere, put this machine's name in the link)" if everywhere else ""
     async with server.serving(listening):
         log.info("dashboard: %s%s", link, hint, extra={"fields": {"url": link}})
-        yield
+        yield link
 
 
 async def stay(result: Result, stopped: asyncio.Event) -> None:

@@ -17,6 +17,7 @@ _SHARED = (
     "scales.js",
     "charts.js",
     "layout.js",
+    "names.js",
     "network.js",
     "timeline.js",
 )

@@ -41,7 +41,7 @@ def with_agent_two(how, backend, **options):
 @pytest.mark.parametrize(
     ("how", "status", "cause"),
     [
-        (lambda x: x * np.nan, "diverged", "finite"),
+        (lambda x: x * np.nan, "diverged", "NaN"),
         (lambda x: np.ones(7), "failed", "shape"),
         (lambda x: {}["oops"], "failed", "KeyError"),
     ],
@@ -51,7 +51,7 @@ def test_a_broken_objective_is_named_and_the_last_finite_state_kept(how, status,
     before = set(psutil.Process().children(recursive=True))
     result = with_agent_two(how, backend, **FIXED)
     assert result.status == status
-    assert "'2'" in result.message
+    assert re.search("agent '?2", result.message)
     assert cause in result.message
     broke_in = int(re.search(r"round (\d+)", result.message)[1])
     assert broke_in - 10 <= result.rounds < broke_in < 41
@@ -62,7 +62,7 @@ def test_a_broken_objective_is_named_and_the_last_finite_state_kept(how, status,
 def test_automatic_beta_gives_up_on_an_objective_that_stays_nan():
     result = with_agent_two(lambda x: x * np.nan, "sim", method="prox-gpda")
     assert result.status == "diverged"
-    assert "'2'" in result.message
+    assert re.search("agent '?2", result.message)
     assert np.isfinite(result.x).all()
 
 
@@ -75,7 +75,7 @@ def test_a_beta_that_blows_up(tmp_path):
     assert "Warning" not in done.stderr
     json.loads((tmp_path / "out" / "result.json").read_text(), parse_constant=pytest.fail)
     result = proxmesh.Result.load(tmp_path / "out")
-    assert re.search(r"agent '\d'.*round \d+|round \d+.*agent '\d'", result.message)
+    assert re.search(r"round \d+.*agent '?\d", result.message)
     assert result.x.shape == (3, 3)
     assert np.isfinite(result.x).all()
 

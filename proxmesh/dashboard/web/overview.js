@@ -67,11 +67,12 @@ class Overview {
     return ["Round", whole(round), duration(seconds) + rate];
   }
 
-  agents({ agents }) {
+  agents({ agents, restarts }) {
     const away = agents.state.filter((state) => ["absent", "down", "lost", "silent"].includes(state));
     const count = agents.state.length;
     const present = `${whole(count - away.length)} of ${whole(count)}`;
-    return ["Agents", present, listed(tally(away.length ? away : agents.state))];
+    const states = listed(tally(away.length ? away : agents.state));
+    return ["Agents", present, restarts ? `${states} · ${counted(restarts, "restart")}` : states];
   }
 
   links({ links }) {
@@ -81,10 +82,9 @@ class Overview {
     return ["Links", up, listed(troubles) || "all up"];
   }
 
-  faults({ faults, restarts }) {
+  faults({ faults }) {
     const total = Object.values(faults).reduce((sum, count) => sum + count, 0);
     const kinds = Object.entries(faults).map(([kind, count]) => `${whole(count)} × ${kind}`);
-    if (restarts) kinds.push(counted(restarts, "restart"));
     return ["Faults", whole(total), kinds.join(", ") || "none"];
   }
 

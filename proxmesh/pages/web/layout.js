@@ -5,17 +5,13 @@ const LAYOUT_TERMS_MAX = 2e7;
 const LAYOUT_SWEEPS = 120;
 const GOLDEN_ANGLE = 2.399963;
 
-function neighboursIn({ agents, edges }) {
+/** [x, y] for each agent, with y downward: on its map coordinates where enough have them. */
+function layOut({ agents, edges, positions }) {
   const neighbours = agents.map(() => []);
   for (const [i, j] of edges) {
     neighbours[i].push(j);
     neighbours[j].push(i);
   }
-  return neighbours;
-}
-
-/** [x, y] for each agent, with y downward: on its map coordinates where enough have them. */
-function layOut({ agents, positions }, neighbours) {
   const given = agents.map((id) => (Object.hasOwn(positions, id) ? positions[id] : null));
   const distinct = new Set(given.filter(Boolean).map(String)).size;
   return distinct > 1 && distinct >= agents.length / 3 ? onMap(given, neighbours) : byHops(neighbours);

@@ -2,7 +2,8 @@
 
 const LINK_STATES = ["up", "delayed", "waiting", "cut", "down"];
 const NAMES_MAX = 60;
-const NAME_SIDES = [[0, 1], [0, -1], [1, 0], [-1, 0], [1, 1], [1, -1], [-1, 1], [-1, -1]];
+const WIRES_AVOIDED_MAX = 200;
+const LAG_RADIUS_MIN = 8;
 const ZOOM_MAX = 64;
 
 class Network {
@@ -14,8 +15,7 @@ class Network {
   constructor(box, topology, onChoose) {
     this.box = box;
     this.topology = topology;
-    this.neighbours = neighboursIn(topology);
-    this.points = layOut(topology, this.neighbours);
+    this.points = layOut(topology);
     this.names = topology.agents.map((id) => agentName(topology, id));
     this.paths = LINK_STATES.map((state) => shape("path", { "data-tone": state }));
     this.dots = topology.agents.map((id, i) =>
@@ -39,7 +39,7 @@ class Network {
     box.replaceChildren(this.svg, zoom);
     this.listen(onChoose);
     this.place();
-    new ResizeObserver(() => this.place()).observe(box);
+    new ResizeObserver(() => this.svg.isConnected && this.place()).observe(box);
   }
 
   listen(onChoose) {
@@ -53,6 +53,12 @@ class Network {
       this.place();
     });
     if (!onChoose) return;
+    this.svg.addEventListener("pointerover", ({ target }) => {
+      const i = this.dots.indexOf(target);
+      if (i < 0) return;
+      const { agents, lags } = this.state;
+      target.firstChild.textContent = `${this.names[i]}: ${agents[i]}, ${counted(lags[i] ?? 0, "round")} behind`;
+    });
     this.svg.addEventListener("click", ({ clientX, clientY }) => {
       const { left, top } = this.svg.getBoundingClientRect();
       const away = this.pixels.map(([x, y]) => Math.hypot(left + x - clientX, top + y - clientY));
@@ -78,8 +84,8 @@ class Network {
     const room = (Math.min(width, height) * zoom) / Math.sqrt(this.points.length);
     this.radius = Math.max(2, Math.min(9, room / 6));
     this.box.classList.toggle("crowded", this.radius < 5 || this.topology.edges.length > 2000);
-    const margin = this.points.length > NAMES_MAX ? 28 : 76;
-    const fit = Math.min((width - margin) / all.width, (height - margin) / all.height);
+    const [across, down] = this.points.length > NAMES_MAX ? [28, 28] : [Math.min(110, width / 6), 76];
+    const fit = Math.min((width - across) / all.width, (height - down) / all.height);
     const scale = Number.isFinite(fit) ? fit * zoom : 0;
     this.pixels = this.points.map(([x, y]) => [
       width / 2 + shiftX + scale * (x - all.left - all.width / 2),
@@ -119,7 +125,7 @@ class Network {
     for (const path of this.paths) path.setAttribute("d", strokes[path.dataset.tone]);
   }
 
-  /** Name the agents that matter, and all in view if they are few; but none on top of another. */
+  /** Name the agents that matter, and all in view if they are few; large dots hold their lag. */
   drawNames() {
     const { agents, lags, chosen, slowest } = this.state;
     const { clientWidth: width, clientHeight: height } = this.box;
@@ -127,33 +133,26 @@ class Network {
       const [x, y] = this.pixels[i];
       return x > 0 && x < width && y > 0 && y < height;
     });
-    const few = inView.length <= NAMES_MAX;
-    const ailing = (i) => ["down", "lost", "silent", "busy"].includes(agents[i]);
+    const few = inView.length <= NAMES_MAX ? inView : [];
+    const ailing = (i) => ["down", "lost", "silent", "busy", "kill", "pause"].includes(agents[i]);
     const notable = inView.filter((i) => i === chosen || i === slowest || ailing(i));
-    const taken = few ? inView.map((i) => [...this.pixels[i], this.radius]) : [];
+    const wires = this.topology.edges.length <= WIRES_AVOIDED_MAX ? this.topology.edges : [];
+    const room = new NameRoom(
+      width,
+      this.radius,
+      few.map((i) => this.pixels[i]),
+      wires.map((ends) => ends.map((i) => this.pixels[i])),
+    );
     const labels = [];
-    for (const i of new Set([...notable.slice(0, NAMES_MAX), ...(few ? inView : [])])) {
-      const text = clipped(this.names[i], 22) + (ailing(i) && lags[i] ? ` (−${lags[i]})` : "");
-      const half = 3.3 * text.length + 2;
-      const isFree = ([x, y]) => taken.every(([u, v, w]) => Math.abs(u - x) > w + half || Math.abs(v - y) > 13);
-      const place = this.placesAround(i, half, width).find(isFree);
-      if (!place) continue;
-      const [x, y] = place;
-      taken.push([x, y, half]);
-      labels.push(shape("text", { x, y: y + 4 }, text));
+    const write = ([x, y], text, more) => labels.push(shape("text", { x, y, ...more }, text));
+    for (const i of few.length ? few : notable.slice(0, NAMES_MAX)) {
+      const text = clipped(this.names[i], 22);
+      const place = room.take(this.pixels[i], text);
+      if (place) write(place, text);
+    }
+    for (const i of this.radius >= LAG_RADIUS_MIN ? inView : []) {
+      if (lags[i]) write(this.pixels[i], lags[i] > 99 ? "…" : String(lags[i]), { class: "lag" });
     }
     this.labels.replaceChildren(...labels);
-  }
-
-  /** Where a name may stand, best first: on the side that the agent's links leave free. */
-  placesAround(agent, half, width) {
-    const [x, y] = this.pixels[agent];
-    const reach = this.radius + 13;
-    const angles = this.neighbours[agent].map((j) => Math.atan2(this.pixels[j][1] - y, this.pixels[j][0] - x));
-    const crowding = ([dx, dy]) => Math.max(-1, ...angles.map((a) => Math.cos(a - Math.atan2(dy, dx))));
-    return NAME_SIDES.map((side) => ({ side, cost: crowding(side) + 0.3 * Math.abs(side[0]) }))
-      .sort((a, b) => a.cost - b.cost)
-      .map(({ side: [dx, dy] }) => [x + dx * (half + (dy ? 0 : reach - 6)), y + dy * reach])
-      .map(([u, v]) => [Math.max(half, Math.min(width - half, u)), v]);
   }
 }

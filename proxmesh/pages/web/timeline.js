@@ -2,19 +2,20 @@
 
 function showTimeline(list, events, topology) {
   // The log speaks of ids, and the map of labels.
-  const label = (id) => {
-    const name = topology && id ? agentName(topology, id) : id;
-    return name === id ? [] : [element("span", { class: "soft" }, ` · ${name}`)];
+  const label = (ids) => {
+    const names = ids.map((id) => (topology ? agentName(topology, id) : id));
+    const isNews = names.some((name, at) => name !== ids[at]);
+    return isNews ? [element("span", { class: "soft" }, ` · ${names.join(" – ")}`)] : [];
   };
   const clock = (time) => new Date(1000 * time).toLocaleTimeString("en-GB");
-  const entries = events.map(({ time, round, kind, text, agent }) =>
+  const entries = events.map(({ time, round, kind, text, agent, edges }) =>
     element(
       "li",
       { "data-kind": kind },
       element("span", { class: "soft" }, clock(time)),
       element("span", { class: "soft" }, `round ${whole(round)}`),
       pill(kind),
-      element("span", {}, text, ...label(agent)),
+      element("span", {}, text, ...label(agent ? [agent] : edges?.length === 1 ? edges[0] : [])),
     ),
   );
   list.replaceChildren(...entries);
