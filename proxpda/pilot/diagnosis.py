@@ -9,6 +9,7 @@ import numpy as np
 from proxpda.arrays import Array
 from proxpda.pilot.survey import Survey
 from proxpda.steps.measures import Measures
+from proxpda.wording import quoted
 
 #: Sums of squares beyond this count as infinite, which leaves room to compute with the rest.
 HUGE = 1e200
@@ -29,13 +30,13 @@ def blame_not_finite(reports: Array, first: int, agents: Sequence[str]) -> str:
     own = broken[:, offset, _OBJECTIVE]
     index = int((own if own.any() else broken[:, offset].any(axis=1)).argmax())
     what = "NaN" if np.isnan(reports[index, offset]).any() else "an overflow"
-    return f"agent {agents[index]} met {what} in round {first + offset}"
+    return f"agent {quoted(agents[index])} met {what} in round {first + offset}"
 
 
 def blame_growth(reports: Array, last: int, survey: Survey) -> str:
     """Name the agent with the largest share of a gap that has blown up."""
     shares = reports[:, -1, _STATIONARITY] + reports[:, -1, _VIOLATION]
-    agent = survey.agents[int(shares.argmax())]
+    agent = quoted(survey.agents[int(shares.argmax())])
     return f"the gap blew up to {shares.sum():.3g} by round {last}, most of it at agent {agent}"
 
 

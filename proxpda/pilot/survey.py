@@ -14,6 +14,7 @@ from proxpda.pilot.plan import Network, Schedule, Settings
 from proxpda.spectrum import degrees, spectrum
 from proxpda.steps.base import Profile
 from proxpda.steps.metric import DENSE, DIAGONAL
+from proxpda.wording import quoted
 
 #: (20) is a strict inequality.
 THEORY_MARGIN = 1.001
@@ -135,8 +136,8 @@ def _no_theory(profiles: Sequence[Profile], network: Network) -> InputError:
     for agent, profile in zip(network.agents, profiles, strict=True):
         if profile.lipschitz is None:
             return InputError(
-                f"beta: theory needs every agent's Lipschitz constant, and agent {agent} has "
-                "none; give its objective a `lipschitz`, or use beta: auto"
+                f"beta: theory needs every agent's Lipschitz constant, and agent {quoted(agent)} "
+                "has none; give its objective a `lipschitz`, or use beta: auto"
             )
     return InputError(
         f"beta: theory has no bound for this {profiles[0].form} problem; use beta: auto or a number"

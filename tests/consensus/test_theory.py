@@ -57,7 +57,7 @@ def test_beta_theory_of_the_inexact_step_is_that_of_corollary_5_2():
 def test_beta_theory_names_an_agent_without_a_lipschitz_constant():
     objectives = [Wavy(seed) for seed in KITE]
     objectives[3].lipschitz = None
-    with pytest.raises(proxmesh.InputError, match="agent 3 has none"):
+    with pytest.raises(proxmesh.InputError, match="agent '3' has none"):
         proxmesh.solve(objectives, KITE, backend="sim", beta="theory")
 
 
