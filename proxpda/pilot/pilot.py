@@ -19,7 +19,9 @@ from proxpda.pilot.trend import Window
 from proxpda.steps.base import Profile
 from proxpda.steps.measures import Measures
 
-LEASE_ROUNDS = 10
+#: A lease is short while β is being found. Reports cost time, so it grows by `LEASE_ROUNDS` after
+#: every `LEASE_GROWTH_ROUNDS`, and a late decision never wastes more than a few percent of a run.
+LEASE_ROUNDS, LEASE_ROUNDS_MAX, LEASE_GROWTH_ROUNDS = 10, 50, 400
 #: The -ip methods' default schedule is βʳ = β·(1 + growth·√(r − 1)).
 GIVEN_GROWTH, AUTO_GROWTH = 0.1, 0.01
 #: A gap this many times its healthy peak is a blow-up. Going back is cheap, and giving up is not.
@@ -91,7 +93,9 @@ class Pilot:
     def plan(self) -> Plan:
         """The next lease."""
         course, auto = self._memory.course, self._memory.auto
-        done, count = course.planned, self._settings.lease or LEASE_ROUNDS
+        done = course.planned
+        grown = min(LEASE_ROUNDS * (1 + done // LEASE_GROWTH_ROUNDS), LEASE_ROUNDS_MAX)
+        count = self._settings.lease or grown
         course.planned += count
         beta = auto.beta if self._is_auto else course.given
         betas = (beta,) * count
