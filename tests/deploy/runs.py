@@ -67,5 +67,10 @@ def paced(rounds, pace):
     }
 
 
+def hold(agent, at_round):
+    """A fault that keeps a run in mid-course until the test kills or wakes this agent."""
+    return {"kind": "pause", "target": agent, "at_round": at_round, "seconds": 3600}
+
+
 def has_event(events, kind):
     return any(event["kind"] == kind for event in events)

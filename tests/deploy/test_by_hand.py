@@ -3,7 +3,6 @@
 import re
 import select
 import time
-from contextlib import ExitStack
 
 import pytest
 
@@ -11,45 +10,12 @@ import proxmesh
 from protocol.address import Address, bind
 from proxmesh import Result
 from proxmesh.certs import issue_all
-from tests.deploy.runs import has_event, paced, write_cancer, write_factory, write_uneven_shards
+from tests.deploy.runs import paced, write_cancer, write_factory, write_uneven_shards
+from tests.deploy.site import ANYWHERE, SECRET, assert_ends
 from tests.deploy.test_links import has_ipv6
-from tests.support import PATIENCE, assert_same_bits, cli, events, started, wait_for, write_run
+from tests.support import assert_same_bits, cli, wait_for, write_run
 
-SECRET = "open-sesame-8c1f"
 PATH = [["a", "b"], ["b", "c"]]
-ANYWHERE = Address.parse("127.0.0.1:0")
-
-
-class Site:
-    """Starts parties in one folder, and ends them when the test does."""
-
-    def __init__(self, folder, stack):
-        self.folder, self.out, self._stack = folder, folder / "out", stack
-        self.env, self.url = {"PROXMESH_TOKEN": SECRET}, None
-
-    def start(self, *arguments, **env):
-        return self._stack.enter_context(started(*arguments, env=self.env | env, cwd=self.folder))
-
-    def coordinator(self, *more, listen=ANYWHERE):
-        process = self.start("coordinator", "run.yaml", "--out=out", f"--listen={listen}", *more)
-        self.url = wait_for(lambda: re.search(r"listening on (\S+)", process.output))[1]
-        return process
-
-    def agent(self, agent, *more, **env):
-        return self.start("agent", f"--coordinator={self.url}", f"--id={agent}", *more, **env)
-
-
-@pytest.fixture
-def site(tmp_path):
-    with ExitStack() as stack:
-        yield Site(tmp_path, stack)
-
-
-def assert_ends(process, status, cause=""):
-    assert process.wait(PATIENCE) == status, process.output
-    assert re.search(cause, process.output), process.output
-    assert "Traceback" not in process.output
-    assert SECRET not in process.output
 
 
 def test_own_files_with_tls_and_a_token_behind_a_proxy_setting(site):
@@ -107,7 +73,7 @@ def test_agents_that_do_not_belong_leave_a_running_run_unharmed(site):
     issue_all(site.folder / "certs", "a", days=1, renew=False)
     coordinator = site.coordinator()
     agents = {agent: site.agent(agent, f"--data={agent}.csv") for agent in "abc"}
-    wait_for(lambda: has_event(events(site.out), "start"))
+    site.wait_for_event("start")
     agents["c"].kill_all()  # The run now waits for it, however long the strangers take.
 
     elsewhere = "--out=stranger"

@@ -79,7 +79,7 @@ def test_the_coordinator_gets_the_same_run_without_the_users_files(tmp_path):
 
 
 def test_awkward_ids_get_valid_services_and_stay_text(tmp_path):
-    ids = [*AWKWARD_IDS, "coordinator", "x" * 99, "x" * 100, "new york--1", "a\u2028b 🙂"]
+    ids = [*AWKWARD_IDS, "coordinator", "x" * 99, "x" * 100, "new york--1", "a\u2028b ☃"]
     run, compose = written(tmp_path, topology=[[ids[0], other] for other in ids[1:]])
     services = compose["services"]
     assert len(services) == len(ids) + 1

@@ -155,7 +155,7 @@ async def test_another_protocol_version(monkeypatch):
     path = A_TO_B.path().replace(f"version={handshake.VERSION}", "version=99")
     monkeypatch.setattr(Claim, "path", lambda _: path)
     async with echo(TOKEN) as address:
-        with pytest.raises(Refused, match="protocol version '99'.*same release"):
+        with pytest.raises(Refused, match=r"protocol version '99'.*same release"):
             await dial(address, A_TO_B, TOKEN)
 
 

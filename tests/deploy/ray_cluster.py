@@ -1,0 +1,73 @@
+"""A Ray cluster whose nodes are network namespaces with one CPU each."""
+
+import os
+import sys
+import tempfile
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from tests.deploy.namespaces import Host, hosts
+from tests.support import Started, wait_for
+
+_PORT = 6379
+# `ray start` without Ray's API server, which looks for a cloud's metadata service even when
+# usage statistics are off.
+_RAY = """
+from unittest import mock
+from ray.scripts.scripts import main
+with mock.patch("ray._private.node.Node.start_api_server"):
+    main()
+"""
+#: Runs the other arguments with the first, a folder, emptied and read-only.
+_WITHOUT_FOLDER = ("sh", "-c", 'mount -t tmpfs -o ro none "$0" && exec "$@"')
+
+
+@dataclass(frozen=True)
+class Cluster:
+    head: Host
+    #: Runs are started with these variables, and their scratch files land in `TMPDIR`.
+    env: dict[str, str]
+    #: The `ray start` of the head, and of the node that sees none of the head's files.
+    nodes: tuple[Started, Started]
+
+    def actors(self, node):
+        found = []
+        for process in self.nodes[node].family():
+            with suppress(psutil.Error):
+                if "ray::AgentGroup" in " ".join(process.cmdline()):
+                    found.append(process)
+        return found
+
+    def scratch(self):
+        return list(Path(self.env["TMPDIR"]).glob("proxmesh-*"))
+
+
+@contextmanager
+def ray_cluster(private):
+    """Only the head can see the folder `private`."""
+    with ExitStack() as stack:
+        head, other = stack.enter_context(hosts("head", "other")).values()
+        # Short, since the paths of Ray's sockets are limited to 107 bytes.
+        folder = stack.enter_context(tempfile.TemporaryDirectory(dir="/tmp"))
+        env = {"TMPDIR": folder, "RAY_TMPDIR": folder, "RAY_USAGE_STATS_ENABLED": "0"}
+
+        def start(host, *options, prefix=()):
+            own = f"--node-ip-address={host.address}", f"--object-store-memory={80 * 2**20}"
+            ray = sys.executable, "-c", _RAY, "start", "--block", "--num-cpus=1", *own, *options
+            log = stack.enter_context(tempfile.NamedTemporaryFile())
+            settings = os.environ | env | {"PYTHONUNBUFFERED": "1"}
+            node = Started([*host.prefix, *prefix, *ray], log, env=settings, cwd=folder)
+            stack.callback(node.kill_all)
+            wait_for(lambda: "--block" in node.output or node.poll() is not None, "a Ray node")
+            assert node.poll() is None, node.output
+            return node
+
+        address = f"{head.address}:{_PORT}"
+        nodes = (
+            start(head, "--head", f"--port={_PORT}", "--include-dashboard=false"),
+            start(other, f"--address={address}", prefix=(*_WITHOUT_FOLDER, private)),
+        )
+        yield Cluster(head, env | {"RAY_ADDRESS": address}, nodes)

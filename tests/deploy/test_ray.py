@@ -1,0 +1,98 @@
+"""`--backend ray` on a cluster of two nodes that share no files."""
+
+import importlib.util
+import signal
+
+import psutil
+import pytest
+
+import proxmesh
+from proxmesh import Result
+from tests.deploy.ray_cluster import ray_cluster
+from tests.deploy.runs import SHAPES, hold, paced, write_cancer
+from tests.deploy.site import assert_ends
+from tests.support import assert_same_bits, wait_for, write_run
+
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not importlib.util.find_spec("ray"), reason="Ray is not installed"),
+]
+
+MODEL = """
+import numpy as np
+from shapes import Bowl
+
+def make(agent):
+    return Bowl(np.array([agent.index, 1.0, -agent.index**2]))
+"""
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    with ray_cluster(private=tmp_path_factory.getbasetemp()) as made:
+        yield made
+
+
+def launch(site, cluster, *more):
+    words = "run", "run.yaml", "--backend=ray", "--out=out", *more
+    return site.start(*words, on=cluster.head, **cluster.env)
+
+
+def stopped_actor(cluster):
+    actors = [*cluster.actors(0), *cluster.actors(1)]
+    return next((actor for actor in actors if actor.status() == psutil.STATUS_STOPPED), None)
+
+
+def assert_nothing_is_left(cluster):
+    wait_for(lambda: not cluster.actors(0) and not cluster.actors(1), "the actors to end")
+    assert not cluster.scratch()
+
+
+def test_seven_agents_on_two_cores_give_the_simulators_bits(cluster, site):
+    problem = {"kind": "logistic", "data": write_cancer(site.folder / "cancer.csv").name}
+    run = write_run(site.folder, topology="ring:7", problem=problem)
+    assert_ends(launch(site, cluster), 0, "(?s)2 Ray actors on 2 nodes.*converged")
+    assert_same_bits(Result.load(site.out), proxmesh.run(run, backend="sim"))
+    assert_nothing_is_left(cluster)
+
+
+def test_a_killed_actor_leaves_the_same_bits(cluster, site):
+    (site.folder / "model.py").write_text(MODEL)
+    (site.folder / "shapes.py").write_text(SHAPES)
+    run = write_run(
+        site.folder,
+        topology="ring:5",
+        problem={"kind": "custom", "factory": "model.py:make"},
+        recovery={"checkpoint_seconds": 0.01, "loss_timeout": 200},
+        faults=[hold("4", at_round=40)],
+        **paced(80, 0),
+    )
+    running = launch(site, cluster)
+    holder = wait_for(lambda: stopped_actor(cluster), "the pause")
+    (victim,) = cluster.actors(1)
+    victim.kill()
+    holder.resume()
+    assert_ends(running, 0, "ran the 80 rounds")
+    result = Result.load(site.out)
+    assert_same_bits(result, proxmesh.run(run, backend="sim", overrides=["faults=[]"]))
+    assert (result.restarts, result.lost) == (2, ())
+    assert_nothing_is_left(cluster)
+
+
+def test_a_stopped_run_is_resumed(cluster, site):
+    run = write_run(site.folder, topology="ring:4", problem={"kind": "quadratic"}, **paced(40, 60))
+    running = launch(site, cluster)
+    site.wait_for_event("start")
+    running.send_signal(signal.SIGTERM)
+    assert_ends(running, 130, "interrupted")
+    wait_for(lambda: not cluster.actors(0) and not cluster.actors(1), "the actors to end")
+    assert_ends(launch(site, cluster, "--resume", "--set=clock.pace=0"), 0)
+    clean = proxmesh.run(run, backend="sim", overrides=["clock.pace=0"])
+    assert_same_bits(Result.load(site.out), clean)
+
+
+def test_without_a_cluster_it_says_how_to_start_one(cluster, site):
+    write_run(site.folder, topology="ring:4", problem={"kind": "quadratic"})
+    nowhere = {"RAY_ADDRESS": "", "RAY_TMPDIR": str(site.folder)}
+    running = site.start("run", "run.yaml", "--backend=ray", on=cluster.head, **nowhere)
+    assert_ends(running, 2, "ray start --head")
