@@ -1,0 +1,149 @@
+"""Rounds to the error 1e-10 with default settings, against tuned gradient tracking and EXTRA."""
+
+import os
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import geometric_mean
+
+import networkx as nx
+import numpy as np
+from sklearn.datasets import load_svmlight_file
+
+import proxmesh
+from benchmarks import baselines, rounds_plot
+from benchmarks.baselines import TARGET, StackedLogistic
+from proxpda.objectives import Logistic, Penalty
+from tests.lockstep import Lockstep
+
+TABLES, GRAPHS = ("heart_scale", "wdbc.csv"), ("Abilene", "Geant2012")
+OURS, EXTRA, TRACKING = "proxmesh, default", "EXTRA, tuned", "gradient tracking, tuned"
+PLOT = Path(__file__).resolve().parents[1] / "docs" / "images" / "rounds.svg"
+_WEIGHT = 0.01
+_FILES = [f"tables/{name}" for name in TABLES] + [f"topologies/{name}.gml" for name in GRAPHS]
+_HOW_TO_FETCH = """\
+The rounds benchmark is skipped, because it needs public data. Set PROXMESH_DATA to a folder with
+  tables/heart_scale        from the LIBSVM distribution (Chang and Lin)
+  tables/wdbc.csv           Breast Cancer Wisconsin (Diagnostic), from the UCI repository: a header
+                            line, then id, diagnosis (B or M) and 30 features
+  topologies/Abilene.gml    from the Internet Topology Zoo
+  topologies/Geant2012.gml  likewise"""
+
+
+@dataclass(frozen=True)
+class Effort:
+    """What a method spent until it arrived. Work is the mean over agents."""
+
+    #: The error after each exchange.
+    errors: list[float]
+    #: Sent over one edge in one direction, without headers.
+    numbers: float
+    gradients: float
+    hessians: float = 0.0
+
+    @property
+    def rounds(self) -> int:
+        return len(self.errors)
+
+
+class _Counted(Logistic):
+    """Counts the calls of all agents in one tally."""
+
+    calls: Counter[str]
+
+    def value_and_gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        self.calls["gradients"] += 1
+        return super().value_and_gradient(x)
+
+    def hessian(self, x: np.ndarray) -> np.ndarray:
+        self.calls["hessians"] += 1
+        return super().hessian(x)
+
+
+def main() -> None:
+    folder = Path(os.environ.get("PROXMESH_DATA", ""))
+    if missing := [name for name in _FILES if not (folder / name).is_file()]:
+        print(f"{_HOW_TO_FETCH}\nNot found: {', '.join(str(folder / name) for name in missing)}")
+        return
+    print(f"{'':26}{'rounds':>8}{'kB a link':>11}{'gradients':>11}{'Hessians':>10}")
+    cases = {}
+    for table in TABLES:
+        for topology in GRAPHS:
+            name = f"{Path(table).stem}, {topology}"
+            cases[name] = efforts = compare(*read_case(folder, table, topology))
+            print(name)
+            for method, effort in efforts.items():
+                print(
+                    f"  {method:24}{effort.rounds:8,}{effort.numbers * 8 / 1000:11,.1f}"
+                    f"{effort.gradients:11,.0f}{effort.hessians:10,.0f}"
+                )
+    for rival in TRACKING, EXTRA:
+        ratios = [efforts[rival].rounds / efforts[OURS].rounds for efforts in cases.values()]
+        print(
+            f"{geometric_mean(ratios):.1f} times fewer rounds than {rival} "
+            f"(geometric mean; {min(ratios):.1f} to {max(ratios):.1f})"
+        )
+    curves = {name: {m: e.errors for m, e in efforts.items()} for name, efforts in cases.items()}
+    rounds_plot.draw(curves, PLOT)
+    print(f"the plot is in {PLOT}")
+
+
+def read_case(folder: Path, table: str, topology: str) -> tuple[np.ndarray, nx.Graph]:
+    """The standardised rows, each times its label ±1, and the graph."""
+    path = folder / "tables" / table
+    if path.suffix == ".csv":
+        cells = np.loadtxt(path, dtype=str, delimiter=",", skiprows=1)
+        features, labels = cells[:, 2:].astype(float), np.where(cells[:, 1] == "M", 1.0, -1.0)
+    else:
+        sparse, labels = load_svmlight_file(path)
+        features = sparse.toarray()
+    features = (features - features.mean(axis=0)) / features.std(axis=0)
+    graph = nx.Graph(nx.read_gml(folder / "topologies" / f"{topology}.gml", label="id"))
+    return features * labels[:, None], graph
+
+
+def compare(signed_rows: np.ndarray, graph: nx.Graph) -> dict[str, Effort]:
+    shards = np.array_split(signed_rows, len(graph))
+    f = StackedLogistic(shards, _WEIGHT)
+    efforts = {OURS: default_run(shards, graph)}
+    rivals = (EXTRA, baselines.extra, 1), (TRACKING, baselines.gradient_tracking, 2)
+    for name, baseline, vectors in rivals:
+        errors = baselines.tune(baseline, f, graph).errors
+        efforts[name] = Effort(errors, vectors * f.dim * len(errors), len(errors))
+    return efforts
+
+
+def default_run(shards: list[np.ndarray], graph: nx.Graph) -> Effort:
+    """The product with no setting given, judged by the baselines' own error."""
+    f, total = StackedLogistic(shards, _WEIGHT), sum(map(len, shards))
+    penalty, calls = Penalty("nonconvex", _WEIGHT / len(graph)), Counter[str]()
+    objectives = [_Counted(rows, np.ones(len(rows)), total, penalty) for rows in shards]
+    for objective in objectives:
+        objective.calls = calls
+    errors: list[float] = []
+
+    def arrived(run: Lockstep) -> bool:
+        errors.append(float(f.error(run.x[:, :, None])[0]))
+        return errors[-1] < TARGET
+
+    run = Lockstep(objectives, graph)
+    # Agents tell each other their start before round 1, and that exchange counts too.
+    arrived(run)
+    outcome = run.run(watch=arrived)
+    if errors[-1] >= TARGET:
+        raise RuntimeError(f"the default run did not arrive: {outcome.message}")
+    effort = Effort(
+        errors,
+        f.dim + outcome.numbers / (2 * graph.number_of_edges()),
+        calls["gradients"] / len(graph),
+        calls["hessians"] / len(graph),
+    )
+    # The lockstep shows every iterate and a real run only its last, which must be the same.
+    real = proxmesh.solve(objectives, graph, backend="sim", max_rounds=outcome.rounds)
+    if not f.error(real.x[:, :, None])[0] < TARGET:
+        raise RuntimeError("a real run did not arrive in the rounds that the lockstep took")
+    return effort
+
+
+if __name__ == "__main__":
+    main()
