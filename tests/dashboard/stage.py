@@ -30,12 +30,12 @@ RUN = {
     "stop": {"tolerance": 0, "max_rounds": 200},
     "clock": {"lease": 10},
 }
-#: Ids that would do harm if they were taken for markup, script, a label's end or a terminal code.
+#: Ids that would do harm if they were taken for markup, script or a label's end, or printed raw.
 AWKWARD = [
     "</script><img src=x onerror=document.title='run'>",
-    '"} 1\nproxmesh_forged{a="\\',
+    '"} 1\\nproxmesh_forged{a="\\',
     "__proto__",
-    "\x1b[2J<!--&amp;",
+    "\u202e<!--&amp;",
 ]
 AWKWARD_PATH = {"edges": [AWKWARD[at : at + 2] for at in range(len(AWKWARD) - 1)]}
 

@@ -192,7 +192,7 @@ def test_every_command_has_an_example_that_parses(name):
     shown = CliRunner().invoke(app, [name, "--help"], env={"COLUMNS": "200", "NO_COLOR": "1"})
     assert "Example: proxmesh" in shown.output
     example = re.search(r"Example: (.*)", COMMANDS[name].help)[1]
-    words = shlex.split(example.partition(">")[0])
+    words = shlex.split(re.split(">|&&", example)[0])
     assert words[:2] == ["proxmesh", name]
     COMMANDS[name].make_context(name, words[2:])
 
