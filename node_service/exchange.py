@@ -7,7 +7,7 @@ import numpy as np
 
 from node_service.actions import Action, Proceed, Send, Tell
 from protocol.codec import Bytes, DecodeError
-from protocol.frames import FrameWriter, decode_frame
+from protocol.frames import FrameReader, FrameWriter
 from protocol.messages import Lease, Report, Start, Trigger
 from proxpda.arrays import Array
 from proxpda.steps.base import Control, State, Step
@@ -39,7 +39,7 @@ class Exchange:
         #: `sent` is `completed`, or one more while that round's iterates are awaited.
         self.completed = self.sent = completed
         self.halted = False
-        self._run, self._numbers_max = run, numbers_max
+        self._readers = {one: FrameReader(run, one, numbers_max) for one in self.neighbours}
         self._writer = FrameWriter(run, start.epoch, agent)
         self._triggers = dict(start.triggers)
         self._awaited_fire: int | None = None
@@ -70,11 +70,10 @@ class Exchange:
         Raises:
             DecodeError: the frame is refused, and nothing has changed.
         """
-        header, payload = decode_frame(data, self._run, sender, self._numbers_max)
-        round_ = header.round
-        if header.epoch != self.epoch:
+        epoch, round_, payload = self._readers[sender].read(data)
+        if epoch != self.epoch:
             return []  # Normal around a recovery: the later of the two ends asks again.
-        if header.kind == "need":
+        if payload is None:
             return self._repeat(sender, round_)
         if round_ <= self.completed:
             return []

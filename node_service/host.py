@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import TypeVarTuple
 
 from node_service import actions as do
 from node_service.actions import Action
@@ -9,6 +10,8 @@ from node_service.checkpoints import Checkpoints
 from node_service.machine import AgentMachine
 from protocol.codec import Bytes, DecodeError
 from protocol.messages import FROM_AGENT, TO_AGENT, Saved
+
+Ts = TypeVarTuple("Ts")
 
 
 class AgentHost(ABC):
@@ -18,13 +21,12 @@ class AgentHost(ABC):
     def on_message(self, data: Bytes) -> None:
         """Bytes have come from the coordinator."""
         try:
-            message = TO_AGENT.decode(data)
-            self.dispatch(lambda: self.machine.told(message))
+            self.dispatch(self.machine.told, TO_AGENT.decode(data))
         except DecodeError as error:
             self.act(do.Redial(f"refused a message from the coordinator: {error}"))
 
-    def dispatch(self, event: Callable[[], list[Action]]) -> None:
-        self.perform(event())
+    def dispatch(self, event: Callable[[*Ts], list[Action]], *arguments: *Ts) -> None:
+        self.perform(event(*arguments))
 
     def perform(self, actions: list[Action]) -> None:
         for action in actions:

@@ -20,7 +20,7 @@ _SECOND_DIALLER_SECONDS = 0.5
 
 
 class PeerEvents(Protocol):
-    def on_frame(self, neighbour: str, data: Bytes) -> None: ...
+    def frames_from(self, neighbour: str) -> Callable[[Bytes], None]: ...
 
     def on_linked(self, neighbour: str) -> None: ...
 
@@ -112,7 +112,7 @@ class Peers:
         edge.link, edge.dialled_by_leader = link, dialled_by_leader
         link.closed.add_done_callback(lambda closed: self._lose(edge, link, closed.result()))
         self._events.on_linked(name)
-        link.start(partial(self._events.on_frame, name), self._bytes_max)
+        link.start(self._events.frames_from(name), self._bytes_max)
 
     def _lose(self, edge: _Edge, link: Link, reason: str) -> None:
         if edge.link is link:

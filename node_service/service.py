@@ -7,14 +7,14 @@ import socket
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from time import perf_counter
 from typing import Any
 
 from node_service import actions as do
 from node_service.actions import Action
 from node_service.checkpoints import Checkpoints
-from node_service.host import AgentHost
+from node_service.host import AgentHost, Ts
 from node_service.machine import AgentMachine, Terms
 from node_service.peers import Peers
 from node_service.workload import Source
@@ -140,16 +140,17 @@ class AgentService(AgentHost):
             self.perform(self.machine.tick(self._loop.time(), worked))
             await asyncio.sleep(self.machine.tick_seconds)
 
-    def dispatch(self, event: Callable[[], list[Action]]) -> None:
+    def dispatch(self, event: Callable[[*Ts], list[Action]], *arguments: *Ts) -> None:
         self.busy_since = began = perf_counter()
         try:
-            self.perform(event())
+            if actions := event(*arguments):
+                self.perform(actions)
         finally:
             self.busy_since = 0.0
             self._worked += perf_counter() - began
 
-    def on_frame(self, neighbour: str, data: Bytes) -> None:
-        self.dispatch(lambda: self.machine.frame(neighbour, data))
+    def frames_from(self, neighbour: str) -> Callable[[Bytes], None]:
+        return partial(self.dispatch, self.machine.frame, neighbour)
 
     def on_linked(self, neighbour: str) -> None:
         self.perform(self.machine.linked(neighbour))

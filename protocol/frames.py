@@ -26,45 +26,75 @@ class Header(Model):
     shape: tuple[_Count]
 
 
-_validate_header = Header.__pydantic_validator__.validate_json
-
-
 def frame_bytes_max(numbers_max: int) -> int:
     return FRAME_HEADER_BYTES_MAX + 8 * numbers_max
+
+
+def _iterate_header(run: str, epoch: int, sender: str) -> bytes:
+    """A template that takes the round and the size."""
+    opening = json.dumps({"run": run, "epoch": epoch, "sender": sender})[:-1].encode()
+    return opening.replace(b"%", b"%%") + b',"kind":"iterate","round":%d,"shape":[%d]}'
 
 
 class FrameWriter:
     """Encodes one agent's frames of one epoch; the constant part of the header is made once."""
 
     def __init__(self, run: str, epoch: int, sender: str) -> None:
-        self._opening = json.dumps({"run": run, "epoch": epoch, "sender": sender})[:-1].encode()
+        self._place = {"run": run, "epoch": epoch, "sender": sender}
+        self._template = _iterate_header(run, epoch, sender)
 
     def iterate(self, round_: int, payload: Numbers) -> bytes:
-        rest = b',"kind":"iterate","round":%d,"shape":[%d]}' % (round_, payload.size)
-        return seal(_MAGIC, VERSION, self._opening + rest, np.ascontiguousarray(payload, FLOAT))
+        header = self._template % (round_, payload.size)
+        return seal(_MAGIC, VERSION, header, np.ascontiguousarray(payload, FLOAT))
 
     def need(self, round_: int) -> bytes:
-        rest = b',"kind":"need","round":%d,"shape":[0]}' % round_
-        return seal(_MAGIC, VERSION, self._opening + rest)
+        header = self._place | {"kind": "need", "round": round_, "shape": [0]}
+        return seal(_MAGIC, VERSION, json.dumps(header).encode())
 
 
-def decode_frame(data: Bytes, run: str, sender: str, numbers_max: int) -> tuple[Header, Numbers]:
-    """The header and payload of a frame that came from `sender` in `run`.
+class FrameReader:
+    """Decodes the frames that come from `sender` in `run`."""
 
-    Raises:
-        DecodeError: it is oversized, damaged, wrongly shaped or foreign.
-    """
-    if len(data) > FRAME_HEADER_BYTES_MAX + 8 * numbers_max:
-        raise DecodeError(f"its {len(data)} bytes are too many for {numbers_max} numbers")
-    text, payload = unseal(_MAGIC, VERSION, data)
-    try:
-        header: Header = _validate_header(text)
-    except ValidationError as error:
-        raise DecodeError(first_problem(error)) from None
-    if header.run != run:
-        raise DecodeError(f"it belongs to run {header.run[:40]!r}, not {run!r}")
-    if header.sender != sender:
-        raise DecodeError(f"it names {header.sender[:40]!r} as its sender, not {sender!r}")
-    if header.shape[0] != payload.size:
-        raise DecodeError(f"it has the shape {header.shape} but holds {payload.size} numbers")
-    return header, payload
+    def __init__(self, run: str, sender: str, numbers_max: int) -> None:
+        self._run, self._sender, self._numbers_max = run, sender, numbers_max
+        self._bytes_max = frame_bytes_max(numbers_max)
+        #: Of the last iterate.
+        self._epoch, self._round = 0, 0
+        self._template = _iterate_header(run, 0, sender)
+
+    def read(self, data: Bytes) -> tuple[int, int, Numbers | None]:
+        """The epoch, the round, and the iterate; a `need` has None.
+
+        Raises:
+            DecodeError: it is oversized, damaged, wrongly shaped or foreign.
+        """
+        if len(data) > self._bytes_max:
+            raise DecodeError(f"its {len(data)} bytes are too many for {self._numbers_max} numbers")
+        text, payload = unseal(_MAGIC, VERSION, data)
+        # The header that follows a valid one is known to the byte, and needs no parsing.
+        round_ = self._round + 1
+        if text.rstrip(b" ") == self._template % (round_, payload.size):
+            self._round = round_
+            return self._epoch, round_, payload
+        header = self._validate(text, payload.size)
+        if header.kind == "need":
+            return header.epoch, header.round, None
+        if header.epoch != self._epoch:
+            self._template = _iterate_header(self._run, header.epoch, self._sender)
+        self._epoch, self._round = header.epoch, header.round
+        return header.epoch, header.round, payload
+
+    def _validate(self, text: Bytes, size: int) -> Header:
+        try:
+            header = Header.model_validate_json(text)
+        except ValidationError as error:
+            raise DecodeError(first_problem(error)) from None
+        if header.run != self._run:
+            raise DecodeError(f"it belongs to run {header.run[:40]!r}, not {self._run!r}")
+        if header.sender != self._sender:
+            raise DecodeError(
+                f"it names {header.sender[:40]!r} as its sender, not {self._sender!r}"
+            )
+        if header.shape[0] != size:
+            raise DecodeError(f"it has the shape {header.shape} but holds {size} numbers")
+        return header

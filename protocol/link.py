@@ -15,9 +15,10 @@ from websockets.http11 import Request, Response
 from websockets.protocol import Protocol, State
 
 from protocol.codec import Bytes
+from protocol.framing import Unwrapper, Wrapper
 from protocol.limits import HANDSHAKE_BYTES_MAX, HEARTBEAT_SECONDS, SILENT_HEARTBEATS_MAX
 
-_BINARY, _OPEN = Opcode.BINARY, State.OPEN
+_OPEN = State.OPEN
 _CLOSE_SECONDS_MAX = 1.0
 #: Neighbours are at most two frames apart, so more than this means a reader that has stalled.
 _BACKLOG_MESSAGES_MAX = 6
@@ -38,8 +39,10 @@ class Link(asyncio.Protocol):
         self.reads = 0
         self._on_connect = on_connect
         self._on_message: Callable[[Bytes], None] | None = None
-        self._early: list[Frame] = []
-        self._early_bytes = 0
+        self._wrap = Wrapper(websocket.side).wrap
+        self._read: Callable[[Bytes], None] = self._read_opening
+        #: What has come behind the HTTP opening before `start`, and the count of all before it.
+        self._early, self._early_bytes = bytearray(), 0
         self._fragments = bytearray()
         self._backlog_max = _BACKLOG_BYTES_MIN
         self._wrote = False
@@ -61,23 +64,23 @@ class Link(asyncio.Protocol):
         """Deliver messages from now on. Unless `patient`, silence closes the link."""
         self._on_message = on_message
         self.websocket.max_message_size = bytes_max
+        self._read = Unwrapper(self.websocket, bytes_max, on_message, self._parse).unwrap
         self._backlog_max += _BACKLOG_MESSAGES_MAX * bytes_max
         if not self.closed.done():
             self._timer = self._loop.call_later(HEARTBEAT_SECONDS, self._beat, patient, -1, 0)
             self.transport.resume_reading()
-        early, self._early = self._early, []
-        for frame in early:
-            self._deliver(frame)
+        early, self._early = self._early, bytearray()
+        self._read(early)
 
     def send(self, data: bytes) -> None:
         """Queue a message; one for a closed link is lost, as it might be on the way."""
-        if self.websocket.state is not _OPEN or self.transport.is_closing():
+        transport = self.transport
+        if self.websocket.state is not _OPEN or transport.is_closing():
             return
-        if self.transport.get_write_buffer_size() > self._backlog_max:
+        if transport.get_write_buffer_size() > self._backlog_max:
             self.abort("the other end stopped reading")
             return
-        self.websocket.send_binary(data)
-        self.transport.write(self.websocket.data_to_send()[0])
+        transport.write(self._wrap(data))
         self._wrote = True
 
     @property
@@ -110,16 +113,13 @@ class Link(asyncio.Protocol):
 
     def data_received(self, data: bytes) -> None:
         self.reads += 1
-        if self._on_message is None:
-            self._read_opening(data)
-            return
+        self._read(data)
+
+    def _parse(self, data: Bytes) -> None:
         websocket = self.websocket
         websocket.receive_data(data)
         for frame in cast(list[Frame], websocket.events_received()):
-            if frame.opcode is _BINARY and frame.fin:
-                self._on_message(cast(Bytes, frame.data))
-            else:
-                self._deliver(frame)
+            self._deliver(frame)
         if websocket.writes:
             if self.transport.get_write_buffer_size() > self._backlog_max:
                 self.abort("the other end stopped reading")
@@ -128,13 +128,16 @@ class Link(asyncio.Protocol):
     def connection_lost(self, exc: Exception | None) -> None:
         self._end(str(self.websocket.parser_exc or exc or "") or "the other end closed the link")
 
-    def _read_opening(self, data: bytes) -> None:
-        self.websocket.receive_data(data)
-        for event in self.websocket.events_received():
-            if isinstance(event, Frame):
-                self._early.append(event)
-            elif not self.opening.done():
-                self.opening.set_result(event)
+    def _read_opening(self, data: Bytes) -> None:
+        early = self._early
+        early += data
+        # Line by line, so that the library is never left inside a frame.
+        while early and not self.opening.done() and self.websocket.handshake_exc is None:
+            line = early[: early.find(b"\n") + 1 or len(early)]
+            del early[: len(line)]
+            self.websocket.receive_data(line)
+            for event in self.websocket.events_received():
+                self.opening.set_result(cast(Request | Response, event))
         self._early_bytes += len(data)
         too_long = self._early_bytes > HANDSHAKE_BYTES_MAX
         if not self.opening.done():
@@ -147,7 +150,7 @@ class Link(asyncio.Protocol):
         assert self._on_message is not None
         if frame.opcode is Opcode.TEXT:
             self.abort("it sent a text message, and the protocol is binary")
-        elif frame.opcode in (_BINARY, Opcode.CONT) and not self.closed.done():
+        elif frame.opcode in (Opcode.BINARY, Opcode.CONT) and not self.closed.done():
             self._fragments += frame.data
             if frame.fin:
                 message, self._fragments = self._fragments, bytearray()

@@ -11,7 +11,7 @@ from protocol import exits
 from protocol import messages as say
 from protocol.address import Address
 from protocol.faults import FrameFault, Kill
-from protocol.frames import FrameWriter, decode_frame
+from protocol.frames import FrameReader, FrameWriter
 from proxmesh.problems import own_source
 
 HERE = Address(host="127.0.0.1", port=1)
@@ -39,11 +39,12 @@ def in_round_one(**terms):
 
 def headers(actions):
     sends = [action for action in actions if isinstance(action, do.Send)]
-    return [decode_frame(send.data, "run", "a", 100)[0] for send in sends]
+    frames = [FrameReader("run", "a", 100).read(send.data) for send in sends]
+    return [("need" if numbers is None else "iterate", round_) for _, round_, numbers in frames]
 
 
 def rounds_sent(actions):
-    return [header.round for header in headers(actions) if header.kind == "iterate"]
+    return [round_ for kind, round_ in headers(actions) if kind == "iterate"]
 
 
 @pytest.mark.parametrize(
@@ -93,7 +94,7 @@ def test_an_early_frame_of_the_wrong_size_never_reaches_the_step():
 def test_silence_brings_a_request_and_a_request_brings_one_repeat():
     machine = in_round_one()
     asked = [header for tick in range(5) for header in headers(machine.tick(tick / 2))]
-    assert {(header.kind, header.round) for header in asked} == {("need", 1)}
+    assert set(asked) == {("need", 1)}
     assert rounds_sent(machine.frame("b", FROM_B.need(1))) == [1]
     assert machine.frame("b", FROM_B.need(1)) == []
 

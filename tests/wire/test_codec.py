@@ -12,7 +12,7 @@ from hypothesis.extra.numpy import arrays
 from coordinator.journal import JOURNAL, TALLY
 from node_service.checkpoints import CHECKPOINT, Checkpoint
 from protocol.codec import DecodeError, VersionError, seal
-from protocol.frames import FrameWriter, decode_frame
+from protocol.frames import FrameReader, FrameWriter
 from protocol.messages import FROM_AGENT, TO_AGENT, Failure, Report
 
 FRAME = FrameWriter("run", 1, "a").iterate(7, np.arange(3.0))
@@ -23,7 +23,7 @@ STORED = CHECKPOINT.encode(
 
 
 def read_frame(data):
-    return decode_frame(data, "run", "a", 3)
+    return FrameReader("run", "a", 3).read(data)
 
 
 DECODERS = {
@@ -43,10 +43,12 @@ json_values = st.recursive(
 
 @given(arrays(np.float64, st.integers(0, 20)), st.text(min_size=1), st.integers(0, 2**50))
 def test_a_frame_keeps_every_bit(payload, sender, round_):
-    data = FrameWriter("run", 2, sender).iterate(round_, payload)
-    header, numbers = decode_frame(data, "run", sender, 20)
-    assert (header.epoch, header.round, header.sender) == (2, round_, sender)
-    assert numbers.tobytes() == payload.tobytes()
+    writer, reader = FrameWriter("run", 2, sender + "%d"), FrameReader("run", sender + "%d", 20)
+    for sent in (round_, round_ + 1, round_ + 1, round_ + 3):
+        epoch, read, numbers = reader.read(writer.iterate(sent, payload))
+        assert (epoch, read, numbers.tobytes()) == (2, sent, payload.tobytes())
+    assert reader.read(writer.need(round_ + 4)) == (2, round_ + 4, None)
+    assert reader.read(FrameWriter("run", 3, sender + "%d").iterate(round_ + 4, payload))[0] == 3
 
 
 @pytest.mark.parametrize("magic", DECODERS)
