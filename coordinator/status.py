@@ -12,7 +12,7 @@ from protocol.model import Model
 from proxpda.pilot.plan import HISTORY_COLUMNS
 
 AgentState = Literal[
-    "absent", "joining", "ready", "running", "busy", "silent", "down", "lost", "done"
+    "absent", "joining", "ready", "running", "busy", "silent", "down", "lost", "done", "stopped"
 ]
 LinkState = Literal["up", "waiting", "down"]
 
@@ -55,6 +55,7 @@ class RunStatus(Model):
     beta: float | None
     faults: dict[str, int]
     restarts: int
+    #: The id of the agent that is deepest in a long step, or else has computed longest of late.
     straggler: str | None
     agents: list[AgentStatus]
 
@@ -133,8 +134,10 @@ def _agents(machine: CoordinatorMachine) -> Iterator[AgentStatus]:
 
 def _state(machine: CoordinatorMachine, seat: Seat, pulse: Pulse | None) -> AgentState:
     if machine.conclusion:
-        lost = seat.id in machine.conclusion.lost
-        return "lost" if lost else "done" if seat.hello else "absent"
+        if seat.id in machine.conclusion.lost:
+            return "lost"
+        is_whole = machine.conclusion.finish.status in ("converged", "max_rounds")
+        return "absent" if not seat.hello else "done" if is_whole else "stopped"
     if seat.id not in machine.roster.active:
         return "lost"
     if seat.stage <= Stage.PARKED:

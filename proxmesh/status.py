@@ -21,7 +21,7 @@ _WAIT_SECONDS = 5.0
 _ANSWER_BYTES_MAX = 64 * 2**20
 _WEB_PORTS = {"http": 80, "https": 443}
 _LINKS_SHOWN = 8
-_WELL = ("running", "ready", "done")
+_WELL = ("running", "ready", "done", "stopped")
 
 
 class Unanswered(Exception):

@@ -6,6 +6,7 @@ from typing import Any
 
 from coordinator.machine import CoordinatorMachine
 from coordinator.status import RunStatus, run_status
+from protocol import exits
 from proxmesh.dashboard.controls import DELAY_MS, Controls, can_be_struck, is_willing
 from proxmesh.pages.document import compact_json
 from proxmesh.pages.thinning import curves
@@ -57,7 +58,7 @@ class Feed:
         return self._update
 
     def _describe(self) -> dict[str, Any]:
-        machine = self._machine
+        machine, ended = self._machine, self._machine.conclusion
         status, seats = run_status(machine), machine.roster.seats.values()
         history = dict(zip(HISTORY_COLUMNS, machine.history.rows[: machine.round].T, strict=True))
         agents = {name: [getattr(each, name) for each in status.agents] for name in _AGENT_FIELDS}
@@ -66,6 +67,7 @@ class Feed:
         return {
             "type": "update",
             **status.model_dump(mode="json", exclude={"agents"}),
+            "success": bool(ended and ended.finish.exit_status == exits.SUCCESS),
             "pace": machine.pace,
             "agents": agents,
             **self._links(status),

@@ -29,12 +29,20 @@ def answer_card(run: Run) -> Markup:
     return _entries(result)
 
 
-def atoms_of(result: Result) -> list[list[float]]:
-    """The first atoms of the agents' average dictionary, each scaled to at most 1 in size."""
+def atoms_of(result: Result) -> list[dict[str, Any]]:
+    """The longest atoms of the agents' average dictionary, each scaled to at most 1 in size."""
     if result.x.ndim != 3 or "coefficients" in result.details:
         return []
-    atoms = result.x_mean.T[: min(_ATOMS_MAX, _ATOM_NUMBERS_MAX // result.x.shape[1])]
-    return [_relative(atom).round(3).tolist() for atom in atoms]
+    atoms = result.x_mean.T
+    lengths = np.hypot.reduce(np.abs(atoms), axis=1)
+    most = min(_ATOMS_MAX, _ATOM_NUMBERS_MAX // atoms.shape[1])
+    return [
+        {
+            "caption": f"{at} · length {number(lengths[at])}",
+            "entries": _relative(atoms[at]).round(3).tolist(),
+        }
+        for at in np.argsort(-lengths, kind="stable")[:most]
+    ]
 
 
 def _card(result: Result, title: str, *children: Markup) -> Markup:
@@ -44,8 +52,8 @@ def _card(result: Result, title: str, *children: Markup) -> Markup:
 def _dictionary(result: Result) -> Markup:
     _, features, rank = result.x.shape
     said = (
-        f"{counted(rank, 'atom')} of {counted(features, 'feature')}, averaged over the agents. "
-        "Each is scaled to its largest entry; blue is positive and red negative."
+        f"{counted(rank, 'atom')} of {counted(features, 'feature')}, averaged over the agents, "
+        "the longest first. Each is scaled to its largest entry; blue is positive and red negative."
     )
     cut = left_out(rank - len(atoms_of(result)), "solution.npz")
     atoms = tag("div", id="atoms", class_="atoms")

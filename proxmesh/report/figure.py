@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from proxmesh.logs import printable
 from proxmesh.pages.thinning import curves
@@ -34,7 +35,7 @@ def draw_figure(runs: Sequence[Run], figures: Sequence[str], file_format: str) -
     columns = 2 if len(figures) == len(_TITLES) else len(figures)
     rows = len(figures) // columns
     size = _PANEL_INCHES[0] * columns, _PANEL_INCHES[1] * rows
-    figure = Figure(figsize=size, layout="constrained")
+    figure = Figure(figsize=size, layout=ConstrainedLayoutEngine(wspace=0.05, hspace=0.05))
     thinned = [curves(run.result.history, _POINTS_MAX) for run in runs]
     panels = figure.subplots(rows, columns, squeeze=False).ravel()
     for name, axes in zip(figures, panels, strict=True):

@@ -49,10 +49,15 @@ def status_pill(result: Result) -> Markup:
 
 
 def number(value: float | None, digits: int = 3) -> str:
+    """Written as the charts beside it write theirs."""
     if value is None or not math.isfinite(value):
         return "–"
-    mantissa, _, exponent = f"{value:.{digits}g}".partition("e")
-    return (f"{mantissa}e{int(exponent)}" if exponent else mantissa).replace("-", "−")
+    mantissa, _, exponent = f"{value:.{digits - 1}e}".partition("e")
+    if -3 <= int(exponent) < 6:
+        written = f"{float(f'{mantissa}e{exponent}'):.15g}"
+    else:
+        written = f"{float(mantissa):.15g}e{int(exponent)}"
+    return written.replace("-", "−")
 
 
 def page(title: str, subject: str, sections: Iterable[str], data: object) -> bytes:

@@ -1,5 +1,6 @@
 """report.html: one run, from its outcome to the settings that repeat it."""
 
+import re
 from typing import Any
 
 from proxmesh.pages.thinning import curves
@@ -30,12 +31,11 @@ def report_page(run: Run) -> bytes:
     charts = [tag("section", class_="card", id="charts")] if result.history else []
     network = [_network_card(topology, is_drawn=drawn is not None)] if topology else []
     events = [_events_card(run.timeline)] if run.timeline.entries else []
-    story = tag("div", *events, _repeating_card(run), class_="stack")
     sections = [
         _outcome(run),
         _tiles(result),
-        tag("div", *charts, *network, class_="pair wide-left"),
-        tag("div", answer_card(run), story, class_="pair"),
+        tag("div", *charts, *network, class_="pair"),
+        tag("div", answer_card(run), *events, _repeating_card(run), class_="columns"),
     ]
     data = {
         "curves": [curves(result.history, POINTS_MAX)],
@@ -50,14 +50,20 @@ def report_page(run: Run) -> bytes:
 
 def _outcome(run: Run) -> Markup:
     result = run.result
-    opening = "Ran" if result.success and result.status == "max_rounds" else None
-    opening = opening or _OUTCOMES.get(result.status, f"{result.status} after")
-    sentence = f"{opening} {counted(result.rounds, 'round')}"
+    # A run that went wrong got further than the round whose state it kept.
+    reached = max(result.rounds, len(result.history.get("round", ())))
+    as_asked = result.success and result.status == "max_rounds"
+    opening = "Ran" if as_asked else _OUTCOMES.get(result.status, f"{result.status} after")
+    sentence = f"{opening} {counted(reached, 'round')}"
     if run.topology:
         sentence += f" on {counted(len(run.topology['agents']), 'agent')}"
     if result.faults:
         sentence += f", with {counted(sum(result.faults.values()), 'fault')} injected"
-    notes = [result.message, *([f"Lost: {listing(result.lost)}."] if result.lost else [])]
+    notes = [] if as_asked else [_as_sentence(result.message)]
+    if result.lost and result.status != "failed":
+        notes.append(f"Lost on the way, and no part of the result: {listing(result.lost)}.")
+    if reached > result.rounds:
+        notes.append(f"The result is that of round {result.rounds:,}, the last sound one kept.")
     return tag(
         "section",
         tag("div", tag("h1", f"{sentence}."), status_pill(result), class_="row"),
@@ -66,15 +72,21 @@ def _outcome(run: Run) -> Markup:
     )
 
 
+def _as_sentence(message: str) -> str:
+    """Only a plain word gets a capital, never β or a key of the run file."""
+    return re.sub(r"^[a-z]+ ", lambda word: word[0].capitalize(), message.rstrip(".")) + "."
+
+
 def _tiles(result: Result) -> Markup:
-    details = result.details
-    rate = f"{result.rounds / result.seconds:,.0f} rounds/s" if result.seconds else "no rounds"
-    tiles = [
-        ("Objective", number(result.objective, 8), "summed over the agents"),
-        ("Optimality gap", number(result.gap), f"at β = {number(result.beta)}"),
-        ("Consensus error", number(result.consensus_error), "‖Ax − b‖"),
-        ("Time", f"{result.seconds:,.2f} s", rate),
-    ]
+    details, tiles = result.details, []
+    if result.rounds:
+        rate = f"{number(result.rounds / result.seconds)} rounds/s" if result.seconds else ""
+        tiles += [
+            ("Objective", number(result.objective, 8), "summed over the agents"),
+            ("Optimality gap", number(result.gap), f"at β = {number(result.beta)}"),
+            ("Consensus error", number(result.consensus_error), "‖Ax − b‖"),
+            ("Time", f"{result.seconds:,.2f} s", rate),
+        ]
     rows = f"on {counted(details.get('rows', 0), 'training row')}"
     if details.get("accuracy") is not None:
         tiles.append(("Accuracy", f"{details['accuracy']:.1%}", rows))

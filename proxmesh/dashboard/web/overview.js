@@ -29,14 +29,15 @@ class Overview {
   show(run) {
     const { topology, problem } = this.greeting;
     const gathering = run.epoch ? "recovering" : "waiting for agents";
-    if (run.status) showPhase(run.status.replace("_", " "), run.status);
+    const tone = run.success ? "done" : run.status;
+    if (run.status) showPhase(run.status.replace("_", " "), tone);
     else if (run.phase === "gathering") showPhase(gathering, "waiting");
     else showPhase(run.phase, "running");
     const subject = [problem, run.method, counted(topology.agents.length, "agent")];
     byId("subject").textContent = subject.filter(Boolean).join(" · ");
-    const outcome = filled(byId("outcome"), { "data-tone": run.status }, []);
+    const outcome = filled(byId("outcome"), { "data-tone": tone }, []);
     outcome.hidden = !run.status;
-    outcome.textContent = run.message;
+    outcome.textContent = capitalised(run.message ?? "");
     this.showPace(run);
     const tiles = [this.round(run), this.agents(run), this.links(run), this.faults(run), this.slowest(run)];
     byId("tiles").replaceChildren(
@@ -90,9 +91,11 @@ class Overview {
 
   slowest({ straggler, agents }) {
     const { topology } = this.greeting;
-    if (straggler === null) return ["Slowest agent", "–", "none has computed yet"];
+    if (straggler === null) return ["Slowest agent", "–", "no timings yet"];
     const at = topology.agents.indexOf(straggler);
-    const why = agents.busy[at] ? `${duration(agents.busy[at])} into a step` : "computes longest";
+    const median = agents.work.toSorted((a, b) => a - b)[Math.floor((agents.work.length - 1) / 2)];
+    const work = median ? `computes ${figure(agents.work[at] / median, 2)} × the median` : "computes longest";
+    const why = agents.busy[at] ? `${duration(agents.busy[at])} into a step` : work;
     return ["Slowest agent", agentName(topology, straggler), why];
   }
 }

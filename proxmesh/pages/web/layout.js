@@ -3,6 +3,7 @@
 /** Bounds the work of a layout: agents × pivots × sweeps. */
 const LAYOUT_TERMS_MAX = 2e7;
 const LAYOUT_SWEEPS = 120;
+const PUSH_SWEEPS = 12;
 const GOLDEN_ANGLE = 2.399963;
 
 /** [x, y] for each agent, with y downward: on its map coordinates where enough have them. */
@@ -14,7 +15,8 @@ function layOut({ agents, edges, positions }) {
   }
   const given = agents.map((id) => (Object.hasOwn(positions, id) ? positions[id] : null));
   const distinct = new Set(given.filter(Boolean).map(String)).size;
-  return distinct > 1 && distinct >= agents.length / 3 ? onMap(given, neighbours) : byHops(neighbours);
+  const isMapped = distinct > 1 && distinct >= agents.length / 3;
+  return isMapped ? onMap(given, neighbours) : upright(byHops(neighbours), edges);
 }
 
 function bounds(points) {
@@ -109,4 +111,32 @@ function byHops(neighbours) {
     });
   }
   return points;
+}
+
+/** Turned so that links run along the axes where they can, and wider than high. */
+function upright(points, edges) {
+  // Four times an angle is the same for all four directions of an axis.
+  const angles = edges.map(([i, j]) => 4 * Math.atan2(points[j][1] - points[i][1], points[j][0] - points[i][0]));
+  const total = (of) => angles.reduce((sum, angle) => sum + of(angle), 0);
+  const tilt = Math.atan2(total(Math.sin), total(Math.cos)) / 4;
+  const [cos, sin] = [Math.cos(tilt), Math.sin(tilt)];
+  const turned = points.map(([x, y]) => [x * cos + y * sin, y * cos - x * sin]);
+  const { width, height } = bounds(turned);
+  return height > width ? turned.map(([x, y]) => [y, x]) : turned;
+}
+
+/** Move points that are nearer than `least` away from each other. */
+function pushApart(points, least) {
+  for (let sweep = 0; sweep < PUSH_SWEEPS; sweep++) {
+    points.forEach((one, i) => {
+      for (const other of points.slice(0, i)) {
+        const [dx, dy] = [one[0] - other[0], one[1] - other[1]];
+        const away = Math.hypot(dx, dy);
+        if (!away || away >= least) continue;
+        const push = (least / away - 1) / 2;
+        [one[0], one[1]] = [one[0] + push * dx, one[1] + push * dy];
+        [other[0], other[1]] = [other[0] - push * dx, other[1] - push * dy];
+      }
+    });
+  }
 }

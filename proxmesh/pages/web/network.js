@@ -5,15 +5,17 @@ const NAMES_MAX = 60;
 const WIRES_AVOIDED_MAX = 200;
 const LAG_RADIUS_MIN = 8;
 const ZOOM_MAX = 64;
+/** Agents in these states are named and drawn large, however many others there are. */
+const AILING = ["down", "lost", "silent", "busy", "kill", "pause"];
+const AILING_RADIUS_MIN = 5.5;
 
 class Network {
   view = { zoom: 1, x: 0, y: 0 };
   /** Links not named here are up. */
   state = { agents: [], lags: [], links: {}, slowest: -1, chosen: -1 };
 
-  /** Fills `box`. `onChoose` gets the position of the agent nearest to a click. */
-  constructor(box, topology, onChoose) {
-    this.box = box;
+  /** Fills `frame`. `onChoose` gets the position of the agent nearest to a click. */
+  constructor(frame, topology, onChoose) {
     this.topology = topology;
     this.points = layOut(topology);
     this.names = topology.agents.map((id) => agentName(topology, id));
@@ -30,16 +32,19 @@ class Network {
     for (const dot of this.dots) dots.append(dot);
     const layers = [...this.paths, dots, ...Object.values(this.rings), this.labels];
     this.svg = shape("svg", { role: "img", "aria-label": "The network" }, ...layers);
-    const zoom = element(
+    this.box = element("div", { class: "drawing" }, this.svg);
+    this.hint = element("p", { class: "hint" });
+    const foot = element(
       "div",
-      { class: "zoom" },
+      { class: "foot" },
+      this.hint,
       button("−", "Zoom out", () => this.zoomBy(1 / 2)),
       button("+", "Zoom in", () => this.zoomBy(2)),
     );
-    box.replaceChildren(this.svg, zoom);
+    frame.replaceChildren(this.box, foot);
     this.listen(onChoose);
     this.place();
-    new ResizeObserver(() => this.svg.isConnected && this.place()).observe(box);
+    new ResizeObserver(() => this.svg.isConnected && this.place()).observe(this.box);
   }
 
   listen(onChoose) {
@@ -84,15 +89,15 @@ class Network {
     const room = (Math.min(width, height) * zoom) / Math.sqrt(this.points.length);
     this.radius = Math.max(2, Math.min(9, room / 6));
     this.box.classList.toggle("crowded", this.radius < 5 || this.topology.edges.length > 2000);
-    const [across, down] = this.points.length > NAMES_MAX ? [28, 28] : [Math.min(110, width / 6), 76];
+    const [across, down] = this.points.length > NAMES_MAX ? [28, 28] : [Math.min(110, width / 6), 62];
     const fit = Math.min((width - across) / all.width, (height - down) / all.height);
     const scale = Number.isFinite(fit) ? fit * zoom : 0;
     this.pixels = this.points.map(([x, y]) => [
       width / 2 + shiftX + scale * (x - all.left - all.width / 2),
       height / 2 + shiftY + scale * (y - all.top - all.height / 2),
     ]);
-    this.dots.forEach((dot, i) => this.put(dot, i, this.radius));
-    this.paths[0].removeAttribute("d");
+    if (this.points.length <= NAMES_MAX) pushApart(this.pixels, 2 * this.radius + 5);
+    this.drawn = {};
     this.show({});
   }
 
@@ -104,19 +109,23 @@ class Network {
   /** Change some of `state`. */
   show(changes) {
     const state = Object.assign(this.state, changes);
+    const radius = (i) => Math.max(this.radius, AILING.includes(state.agents[i]) ? AILING_RADIUS_MIN : 0);
     this.dots.forEach((dot, i) => {
-      if (dot.dataset.tone !== state.agents[i]) dot.dataset.tone = state.agents[i];
+      if (this.drawn.agents?.[i] === state.agents[i]) return;
+      dot.dataset.tone = state.agents[i];
+      this.put(dot, i, radius(i));
     });
-    this.put(this.rings.chosen, state.chosen, this.radius + 3);
-    this.put(this.rings.slowest, state.slowest, this.radius + 6.5);
+    this.drawn.agents = state.agents;
+    this.put(this.rings.chosen, state.chosen, radius(state.chosen) + 3);
+    this.put(this.rings.slowest, state.slowest, radius(state.slowest) + 6.5);
     this.drawLinks();
     this.drawNames();
   }
 
   drawLinks() {
     const troubles = JSON.stringify(this.state.links);
-    if (troubles === this.drawnTroubles && this.paths[0].hasAttribute("d")) return;
-    this.drawnTroubles = troubles;
+    if (troubles === this.drawn.troubles) return;
+    this.drawn.troubles = troubles;
     const at = this.pixels.map(([x, y]) => `${x.toFixed(1)} ${y.toFixed(1)}`);
     const strokes = Object.fromEntries(LINK_STATES.map((state) => [state, ""]));
     this.topology.edges.forEach(([i, j], edge) => {
@@ -134,8 +143,7 @@ class Network {
       return x > 0 && x < width && y > 0 && y < height;
     });
     const few = inView.length <= NAMES_MAX ? inView : [];
-    const ailing = (i) => ["down", "lost", "silent", "busy", "kill", "pause"].includes(agents[i]);
-    const notable = inView.filter((i) => i === chosen || i === slowest || ailing(i));
+    const notable = inView.filter((i) => i === chosen || i === slowest || AILING.includes(agents[i]));
     const wires = this.topology.edges.length <= WIRES_AVOIDED_MAX ? this.topology.edges : [];
     const room = new NameRoom(
       width,
@@ -145,7 +153,7 @@ class Network {
     );
     const labels = [];
     const write = ([x, y], text, more) => labels.push(shape("text", { x, y, ...more }, text));
-    for (const i of few.length ? few : notable.slice(0, NAMES_MAX)) {
+    for (const i of new Set([...notable.slice(0, NAMES_MAX), ...few])) {
       const text = clipped(this.names[i], 22);
       const place = room.take(this.pixels[i], text);
       if (place) write(place, text);
@@ -154,5 +162,7 @@ class Network {
       if (lags[i]) write(this.pixels[i], lags[i] > 99 ? "…" : String(lags[i]), { class: "lag" });
     }
     this.labels.replaceChildren(...labels);
+    const lagsShown = this.radius >= LAG_RADIUS_MIN ? "A number is its lag in rounds." : "Zoom in for lags.";
+    if (lags.length) this.hint.textContent = `Click an agent for details. ${lagsShown}`;
   }
 }

@@ -26,11 +26,11 @@ function atomBars(atom) {
   return shape("svg", frame, bars(1), bars(-1));
 }
 
-function atomFigure(atom, number) {
+function atomFigure({ caption, entries: atom }) {
   const side = Math.sqrt(atom.length);
   const isPicture = Number.isInteger(side) && side >= PICTURE_SIDE_MIN;
   const drawing = isPicture ? atomPicture(atom, side) : atomBars(atom);
-  return element("figure", {}, drawing, element("figcaption", {}, String(number)));
+  return element("figure", {}, drawing, element("figcaption", {}, caption));
 }
 
 /** The graph, with the faults that struck its agents and links. */
