@@ -4,11 +4,8 @@ ARG BASE_IMAGE=python:3.12-slim
 
 # pip's settings may hold passwords, so they stay in stages that the image only copies from.
 FROM ${BASE_IMAGE} AS installer
-ARG PIP_INDEX_URL
-ARG PIP_EXTRA_INDEX_URL
-ARG PIP_TRUSTED_HOST
-# PEM text: more authorities for pip to trust.
-ARG PROXMESH_PIP_CA
+# The last is PEM text: more authorities for pip to trust.
+ARG PIP_INDEX_URL PIP_EXTRA_INDEX_URL PIP_TRUSTED_HOST PROXMESH_PIP_CA
 RUN python3 -m venv /opt/venv \
     && keep() { [ -z "$2" ] || /opt/venv/bin/pip config --quiet --site set "global.$1" "$2"; } \
     && keep index-url "$PIP_INDEX_URL" \
@@ -28,12 +25,18 @@ print(*(line for line in requires('proxmesh') if 'extra ==' not in line), sep='\
 
 FROM installer AS libraries
 COPY --from=package /opt/requirements.txt /opt/
-# Compiled now, since the image's user could not keep the result; what a run never imports is not.
-RUN /opt/venv/bin/pip install --no-cache-dir --no-compile --requirement /opt/requirements.txt \
+# Only uPlot's static files are used, so the IPython that its package asks for stays out.
+# What a run imports is compiled now, since the image's user could not keep the result.
+RUN install="/opt/venv/bin/pip install --no-cache-dir --no-compile" \
+    && grep -v ^uplot /opt/requirements.txt > /opt/others.txt \
+    && $install --requirement /opt/others.txt \
+    && $install --no-deps "$(grep ^uplot /opt/requirements.txt)" \
     && cd /opt/venv/lib/python3*/site-packages \
     && rm -rf /opt/venv/pip.conf /opt/venv/bin/pip* pip pip-* \
     && find numpy scipy sklearn networkx matplotlib -type d -name tests -prune -exec rm -r {} + \
-    && python3 -m compileall -q -j 0 -x '/(sklearn|matplotlib|fontTools|PIL|pygments)/' .
+    && unused='sklearn|joblib|narwhals|matplotlib|mpl_toolkits|fontTools|PIL|pygments|setuptools' \
+    && unused="$unused|pkg_resources|f2py|scipy/(integrate|interpolate|io|ndimage|signal|stats)" \
+    && python3 -m compileall -q -j 0 -x "/($unused)/" .
 
 FROM ${BASE_IMAGE}
 ENV PATH=/opt/proxmesh/bin:/opt/venv/bin:$PATH PYTHONPATH=/opt/proxmesh PYTHONUNBUFFERED=1 HOME=/tmp

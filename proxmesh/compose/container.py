@@ -4,6 +4,7 @@ Docker's restart policy sees only whether the exit status is 0, but a run that e
 limit or on bad input must not be started again. So this process fails only if its child crashed.
 """
 
+import json
 import os
 import secrets
 import signal
@@ -38,6 +39,8 @@ def coordinate(arguments: Sequence[str], stop: threading.Event) -> int:
 
     _prepare_meeting()
     _give_up_root()
+    # From here, messages name a run's folder as the host's user finds it in the project.
+    os.chdir(RESULTS.parent)
     resume = bool(os.environ.get(RESUME_VARIABLE))
     while not stop.is_set():
         if _UNFINISHED.exists():
@@ -46,7 +49,7 @@ def coordinate(arguments: Sequence[str], stop: threading.Event) -> int:
                 _UNFINISHED.unlink()
                 continue
         else:
-            folder = RunFolder.under(RESULTS, "run", newest=resume)
+            folder = RunFolder.under(Path(RESULTS.name), "run", newest=resume)
             flags = ["--resume"] if resume else []
             try:
                 folder.path.mkdir(exist_ok=resume)
@@ -59,6 +62,7 @@ def coordinate(arguments: Sequence[str], stop: threading.Event) -> int:
             return crash
         _UNFINISHED.unlink()
         if not recall.rung:
+            _tell_how_to_resume(folder.path)
             break
         resume = False
     return exits.SUCCESS
@@ -82,6 +86,14 @@ def take_part(arguments: Sequence[str], stop: threading.Event) -> int:
     if not crash:
         _UNFINISHED.unlink()
     return crash
+
+
+def _tell_how_to_resume(folder: Path) -> None:
+    from proxmesh.results.result import RESULT_FILE
+
+    with suppress(OSError, ValueError):
+        if "--resume" in json.loads((folder / RESULT_FILE).read_bytes())["message"]:
+            print(f"Under Compose, --resume is: {RESUME_VARIABLE}=1 docker-compose up")
 
 
 class _Recall:

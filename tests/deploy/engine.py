@@ -5,34 +5,26 @@ import os
 import secrets
 import shutil
 import ssl
-import subprocess
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
 from proxmesh.compose.image import Image
+from tests.deploy.commands import run, succeeds
 from tests.support import wait_for
 
 LOCAL_BASE = "proxmesh-test-base"
-#: Bounds a hang; a first build on a busy machine takes minutes.
-BUILD_SECONDS = 1500
-
-
-def run(*command, **options):
-    done = subprocess.run(
-        list(map(str, command)), capture_output=True, text=True, timeout=BUILD_SECONDS, **options
-    )
-    assert done.returncode == 0, f"{command}:\n{done.stdout[-4000:]}\n{done.stderr[-4000:]}"
-    return done.stdout
+_AUTHORITIES = "etc/ssl/certs/ca-certificates.crt"
+#: Each step of a build reads through every file of its base.
+_UNUSED = ("doc", "info", "locale", "man", "zoneinfo", "lintian", "ca-certificates", "perl5")
 
 
 def docker(*arguments):
     return run("docker", *arguments)
 
 
-def succeeds(*command):
-    found = shutil.which(command[0])
-    return bool(found) and subprocess.run(command, capture_output=True).returncode == 0
+def logs(container):
+    return run("sh", "-c", 'docker logs "$0" 2>&1', container)
 
 
 def compose_command():
@@ -53,18 +45,21 @@ def base_image():
 
 
 def _make_base():
+    """Debian's Python, unpacked but not configured, which takes half the time."""
     with tempfile.TemporaryDirectory() as folder:
-        root, archive = Path(folder) / "root", Path(folder) / "root.tar"
-        # The image is thrown away if this is cut short, so dpkg need not wait for the disk.
-        (root / "etc/dpkg/dpkg.cfg.d").mkdir(parents=True)
-        (root / "etc/dpkg/dpkg.cfg.d/unsafe-io").write_text("force-unsafe-io\n")
-        run("debootstrap", "--variant=minbase", "--include=python3-venv", "bookworm", root)
-        # Where this machine reaches its package index through a CA of its own, so must the build.
-        if bundle := os.environ.get("PIP_CERT") or ssl.get_default_verify_paths().cafile:
-            shutil.copyfile(bundle, root / "etc/host-ca.pem")
-            (root / "etc/pip.conf").write_text("[global]\ncert = /etc/host-ca.pem\n")
-        unused = ("var/cache/apt", "var/lib/apt/lists", "usr/share/doc", "usr/share/locale")
-        run("tar", "-C", root, *(f"--exclude=./{path}" for path in unused), "-cf", archive, ".")
+        fetched, root = Path(folder) / "fetched", Path(folder) / "root"
+        options = "--variant=minbase", "--download-only", "--include=python3-venv"
+        run("debootstrap", *options, "bookworm", fetched)
+        for package in (fetched / "var/cache/apt/archives").glob("*.deb"):
+            run("dpkg-deb", "--extract", package, root)
+        shutil.copyfile(root / "usr/share/base-passwd/passwd.master", root / "etc/passwd")
+        # This machine's authorities, as it may reach its package index through a CA of its own.
+        bundle = os.environ.get("PIP_CERT") or ssl.get_default_verify_paths().cafile
+        shutil.copyfile(bundle, root / _AUTHORITIES)
+        (root / "etc/pip.conf").write_text(f"[global]\ncert = /{_AUTHORITIES}\n")
+        run("chroot", root, "/usr/bin/python3", "-m", "compileall", "-q", "/usr/lib/python3.11")
+        unused = (f"--exclude=./usr/share/{name}" for name in _UNUSED)
+        run("tar", "-C", root, *unused, "-cf", archive := Path(folder) / "root.tar", ".")
         path = "ENV PATH=/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
         docker("import", "--change", path, archive, LOCAL_BASE)
 

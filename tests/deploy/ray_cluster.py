@@ -1,6 +1,7 @@
 """A Ray cluster whose nodes are network namespaces with one CPU each."""
 
 import os
+import secrets
 import sys
 import tempfile
 from contextlib import ExitStack, contextmanager, suppress
@@ -13,13 +14,19 @@ from tests.deploy.namespaces import Host, hosts
 from tests.support import Started, wait_for
 
 _PORT = 6379
+#: At 0, workers and drivers don't search for a route to the internet to learn their address.
+_ROUTE_SEARCH = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
 # `ray start` without Ray's API server, which looks for a cloud's metadata service even when
-# usage statistics are off.
-_RAY = """
-from unittest import mock
+# usage statistics are off, and without its search for a route to the internet.
+_RAY = f"""
+import os, sys
+from unittest.mock import patch
 from ray.scripts.scripts import main
-with mock.patch("ray._private.node.Node.start_api_server"):
-    main()
+os.environ["{_ROUTE_SEARCH}"] = "0"
+own = sys.argv[sys.argv.index("--node-ip-address") + 1]
+with patch("ray._private.node.Node.start_api_server"):
+    with patch("ray._private.services.get_node_ip_address", return_value=own):
+        main()
 """
 #: Runs the other arguments with the first, a folder, emptied and read-only.
 _WITHOUT_FOLDER = ("sh", "-c", 'mount -t tmpfs -o ro none "$0" && exec "$@"')
@@ -52,10 +59,16 @@ def ray_cluster(private):
         head, other = stack.enter_context(hosts("head", "other")).values()
         # Short, since the paths of Ray's sockets are limited to 107 bytes.
         folder = stack.enter_context(tempfile.TemporaryDirectory(dir="/tmp"))
-        env = {"TMPDIR": folder, "RAY_TMPDIR": folder, "RAY_USAGE_STATS_ENABLED": "0"}
+        env = {
+            "TMPDIR": folder,
+            "RAY_TMPDIR": folder,
+            "RAY_USAGE_STATS_ENABLED": "0",
+            "RAY_AUTH_MODE": "token",
+            "RAY_AUTH_TOKEN": secrets.token_hex(),
+        }
 
         def start(host, *options, prefix=()):
-            own = f"--node-ip-address={host.address}", f"--object-store-memory={80 * 2**20}"
+            own = "--node-ip-address", host.address, f"--object-store-memory={80 * 2**20}"
             ray = sys.executable, "-c", _RAY, "start", "--block", "--num-cpus=1", *own, *options
             log = stack.enter_context(tempfile.NamedTemporaryFile())
             settings = os.environ | env | {"PYTHONUNBUFFERED": "1"}
@@ -70,4 +83,4 @@ def ray_cluster(private):
             start(head, "--head", f"--port={_PORT}", "--include-dashboard=false"),
             start(other, f"--address={address}", prefix=(*_WITHOUT_FOLDER, private)),
         )
-        yield Cluster(head, env | {"RAY_ADDRESS": address}, nodes)
+        yield Cluster(head, env | {"RAY_ADDRESS": address, _ROUTE_SEARCH: "0"}, nodes)

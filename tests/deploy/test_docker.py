@@ -10,13 +10,19 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-import proxmesh
 from protocol.address import Address, bind
 from proxmesh import Result
 from tests.conftest import PUBLIC_DATA
 from tests.deploy import engine
 from tests.deploy.engine import docker, project
-from tests.deploy.runs import ABILENE, AWKWARD_IDS, has_event, paced, write_cancer, write_factory
+from tests.deploy.runs import (
+    ABILENE,
+    AWKWARD_IDS,
+    hold,
+    paced,
+    write_cancer,
+    write_factory,
+)
 from tests.support import ROOT, assert_same_bits, cli, events, wait_for, write_run
 
 pytestmark = [pytest.mark.docker, pytest.mark.timeout(2400)]
@@ -94,10 +100,10 @@ def test_the_demo_in_a_fresh_clone(image, clone):
         port = str(Address.of(free).port)
     with project(clone, PROXMESH_IMAGE=image, PROXMESH_DASHBOARD_PORT=port) as demo:
         demo.compose("up", "--detach")
-        result = result_of(demo)
+        clean, result = simulated(image, clone, "demo/run.yaml"), result_of(demo)
         assert (result.status, result.method) == ("converged", "prox-gpda-ip")
         assert np.all(np.diff(result.history["beta"]) > 0)
-        assert_same_bits(result, simulated(image, clone, "demo/run.yaml"))
+        assert_same_bits(result, clean)
         assert {path.stat().st_uid for path in (clone / "results").rglob("*")} == {OWNER}
         assert (clone / "results").stat().st_uid == OWNER
 
@@ -106,6 +112,7 @@ def test_the_demo_in_a_fresh_clone(image, clone):
         coordinator = containers.pop("coordinator")
         assert len(containers) == len(result.agents)
         logs = demo.compose("logs", "--no-color")
+        assert f"results in results/{demo.runs()[0].name}" in logs
         link = re.search(rf"http://127\.0\.0\.1:{port}/\S*", logs)[0]
         assert fetch(link) == 200
         assert fetch(link.partition("?")[0]) == 401
@@ -139,8 +146,13 @@ def test_abilene_through_docker_kill_and_network_disconnect(base, image, tmp_pat
     if (public := PUBLIC_DATA / "topologies" / "Abilene.gml").exists():
         topology = shutil.copyfile(public, tmp_path / public.name).name
     problem = {"kind": "logistic", "data": write_cancer(tmp_path / "cancer.csv").name}
-    recovery = {"loss_timeout": 120}
-    write_run(tmp_path, topology=topology, problem=problem, recovery=recovery, **paced(400, 0.05))
+    write_run(
+        tmp_path,
+        topology=topology,
+        problem=problem,
+        recovery={"loss_timeout": RUN_SECONDS, "join_timeout": RUN_SECONDS},
+        faults=[hold("3", at_round=25)],
+    )
     in_image(image, tmp_path, "compose", "run.yaml", "--out=project")
     built = f"{image}-abilene"
     settings = {"PROXMESH_BASE_IMAGE": base, "PROXMESH_IMAGE": built}
@@ -151,18 +163,14 @@ def test_abilene_through_docker_kill_and_network_disconnect(base, image, tmp_pat
             assert len(containers) == 12
             killed, cut_off = containers["agent-3"]["Id"], containers["agent-7"]
             (network,) = cut_off["NetworkSettings"]["Networks"]
-            wait_for_event(abilene, "start")
-
-            # A paused agent holds the rounds up, so the run cannot end before the faults land.
-            docker("pause", holder := containers["agent-0"]["Id"])
+            wait_for_event(abilene, "pause")
             docker("network", "disconnect", network, cut_off["Id"])
             docker("kill", killed)
             docker("start", killed)
             wait_for_event(abilene, "restart")
             assert docker("exec", killed, "ls", "/input").split() == ["shard.npz"]
             assert docker("exec", killed, "id", "-u").strip() != "0"
-            docker("unpause", holder)
-            wait_for(lambda: "lost the coordinator" in abilene.compose("logs", "agent-7"))
+            wait_for(lambda: "lost the coordinator" in engine.logs(cut_off["Id"]))
             docker("network", "connect", network, cut_off["Id"])
 
             result = result_of(abilene)
@@ -170,9 +178,7 @@ def test_abilene_through_docker_kill_and_network_disconnect(base, image, tmp_pat
     finally:
         engine.succeeds("docker", "rmi", built)
     assert_same_bits(result, simulated(image, tmp_path))
-    here = proxmesh.run(tmp_path / "run.yaml", backend="sim")
-    np.testing.assert_allclose(result.x, here.x, rtol=1e-9, atol=1e-12)
-    assert (result.restarts, result.lost) == (1, ())
+    assert (result.status, result.restarts, result.lost) == ("converged", 1, ())
     assert {each["State"]["ExitCode"] for each in ended.values()} == {0}
 
 
@@ -191,6 +197,7 @@ def test_two_projects_side_by_side_with_injected_faults(image, tmp_path):
             {"kind": "cut", "edges": [ids[2:]], "at_round": 30, "seconds": 1},
             {"kind": "kill", "target": "coordinator", "at_round": 40, "restart_after": 1},
         ],
+        recovery={"loss_timeout": RUN_SECONDS, "join_timeout": RUN_SECONDS},
         **paced(60, 0),
     )
     write_run(
@@ -198,7 +205,7 @@ def test_two_projects_side_by_side_with_injected_faults(image, tmp_path):
         topology="ring:3",
         problem={"kind": "quadratic"},
         stop={"tolerance": 1e-300, "max_rounds": 30},
-        recovery={"on_loss": "continue", "loss_timeout": 5},
+        recovery={"on_loss": "continue", "loss_timeout": 25},
         faults=[{"kind": "kill", "target": "1", "at_round": 5}],
     )
     for folder, more in ((healing, ["--include=centres/{agent}.txt"]), (losing, [])):
@@ -230,17 +237,21 @@ def test_a_killed_coordinator_a_stop_and_a_resume_keep_one_run(image, tmp_path):
         tmp_path,
         topology="path:2",
         problem=problem | {"standardize": True},
-        clock={"lease": 5, "pace": 0.1},
-        stop={"tolerance": 0, "max_rounds": 200},
+        clock={"lease": 5, "pace": 0.02},
+        stop={"tolerance": 0, "max_rounds": 80},
+        recovery={"checkpoint_seconds": 0.1, "loss_timeout": RUN_SECONDS},
+        faults=[hold("1", at_round=50)],
     )
     assert cli("compose", tmp_path / "run.yaml", "--out", tmp_path / "project").returncode == 0
     with project(tmp_path / "project", PROXMESH_IMAGE=image) as pair:
         pair.compose("up", "--detach")
         coordinator = pair.containers()["coordinator"]["Id"]
-        wait_for_event(pair, "start")
+        wait_for_event(pair, "pause")
         docker("kill", coordinator)
         docker("start", coordinator)
-        wait_for_event(pair, "recovery")
+        wait_for_event(pair, "restart")
+        docker("stop", coordinator)
+        assert "PROXMESH_RESUME=1 docker-compose up" in engine.logs(coordinator)
         pair.compose("down")
         (folder,) = pair.runs()
         assert Result.load(folder).status == "interrupted"
@@ -251,7 +262,6 @@ def test_a_killed_coordinator_a_stop_and_a_resume_keep_one_run(image, tmp_path):
     result, clean = Result.load(folder), simulated(image, tmp_path)
     assert_same_bits(result, clean)
     assert result.arrays["codes"].tobytes() == clean.arrays["codes"].tobytes()
-    assert has_event(events(folder), "restart")
 
 
 def test_bad_input_is_named_and_nothing_restarts(image, tmp_path):

@@ -172,7 +172,8 @@ async def test_a_peer_link_is_bound_to_the_run_and_to_a_neighbour():
 
     class Events:
         on_linked = staticmethod(linked.append)
-        on_frame = on_unlinked = staticmethod(lambda *_: None)
+        on_unlinked = staticmethod(lambda *_: None)
+        frames_from = staticmethod(lambda _: len)
 
     peers = Peers("b", TOKEN, Events())
     async with echo(TOKEN, admit=peers.admit) as address:

@@ -56,7 +56,7 @@ def test_seven_agents_on_two_cores_give_the_simulators_bits(cluster, site):
     assert_nothing_is_left(cluster)
 
 
-def test_a_killed_actor_leaves_the_same_bits(cluster, site):
+def test_killed_actors_leave_the_same_bits(cluster, site):
     (site.folder / "model.py").write_text(MODEL)
     (site.folder / "shapes.py").write_text(SHAPES)
     run = write_run(
@@ -69,13 +69,14 @@ def test_a_killed_actor_leaves_the_same_bits(cluster, site):
     )
     running = launch(site, cluster)
     holder = wait_for(lambda: stopped_actor(cluster), "the pause")
-    (victim,) = cluster.actors(1)
-    victim.kill()
+    # One on the node with the run's folder, and one on the node without it.
+    for victim in {*cluster.actors(0), *cluster.actors(1)} - {holder}:
+        victim.kill()
     holder.resume()
     assert_ends(running, 0, "ran the 80 rounds")
     result = Result.load(site.out)
     assert_same_bits(result, proxmesh.run(run, backend="sim", overrides=["faults=[]"]))
-    assert (result.restarts, result.lost) == (2, ())
+    assert (result.restarts, result.lost) == (4, ())
     assert_nothing_is_left(cluster)
 
 
