@@ -6,7 +6,7 @@ from typing import Any
 from proxmesh.pages.thinning import curves
 from proxmesh.report.markup import Markup, card, hint, number, page, status_pill, table, tag
 from proxmesh.report.run import Run
-from proxmesh.report.settings import flow
+from proxmesh.report.settings import flow, ordered
 from proxmesh.report.single import POINTS_MAX
 
 #: As many as can be told apart by colour.
@@ -57,7 +57,7 @@ def _differences(runs: Sequence[Run]) -> Markup:
 
 def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
     """Keys as `--set` takes them."""
-    for key, value in settings.items():
+    for key, value in ordered(settings):
         if isinstance(value, dict):
             yield from _flat(value, f"{prefix}{key}.")
         else:

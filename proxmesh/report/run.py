@@ -1,6 +1,7 @@
 """A finished run, with all that a report draws of it."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -34,10 +35,13 @@ class Run:
         return kind
 
 
+def drawn_part(topology: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: topology[key] for key in ("agents", "edges", "labels", "positions")}
+
+
 def _read_topology(path: Path) -> dict[str, Any] | None:
     try:
-        document = json.loads(path.read_bytes())
-        return {key: document[key] for key in ("agents", "edges", "labels", "positions")}
+        return drawn_part(json.loads(path.read_bytes()))
     except FileNotFoundError:
         return None
     except (OSError, ValueError, KeyError, TypeError) as error:

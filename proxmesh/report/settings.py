@@ -14,10 +14,10 @@ _PLAIN = re.compile(r"(?!(true|false|null)$)[a-z][\w.-]*", re.ASCII | re.IGNOREC
 
 def run_file_text(settings: Mapping[str, Any]) -> str:
     lines = []
-    for key, value in _ordered(settings):
+    for key, value in ordered(settings):
         line = f"{key}: {flow(value)}"
         if len(line) > _LINE_CHARS_MAX and isinstance(value, dict):
-            lines += [f"{key}:", *(f"  {name}: {_bounded(item)}" for name, item in _ordered(value))]
+            lines += [f"{key}:", *(f"  {name}: {_bounded(item)}" for name, item in ordered(value))]
         elif len(line) > _LINE_CHARS_MAX and isinstance(value, list):
             lines += [f"{key}:", *(f"  - {_bounded(item)}" for item in value)]
         else:
@@ -28,7 +28,7 @@ def run_file_text(settings: Mapping[str, Any]) -> str:
 def flow(value: object) -> str:
     """YAML on one line. ruamel.yaml would take seconds over a long list of edges."""
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{flow(key)}: {flow(item)}" for key, item in _ordered(value)) + "}"
+        return "{" + ", ".join(f"{flow(key)}: {flow(item)}" for key, item in ordered(value)) + "}"
     if isinstance(value, str) and _PLAIN.fullmatch(value):
         return value
     text = json.dumps(value, ensure_ascii=False)
@@ -40,5 +40,6 @@ def _bounded(value: object) -> str:
     return text if len(text) <= _VALUE_CHARS_MAX else "…  # too long; see result.json"
 
 
-def _ordered(section: Mapping[str, Any]) -> list[tuple[str, Any]]:
+def ordered(section: Mapping[str, Any]) -> list[tuple[str, Any]]:
+    """What a run file names first comes first."""
     return sorted(section.items(), key=lambda entry: entry[0] not in _FIRST)

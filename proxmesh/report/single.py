@@ -79,7 +79,7 @@ def _as_sentence(message: str) -> str:
 
 def _tiles(result: Result) -> Markup:
     details, tiles = result.details, []
-    if result.rounds:
+    if result.objective is not None:
         rate = f"{number(result.rounds / result.seconds)} rounds/s" if result.seconds else ""
         tiles += [
             ("Objective", number(result.objective, 8), "summed over the agents"),

@@ -1,4 +1,4 @@
-"""A run's event log: read it back, and keep as much of it as a page can show."""
+"""A run's event log: write it, read it back, and keep as much of it as a page can show."""
 
 import json
 from collections import deque
@@ -48,6 +48,14 @@ def fault_counts(faults: Mapping[str, int], restarts: int) -> list[str]:
     """`3 × drop`, `1 × kill`, `1 restart`."""
     fired = [f"{count:,} × {kind}" for kind, count in sorted(faults.items())]
     return [*fired, counted(restarts, "restart")]
+
+
+def append_event(out: Path, entry: Entry) -> None:
+    """On a line of its own, even if the one before was cut short."""
+    with (out / EVENTS_FILE).open("a+b") as file:
+        file.seek(max(0, file.tell() - 1))
+        opening = b"" if file.read(1) in (b"", b"\n") else b"\n"
+        file.write(opening + json.dumps(entry).encode() + b"\n")
 
 
 def read_events(out: Path) -> Iterator[Entry]:

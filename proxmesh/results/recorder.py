@@ -12,11 +12,11 @@ from coordinator.actions import Conclusion, Event
 from protocol import exits
 from protocol.disk import replacing
 from proxmesh.job import Job
-from proxmesh.report.run import Run
+from proxmesh.report.run import Run, drawn_part
 from proxmesh.report.single import report_page
 from proxmesh.results.assembly import assemble
-from proxmesh.results.events import Timeline, read_events
-from proxmesh.results.folder import EVENTS_FILE, REPORT_FILE, TOPOLOGY_FILE, RunFolder
+from proxmesh.results.events import Timeline, append_event, read_events
+from proxmesh.results.folder import REPORT_FILE, TOPOLOGY_FILE, RunFolder
 from proxmesh.results.result import FORMAT, Result
 from proxpda.errors import InputError
 
@@ -44,8 +44,8 @@ class Recorder:
             log.log(level, "%s", event.text, extra={"fields": fields})
         if self.folder is not None:
             # A full disk is reported where it matters: by the journal and the result.
-            with suppress(OSError), (self.folder.path / EVENTS_FILE).open("a") as file:
-                file.write(json.dumps(entry) + "\n")
+            with suppress(OSError):
+                append_event(self.folder.path, entry)
 
     def conclude(self, conclusion: Conclusion) -> Result:
         """The result, written to the folder.
@@ -65,7 +65,7 @@ class Recorder:
         try:
             with replacing(self.folder.path / TOPOLOGY_FILE) as file:
                 file.write(json.dumps({"format": FORMAT, **topology}).encode())
-            self._write_report(result, topology, self.folder.path)
+            self._write_report(result, drawn_part(topology), self.folder.path)
             _write_result(result, self.folder.path)
         except OSError as error:
             raise StorageError(
