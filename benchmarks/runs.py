@@ -1,8 +1,13 @@
 """The runs that several benchmarks time."""
 
+import time
 from typing import Any
 
 import proxmesh
+from protocol.security import Credentials
+from proxmesh.status import fetch_status
+
+_PATIENCE_SECONDS = 600
 
 
 def quadratic(topology: Any, dim: int, rounds: int, **more: Any) -> dict[str, Any]:
@@ -20,3 +25,12 @@ def seconds_per_round(run: dict[str, Any], backend: str = "processes") -> float:
     if not result.success:
         raise RuntimeError(result.message)
     return result.seconds / result.rounds
+
+
+def wait_for_round(url: str, least: int) -> int:
+    """The round that a coordinator has reached. It is asked seldom, as an answer costs it time."""
+    for _ in range(_PATIENCE_SECONDS):
+        if (reached := fetch_status(url, Credentials()).round) >= least:
+            return reached
+        time.sleep(1)
+    raise TimeoutError(f"round {least} did not come")

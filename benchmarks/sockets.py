@@ -31,7 +31,3 @@ def main() -> None:
     delayed = quadratic(ring, 30, 300, faults=[{"kind": "delay", "ms": _DELAY_MS}])
     ratio = seconds_per_round(delayed) * 1000 / _DELAY_MS
     print(f"with {_DELAY_MS} ms of one-way delay, a round takes {ratio:.2f} times the delay")
-
-
-if __name__ == "__main__":
-    main()

@@ -101,6 +101,14 @@ def events(out):
     return [json.loads(line) for line in lines if line.endswith("\n")]
 
 
+def coordinator_of(out):
+    """The coordinator of a local run that is under way, and its URL."""
+    path = Path(out) / "state" / "pids.json"
+    wait_for(path.exists, "the run's processes")
+    process = psutil.Process(json.loads(path.read_text())["coordinator"])
+    return process, f"ws://127.0.0.1:{process.net_connections()[0].laddr.port}"
+
+
 def assert_same_bits(result, clean):
     assert (result.status, result.rounds) == (clean.status, clean.rounds), result.message
     assert result.agents == clean.agents

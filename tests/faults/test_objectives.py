@@ -7,12 +7,20 @@ import time
 
 import networkx as nx
 import numpy as np
-import psutil
 import pytest
 
 import proxmesh
 from tests.faults.jobs import Wavy, ring, wavy
-from tests.support import PATIENCE, assert_same_bits, cli, is_gone, started, wait_for, write_run
+from tests.support import (
+    PATIENCE,
+    assert_same_bits,
+    cli,
+    coordinator_of,
+    is_gone,
+    started,
+    wait_for,
+    write_run,
+)
 
 FIXED = {"method": "prox-gpda", "beta": 3.0, "tolerance": 0, "max_rounds": 100}
 
@@ -144,9 +152,7 @@ def test_a_gradient_of_a_minute_evicts_nobody_and_status_names_it(tmp_path):
     path = stalling_run(tmp_path)
     with started("run", path, "--out", tmp_path / "out") as run:
         wait_for(lambda: stalled_seconds(run) >= 60, "a minute in one step")
-        pid = json.loads((tmp_path / "out" / "state" / "pids.json").read_text())["coordinator"]
-        (port,) = {each.laddr.port for each in psutil.Process(pid).net_connections()}
-        status = json.loads(cli("status", f"ws://127.0.0.1:{port}", "--json").stdout)
+        status = json.loads(cli("status", coordinator_of(tmp_path / "out")[1], "--json").stdout)
         (tmp_path / "go").touch()
         assert run.wait(PATIENCE) == 0
     assert status["straggler"]["id"] == "1"

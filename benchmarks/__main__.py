@@ -1,0 +1,23 @@
+"""`python -m benchmarks [NAME…]` runs the named benchmarks, or all. Keep the machine idle."""
+
+import os
+import sys
+from importlib import import_module
+
+from proxmesh.threads import ONE_THREAD
+
+NAMES = ("rounds", "sockets", "peer", "footprint", "stopping", "scale")
+
+
+def main() -> None:
+    chosen = sys.argv[1:] or NAMES
+    if unknown := [name for name in chosen if name not in NAMES]:
+        sys.exit(f"there is no benchmark {unknown[0]!r}; choose from {', '.join(NAMES)}")
+    os.environ.update(ONE_THREAD)
+    for name in chosen:
+        benchmark = import_module(f"benchmarks.{name}")
+        print(f"\n{name}: {(benchmark.__doc__ or '').splitlines()[0]}", flush=True)
+        benchmark.main()
+
+
+main()
