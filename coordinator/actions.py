@@ -42,6 +42,8 @@ class Event:
     round: int
     text: str
     agent: str | None = None
+    #: The links that a fault struck, if it named any.
+    edges: tuple[tuple[str, str], ...] | None = None
 
 
 @dataclass(frozen=True, slots=True)

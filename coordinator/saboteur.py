@@ -81,7 +81,7 @@ class Saboteur:
         if not lifted:
             self._frame_faults.append(fault)
         text = f"{fault.kind} {'lifted' if lifted else 'injected'} on {_scope(fault)}"
-        return [Event(fault.kind, round_, text), *self.disturbance()]
+        return [Event(fault.kind, round_, text, edges=fault.edges), *self.disturbance()]
 
     def count(self, fired: Mapping[FrameFaultKind, int]) -> None:
         self.counts.update(fired)
@@ -114,7 +114,7 @@ class Saboteur:
         span = "for good" if seconds is None else f"for {seconds:g} s"
         fire = Tell(self._targets(fault), Fire(number=number, fault=fault))
         if isinstance(fault, Cut):
-            event = Event("cut", round_, f"cut {_scope(fault)} {span}")
+            event = Event("cut", round_, f"cut {_scope(fault)} {span}", edges=fault.edges)
             return [WriteTally(self.tally()), event, fire]
         own = fault.target == COORDINATOR
         who = "the coordinator" if own else f"agent {fault.target!r}"

@@ -20,12 +20,13 @@ from proxmesh.readers.topology import from_networkx
 from proxmesh.results.folder import RunFolder
 from proxmesh.results.result import Result
 from proxmesh.runfile import load, parse, parse_options
+from proxmesh.runfile.schema import Options
 from proxmesh.stopping import stop_on
 from proxpda.agent import Agent
 from proxpda.errors import InputError
 from proxpda.objectives import adopt
 from proxpda.steps import LocalProblem
-from proxpda.wording import counted, listing
+from proxpda.wording import counted, listing, quoted, suggestion
 
 AnyPath = str | PathLike[str]
 #: A run that is ready to go, given the event that stops it.
@@ -122,6 +123,16 @@ class _Given:
 def job_for(
     objectives: Sequence[Any] | Mapping[Any, Any], graph: Any, options: Mapping[str, Any]
 ) -> Job:
+    from networkx import Graph
+
+    if not isinstance(graph, Graph):
+        raise InputError(
+            f"the graph must be a networkx graph, not a {type(graph).__name__}; "
+            "networkx.Graph(edges) makes one"
+        )
+    known = (*_SHORTHANDS, *Options.model_fields)
+    if unknown := [keyword for keyword in options if keyword not in known]:
+        raise InputError(f"unknown keyword {quoted(unknown[0])}; {suggestion(unknown[0], known)}")
     topology = from_networkx(graph)
     if isinstance(objectives, Mapping):
         given = {str(node): objective for node, objective in objectives.items()}

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 
 from coordinator.journal import Records
@@ -64,9 +65,23 @@ class RunFolder:
                     f"{self.path} holds another run; go on with it by --resume, "
                     "or choose another --out"
                 )
-            yield lock
+            aside = self.path / self.name_for_resume()
+            try:
+                yield lock
+            except InputError:
+                # A resume that is refused leaves the folder as it was.
+                if aside.is_dir() and not self._results():
+                    for path in aside.iterdir():
+                        path.replace(self.path / path.name)
+                    aside.rmdir()
+                raise
         finally:
             os.close(lock)
+
+    def name_for_resume(self) -> str:
+        """Where the next resume puts the result that it replaces."""
+        names = (f"before-resume-{number}" for number in count(1))
+        return next(name for name in names if not (self.path / name).exists())
 
     def set_results_aside(self, name: str) -> None:
         """Move the result files into a folder beneath, so that new ones replace nothing."""

@@ -1,7 +1,6 @@
 """What `--resume` checks and puts aside before a run goes on."""
 
 import logging
-from itertools import count
 
 from coordinator.admission import check_same_run
 from proxmesh.job import Job
@@ -23,6 +22,5 @@ def prepare_resume(job: Job, folder: RunFolder) -> Result | None:
         tolerance = stored.details["settings"]["stop"].get("tolerance")
         if stored.status == "converged" and tolerance == job.options.stop.tolerance:
             return stored
-    names = (f"before-resume-{number}" for number in count(1))
-    folder.set_results_aside(next(name for name in names if not (folder.path / name).exists()))
+    folder.set_results_aside(folder.name_for_resume())
     return None

@@ -7,6 +7,7 @@ import time
 
 import networkx as nx
 import numpy as np
+import psutil
 import pytest
 
 import proxmesh
@@ -155,7 +156,7 @@ def test_a_gradient_of_a_minute_evicts_nobody_and_status_names_it(tmp_path):
         status = json.loads(cli("status", coordinator_of(tmp_path / "out")[1], "--json").stdout)
         (tmp_path / "go").touch()
         assert run.wait(PATIENCE) == 0
-    assert status["straggler"]["id"] == "1"
+    assert status["straggler"] == "1"
     assert_same_bits(proxmesh.Result.load(tmp_path / "out"), proxmesh.run(path, backend="sim"))
 
 
