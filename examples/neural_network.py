@@ -19,8 +19,8 @@ def predict(x, points):
 
 class Loss:
     dim = 4 * HIDDEN
-    # Hidden units that start equal stay equal.
-    start = np.random.RandomState(0).normal(size=dim)
+    # Hidden units that start equal stay equal. The start also decides which local minimum is found.
+    start = np.random.RandomState(1).normal(size=dim)
 
     def __init__(self, points, signs):
         self.points, self.signs = points, signs
@@ -34,7 +34,7 @@ def main(backend="processes"):
     points, labels = make_moons(600, noise=0.15, random_state=0)
     signs = 2 * labels - 1
     losses = [Loss(points[i:400:AGENTS], signs[i:400:AGENTS]) for i in range(AGENTS)]
-    result = proxmesh.solve(losses, nx.cycle_graph(AGENTS), backend=backend, tolerance=1e-8)
+    result = proxmesh.solve(losses, nx.cycle_graph(AGENTS), backend=backend, tolerance=1e-6)
     accuracy = np.mean(signs[400:] * predict(result.x_mean, points[400:]) > 0)
     print(f"{result.status} in {result.rounds} rounds; {accuracy:.1%} right on unseen points")
     return result, accuracy

@@ -20,11 +20,16 @@ def real_array(value: Any) -> Array | None:
 
 
 def finite_array(value: Any, name: str, shape: tuple[int | None, ...]) -> Array:
-    """A checked copy; None in `shape` is any length, and missing leading axes count as 1."""
+    """A checked copy; None in `shape` is any length, and missing leading axes count as 1.
+
+    A vector may be given as a single row or column.
+    """
     given = real_array(value)
     if given is None:
         raise InputError(f"{name} must be an array of real numbers, not {type(value).__name__}")
     array = given.reshape((1,) * (len(shape) - given.ndim) + given.shape)
+    if len(shape) == 1 and given.ndim == 2 and 1 in given.shape:
+        array = given.ravel()
     if array.ndim != len(shape) or any(
         wanted not in (None, length) for wanted, length in zip(shape, array.shape, strict=True)
     ):

@@ -119,7 +119,9 @@ class Factorization(TableProblem):
     standardize: bool = False
     split: Annotated[Literal["contiguous", "shuffled"], Loose] = "contiguous"
     rank: Count
-    gamma: NonNegative = Field(0.001, description="The weight of the dictionary's squared norm.")
+    gamma: NonNegative | None = Field(
+        None, description="The weight of the dictionary's squared norm; by default it follows l1."
+    )
     tau: Positive = Field(10.0, description="The bound on each code's squared norm.")
     l1: NonNegative = Field(0.0, description="The weight of the codes' ℓ1 norm.")
     nonnegative: bool = False

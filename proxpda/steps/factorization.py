@@ -113,7 +113,9 @@ class FactorizationStep:
         # X = 0 is a fixed point, so all agents start from the same random directions.
         x = np.random.default_rng(self._shard.seed).standard_normal(self._shape)
         if self._shard.nonnegative:
-            # Some atom must lean towards the data, or every code stays at 0.
+            # Some atom must lean towards the data, or every code stays at 0. With no negative
+            # entry, it leans the same way at all agents if the data has none either.
+            x[:, 0] = np.abs(x[:, 0])
             x[:, 0] *= math.copysign(1.0, x[:, 0] @ self._shard.columns.sum(axis=1))
         x *= self._shard.atom_length() / np.linalg.norm(x, axis=0)
         return {"x": x}, x.ravel()

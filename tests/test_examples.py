@@ -1,0 +1,89 @@
+"""Every file in examples/ runs, and finds what it says."""
+
+import runpy
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import ruamel.yaml
+
+import proxmesh
+from proxpda.agent import Agent
+from tests.support import PATIENCE, ROOT, assert_same_bits
+
+EXAMPLES = ROOT / "examples"
+RUN_FILES = sorted(path.name for path in EXAMPLES.glob("*.yaml"))
+SCRIPTS = sorted(path.name for path in EXAMPLES.glob("*.py") if "__main__" in path.read_text())
+
+
+def run(name):
+    result = proxmesh.run(EXAMPLES / name, backend="sim")
+    assert result.success, result.message
+    return result
+
+
+def names_in(script):
+    return runpy.run_path(str(EXAMPLES / script))
+
+
+def test_no_example_is_left_out():
+    own = (ROOT / "tests/test_examples.py").read_text()
+    assert [name for name in RUN_FILES + SCRIPTS if f'"{name}"' not in own] == []
+    problems = [ruamel.yaml.YAML(typ="safe").load(EXAMPLES / name)["problem"] for name in RUN_FILES]
+    factories = {problem["factory"].split(":")[0] for problem in problems if "factory" in problem}
+    files = {path.name for path in EXAMPLES.iterdir() if path.is_file()}
+    assert files == {*RUN_FILES, *SCRIPTS, *factories}
+
+
+def test_logistic_regression_on_a_good_and_a_bad_day():
+    clean, disturbed = run("logistic.yaml"), run("faults.yaml")
+    assert clean.details["accuracy"] > 0.97
+    assert disturbed.faults.keys() == {"drop", "cut", "kill"}
+    assert_same_bits(disturbed, clean)
+
+
+def test_own_objective():
+    # The five wells lie evenly around 2.
+    np.testing.assert_allclose(run("own_objective.yaml").x, 2, atol=1e-5)
+
+
+def test_dispatch_meets_the_demand_at_one_price():
+    result, make = run("dispatch.yaml"), names_in("dispatch.py")["Generator"]
+    generators = [make(Agent(str(index), index, 6)) for index in range(6)]
+    assert result.x.sum() == pytest.approx(sum(own.target[0] for own in generators), abs=1e-6)
+    prices = [own.gradient(output) for own, output in zip(generators, result.x, strict=True)]
+    np.testing.assert_allclose(prices, -result.arrays["multipliers"].mean(), atol=1e-6)
+    assert any(own.ripple * own.pitch**2 > 2 * own.square for own in generators), "nonconvex"
+
+
+def test_the_digits_dictionary_is_sparse_and_fits():
+    result = run("digits_dictionary.yaml")
+    codes = result.arrays["codes"]
+    assert (result.x.shape, codes.shape) == ((4, 64, 16), (16, 1797))
+    assert codes.min() == 0
+    assert np.mean(codes == 0) > 0.6
+    # An image's norm is about 62.
+    assert result.details["rms_error"] < 27
+
+
+def test_robust_pca_recovers_the_low_rank_part():
+    result, error = names_in("robust_pca.py")["main"]()
+    assert result.success
+    assert error < 0.02
+
+
+def test_sensors_find_their_positions():
+    result, error = names_in("sensor_localization.py")["main"]("sim")
+    assert result.success
+    assert error < 0.03
+
+
+@pytest.mark.slow
+def test_the_neural_network_learns_when_run_as_a_script(tmp_path):
+    command = [sys.executable, EXAMPLES / "neural_network.py"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.startswith("converged")
+    # A straight line gets under 90% right.
+    assert float(done.stdout.split("; ")[1].split("%")[0]) > 96
