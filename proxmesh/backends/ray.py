@@ -32,8 +32,8 @@ log = logging.getLogger(__name__)
 
 _RESTARTS_MAX = 100
 _POLL_SECONDS = 0.1
-#: How long actors have to clear up before they are ended.
-_LEAVE_SECONDS = 2.0
+#: How long actors have to clear up before they are ended, and after Ctrl-C or a loss.
+_LEAVE_SECONDS, _HURRIED_SECONDS = 15.0, 1.0
 
 
 def launch(launch: Launch) -> Result:
@@ -53,19 +53,26 @@ def launch(launch: Launch) -> Result:
                 for actor, group in zip(actors, groups, strict=True)
             ]
             result = supervise(launch, listening, credentials, groups=[])
-            ray.wait(serving, num_returns=len(serving), timeout=_LEAVE_SECONDS)
+            patience = _HURRIED_SECONDS if launch.stop.is_set() or result.lost else _LEAVE_SECONDS
+            ray.wait(serving, num_returns=len(serving), timeout=patience)
             return result
 
 
 @contextmanager
 def _cluster() -> Iterator[None]:
     """Use the caller's connection to Ray, or make one for this run."""
+    address = os.environ.get("RAY_ADDRESS") or "auto"
+    if ray.util.client.ray.is_connected() or (not ray.is_initialized() and "://" in address):
+        raise InputError(
+            "agents cannot reach a coordinator behind Ray Client; run this on a node of the "
+            "cluster, with RAY_ADDRESS unset or the head's HOST:PORT"
+        )
     if ray.is_initialized():
         yield
         return
     handler = signal.getsignal(signal.SIGTERM)
     try:
-        ray.init(os.environ.get("RAY_ADDRESS") or "auto", logging_level=logging.WARNING)
+        ray.init(address, logging_level=logging.WARNING)
     except (ConnectionError, ValueError) as error:
         raise InputError(
             f"cannot join a Ray cluster ({error}); run this on a node of one, or start one with "

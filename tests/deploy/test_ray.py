@@ -11,7 +11,7 @@ from proxmesh import Result
 from tests.deploy.ray_cluster import ray_cluster
 from tests.deploy.runs import SHAPES, hold, paced, write_cancer
 from tests.deploy.site import assert_ends
-from tests.support import assert_same_bits, wait_for, write_run
+from tests.support import assert_same_bits, started, wait_for, write_run
 
 pytestmark = [
     pytest.mark.slow,
@@ -92,8 +92,14 @@ def test_a_stopped_run_is_resumed(cluster, site):
     assert_same_bits(Result.load(site.out), clean)
 
 
-def test_without_a_cluster_it_says_how_to_start_one(cluster, site):
+@pytest.mark.parametrize(
+    ("address", "cure"), [("", "ray start --head"), ("ray://127.0.0.1:1", "Ray Client")]
+)
+def test_without_a_cluster_of_its_own_it_says_what_to_do(address, cure, cluster, site):
     write_run(site.folder, topology="ring:4", problem={"kind": "quadratic"})
-    nowhere = {"RAY_ADDRESS": "", "RAY_TMPDIR": str(site.folder)}
-    running = site.start("run", "run.yaml", "--backend=ray", on=cluster.head, **nowhere)
-    assert_ends(running, 2, "ray start --head")
+    nowhere = cluster.env | {"RAY_ADDRESS": address, "RAY_TMPDIR": str(site.folder)}
+    # Ray also looks for a cluster among the machine's processes, so it is shown none.
+    alone = (*cluster.head.prefix, "unshare", "--pid", "--fork", "--mount-proc")
+    words = "run", "run.yaml", "--backend=ray"
+    with started(*words, env=nowhere, cwd=site.folder, prefix=alone) as running:
+        assert_ends(running, 2, cure)
