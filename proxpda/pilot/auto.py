@@ -85,6 +85,9 @@ class AutoBeta:
         elif imbalance > RAISE_ABOVE:
             self.overcut = self.cuts > 0
             self._raise_to(self.beta * factor)
+        elif window.outrunning:
+            # The multipliers move at a pace set by β, and a cut would leave them further behind.
+            return
         elif imbalance < cut_below and window.improving and round_ >= self.hold_until:
             stable = self.stiffness * (SAFE_SHARE if self.overcut else BOLD_SHARE)
             target = max(self.beta * factor, stable, self.floor, survey.beta_floor)

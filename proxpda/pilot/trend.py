@@ -27,6 +27,9 @@ class Window:
     lagrangian: float | None = None
     fall: float = 0.0
     path: float = 0.0
+    #: `Measures.pairing` in the window's first and last rounds.
+    first_pairing: float | None = None
+    pairing: float = 0.0
     #: The least `log_residual` of the earlier windows of this β.
     best: float | None = None
     #: `Survey.patient`.
@@ -42,7 +45,9 @@ class Window:
             if self.lagrangian is not None:
                 self.fall += self.lagrangian - lagrangian
                 self.path += abs(self.lagrangian - lagrangian)
-            self.lagrangian = lagrangian
+            self.lagrangian, self.pairing = lagrangian, row.pairing
+            if self.first_pairing is None:
+                self.first_pairing = row.pairing
             # A round in which nothing moved, such as a metric's first, shows no trend.
             if residual > 0.0:
                 self.rounds += 1
@@ -79,6 +84,12 @@ class Window:
     def drifting(self) -> bool:
         """Whether the agents are going downhill together."""
         return self.descending and self.imbalance < 0.5
+
+    @property
+    def outrunning(self) -> bool:
+        """Whether the Lagrangian fell only because the multipliers reward a growing violation."""
+        reward = min(self.first_pairing or 0.0, 0.0) - self.pairing
+        return self.descending and reward > self.fall
 
     @property
     def improving(self) -> bool:
