@@ -140,7 +140,14 @@ def decode(content: bytes, origin: str, encoding: str | None = None) -> str:
         raise InputError(f"{origin} is not text, nor in a binary format that proxmesh reads")
     # Marks also turn up inside files that were joined, and Ctrl-Z ends old DOS files.
     text = text.replace("\ufeff", "").rstrip("\x1a")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return _unfenced(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def _unfenced(text: str) -> str:
+    """Text that was pasted with its Markdown fence. Lines keep their numbers."""
+    if not (fence := re.match(r"(\s*)```.*", text)):
+        return text
+    return fence[1] + text[fence.end() :].rstrip().removesuffix("```")
 
 
 def _wide_encoding(content: bytes) -> str | None:

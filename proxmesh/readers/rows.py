@@ -15,6 +15,8 @@ Row = tuple[int, list[str]]
 
 #: As a delimiter, a space stands for any run of spaces and tabs.
 WHITESPACE = " "
+#: The first cell of a last row that adds up the others.
+TOTALS = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean):?", re.IGNORECASE)
 
 _SAMPLE_LINES = 200
 _SAMPLE_CELLS = 5_000

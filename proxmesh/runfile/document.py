@@ -71,7 +71,17 @@ class _Builder:
         event = next(stream)
         if stream is self.stream:
             self.seen.append(event)
+            if isinstance(event, events.ScalarEvent) and not event.value.isascii():
+                event.value = self.whole_characters(event)
         return event
+
+    def whole_characters(self, event: Any) -> str:
+        """JSON escapes a character past U+FFFF as two halves, which the parser leaves apart."""
+        try:
+            return str(event.value.encode("utf-16", "surrogatepass").decode("utf-16"))
+        except UnicodeError:
+            cause = f"{quoted(event.value)} holds half of a character; write it out in UTF-8"
+            raise self.error(event, cause) from None
 
     def value(self, event: Any, stream: Iterator[Any], place: Place) -> Any:
         if isinstance(event, events.AliasEvent):

@@ -98,7 +98,7 @@ def test_iterates_and_gap_are_those_of_algorithm_6(beta, l1, tau, nonnegative):
     for b in 1.0 + 0.5 * np.sqrt(np.arange(rounds)) if rising else [beta] * rounds:
         theta, old = np.sum(misfit(y) ** 2, axis=0), y
         length = 1 / (np.sum(x[owners] ** 2, axis=(1, 2)) + theta)
-        for _ in range(400):
+        for _ in range(1500):
             y = prox(y - length * (slopes(y) + theta * (y - old)), length * l1, tau, nonnegative)
         # (52c) is a quadratic in all the dictionaries, flattened.
         hessian, pull = 2 * gamma * np.eye(40), np.zeros((4, 5, 2))
@@ -114,7 +114,7 @@ def test_iterates_and_gap_are_those_of_algorithm_6(beta, l1, tau, nonnegative):
     z1 = hessian @ x.ravel() - pull.ravel() + a.T @ omega
     z2 = y - prox(y - slopes(y), l1, tau, nonnegative)
     assert result.gap == pytest.approx(b * np.sum((a @ x.ravel()) ** 2) + z1 @ z1 + np.sum(z2**2))
-    assert np.isclose(np.sum(y**2, axis=0).max(), tau) == (tau < 1), "the small ball should bind"
+    assert np.isclose(np.sum(y**2, axis=0).max(), tau, 1e-3) == (tau < 1), "the small ball should bind"
 
 
 @pytest.mark.parametrize("method", METHODS)

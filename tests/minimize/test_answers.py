@@ -32,7 +32,7 @@ def test_kkt_residuals_are_small_and_slsqp_does_no_better(method, layout, seed, 
 def test_hock_schittkowski_problems_reach_their_published_optima(number, method):
     problem = PROBLEMS[number]
     # The minimum of problem 49 is flat to the fourth order, which gradient steps cross slowly.
-    tol = 1e-8 if number == 49 and "gpda" in method else None
+    tol = 1e-9 if number == 49 and "gpda" in method else None
     result = minimize(problem.fun, problem.start, A=problem.A, b=problem.b, method=method, tol=tol)
     assert result.fun == pytest.approx(problem.minimum, abs=1e-6)
     np.testing.assert_allclose(np.dot(problem.A, result.x), problem.b, atol=1e-6)

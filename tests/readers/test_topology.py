@@ -55,6 +55,9 @@ SAME_GRAPH = {
     "header": "a b\n" + LIST,
     "title and header": "Our backbone network\nsource,target\n" + LIST.replace(" ", ","),
     "named columns": "id,to,from\n7,1,0\n8,2,0\n9,2,1\n10,3,2\n",
+    "group titles": "Ends,,Link\nfrom,to,length\n,,km\n" + LIST.replace(" ", ","),
+    "totals": "from,to,km\n0,1,5\n0,2,5\n1,2,5\n2,3,5\nTotal,,20\n",
+    "markdown fence": f"```text\n{LIST}```\n",
     "weights": LIST.replace("\n", " 2\n"),
     "some weights": LIST.replace("1 2", "1 2 0.5"),
     "arrows": LIST.replace(" ", " -> "),
@@ -67,12 +70,14 @@ SAME_GRAPH = {
     "upper triangle": "0 1 1 0\n0 0 1 0\n0 0 0 1\n0 0 0 0\n",
     "labelled matrix": ",0,1,2,3\n0,0,1,1,0\n1,1,0,1,0\n3,0,0,1,0\n2,1,1,0,1\n",
     "matrix with blanks": ",0,1,2,3\n0,,1,1,\n1,1,,1,\n2,1,1,,1\n3,,,1,\n",
+    "matrix with totals": ",0,1,2,3\n0,,1,1,\n1,1,,1,\n2,1,1,,1\n3,,,1,\nSum,2,2,3,1\n",
     "gml": GML,
     "gml that is a multigraph": "\n".join(nx.generate_gml(nx.MultiGraph([*EDGES, (0, 1)]))),
     "gml in a code page": GML.encode("cp1252"),
     "graphml": GRAPHML,
     "graphml in utf-16": ('\n<?xml version="1.0" encoding="UTF-16"?>' + GRAPHML).encode("utf-16"),
     "node-link": json.dumps(nx.node_link_data(GRAPH, edges="edges")),
+    "json under a comment": "// exported\n" + json.dumps({"links": EDGES}),
     "d3": json.dumps({"nodes": [{}] * 4, "links": [{"source": a, "target": b} for a, b in EDGES]}),
 }
 
@@ -111,6 +116,7 @@ def test_what_was_merged_is_said_and_labels_are_kept(read, caplog):
         (",A,B,C\na,0,1,0\nb,1,0,1\nc,0,1,0\n", ("a", "b", "c")),
         ("1 2 5\n2 3 1\n3 1 2\n", ("1", "2", "3")),
         ("0 1\n1 2\n", ("0", "1", "2")),
+        ("1,2,0.5\n2,3,0.5\nsum,3,0.5\n", ("1", "2", "3", "sum")),
         ("alone\n", ("alone",)),
     ],
 )
@@ -129,6 +135,7 @@ def test_agents_keep_their_names_and_order(read, content, agents):
         ("0 1 1\n1 0 1\n1 1 0\n0 1 0\n", "square matrix"),
         ("0 1 2\n1 0 3\n2 1 0\n", "topology.layout"),
         (",x,y,z\na,0,1,1\nb,1,0,1\nc,1,1,0\n", "square matrix"),
+        (",a,b,c\na,0,1,1\nb,1,0,#REF!\nc,1,1,0\n", "line 3: '#REF!' is not a number"),
         (GML.replace("target 3 ]", "target 9 ]"), "GML.*9"),
         (GML.replace("id 1", "id 0"), "duplicated"),
         (GML[:-1], "not a readable GML"),
@@ -142,11 +149,16 @@ def test_agents_keep_their_names_and_order(read, content, agents):
         ('{"links": [], "links": []}', "repeated"),
         ("digraph G {\n a -> b\n}", "DOT"),
     ],
-    ids=range(20),
+    ids=range(21),
 )
 def test_refusals(read, content, message):
     with pytest.raises(InputError, match=f"graph.*{message}"):
         read(content)
+
+
+@pytest.mark.parametrize("twin", ["BERN", "Bern.", "Ｂｅｒｎ"])
+def test_names_that_look_alike_get_a_note(read, twin):
+    assert f"took 'Bern' and '{twin}' as two agents" in read(f"Bern Oslo\nOslo {twin}\n").notes
 
 
 def test_options(read):

@@ -65,6 +65,15 @@ def test_windows_files(read, encoding):
 
 def test_a_file_pasted_from_a_web_page(read):
     assert read(FULL.replace(": ", ":\xa0").replace("  ", "\xa0 ")) == read(FULL)
+    assert read(f"```yaml{FULL}```\n") == read(FULL)
+
+
+def test_json_escapes_of_characters_beyond_the_basic_plane(read):
+    text = json.dumps({"topology": [["🙂", "é"]], "problem": {"kind": "quadratic"}})
+    assert "\\ud83d\\ude42" in text
+    assert topology_of(read(text)).agents == ("🙂", "é")
+    with pytest.raises(InputError, match=r"line 1: .*half of a character"):
+        read(text.replace("\\ude42", ""))
 
 
 def test_defaults_follow_the_kind(read):

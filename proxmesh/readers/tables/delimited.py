@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from proxmesh.readers.numerals import is_number
-from proxmesh.readers.rows import Row
+from proxmesh.readers.rows import TOTALS, Row
 from proxmesh.readers.tables.columns import SEPARATOR, assemble
 from proxmesh.readers.tables.layout import (
     COMMENT_MARKS,
@@ -33,7 +33,6 @@ _HEAD_ROWS = 300
 #: Small batches stay in the processor's cache, and give the garbage collector little to do.
 _BATCH_ROWS = 256
 _FOOTER_ROWS_MAX = 10
-_TOTALS = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean):?", re.IGNORECASE)
 _TEXT = re.compile(r"[^\0\s]")
 
 
@@ -150,7 +149,7 @@ class _Body:
     def _ends_in_footer(self) -> bool:
         *earlier, last = self._batch
         texts = filled(last)
-        if _TOTALS.fullmatch(texts[0]):
+        if TOTALS.fullmatch(texts[0]):
             return not any(texts[0] in filled(cells) for cells in earlier)
         return len(texts) == 1 and self.layout.width > 2 and not is_number(texts[0])
 
@@ -170,7 +169,7 @@ def _is_remark(cells: list[str]) -> bool:
     """Words such as `Source: …` or `(569 rows)`, and not a row that was cut short."""
     texts = filled(cells)
     return not is_number(texts[0]) and (
-        not any(map(is_number, texts)) or texts[0].endswith(":") or bool(_TOTALS.match(texts[0]))
+        not any(map(is_number, texts)) or texts[0].endswith(":") or bool(TOTALS.match(texts[0]))
     )
 
 

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _GML_START = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE)
 _GML_TOKEN = re.compile(r'"[^"]*"|#.*|([][])')
+_LEADING_COMMENTS = re.compile(r"\A(?:\s*+(?:#|//).*+)++(?=\s*+[{\[<])")
 _XML_ENCODING = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)")
 _DOT_OR_PAJEK = re.compile(r"\s*((strict\s+)?(di)?graph\b[^\n]*\{|\*vertices)", re.IGNORECASE)
 
@@ -33,6 +34,7 @@ def read_graph(path: Path, options: "Graph") -> Sketch:
     declared = _XML_ENCODING.match(content)
     encoding = declared[1].decode() if declared and b"utf" not in declared[1].lower() else None
     text = decode(content, origin, options.encoding or encoding)
+    text = _LEADING_COMMENTS.sub(lambda lines: "\n" * lines[0].count("\n"), text)
     first = text.lstrip()[:1]
     if first == "<":
         return _read_graphml(text, origin)

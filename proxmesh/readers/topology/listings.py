@@ -10,7 +10,7 @@ import numpy as np
 
 from proxmesh.readers.limits import EDGES_MAX
 from proxmesh.readers.numerals import is_empty, is_number, parse_number
-from proxmesh.readers.rows import WHITESPACE, Row, split_rows
+from proxmesh.readers.rows import TOTALS, WHITESPACE, Row, split_rows
 from proxmesh.readers.topology.graph import Sketch, require_size
 from proxpda.arrays import Array
 from proxpda.errors import InputError
@@ -46,9 +46,14 @@ def read_listing(text: str, origin: str, options: "Graph") -> Sketch:
     notes = []
     while len(rows) > 1 and len(notes) < TITLES_MAX and _is_title(rows, delimiter):
         notes.append(f"ignored the title on line {rows.pop(0)[0]}")
+    if options.header is not False and (above := _rows_above_header(rows)):
+        notes += [f"ignored the title on line {line}" for line, _ in rows[:above]]
+        del rows[:above]
+    if len(rows) > 2 and _is_total(rows):
+        notes.append(f"ignored the totals on line {rows.pop()[0]}")
     sketch = None
     if options.layout != "edges" and rows:
-        sketch = _matrix([cells for _, cells in rows], origin, options.layout == "matrix")
+        sketch = _matrix(rows, origin, options.layout == "matrix")
     sketch = sketch or _edges(rows, origin, options)
     sketch.notes[:0] = notes
     return sketch
@@ -73,6 +78,25 @@ def _is_title(rows: Sequence[Row], delimiter: str) -> bool:
         return False
     words = {cell for cell in first if not is_number(cell)}
     return all(words.isdisjoint(cells) for _, cells in rows[1:])
+
+
+def _rows_above_header(rows: Sequence[Row]) -> int:
+    """How many rows of words, such as group titles, stand above `source,target,…`."""
+    for index, (_, cells) in enumerate(rows[:TITLES_MAX]):
+        if len(cells) > 2 and _named_ends(cells):
+            words = {cell for _, above in rows[:index] for cell in above if cell}
+            return index if all(words.isdisjoint(below) for _, below in rows[index:]) else 0
+    return 0
+
+
+def _is_total(rows: Sequence[Row]) -> bool:
+    """Whether the last row adds up weights, and is neither an edge nor a row of a matrix."""
+    word, *sums = rows[-1][1]
+    if not (TOTALS.fullmatch(word) and sums[1:] and all(is_number(c) or not c for c in sums)):
+        return False
+    # In `sum,4,0.5`, the 4 may be an agent.
+    is_sum = not sums[0] or not rows[0][1][0]
+    return is_sum and not any(word in cells for _, cells in rows[:-1])
 
 
 def _matrix_market(rows: Sequence[Row], origin: str) -> Sketch:
@@ -109,8 +133,9 @@ def _named_square(rows: list[list[str]]) -> tuple[list[str] | None, list[list[st
     return None, rows
 
 
-def _matrix(rows: list[list[str]], origin: str, demanded: bool) -> Sketch | None:
+def _matrix(numbered: Sequence[Row], origin: str, demanded: bool) -> Sketch | None:
     """The graph, if the rows are a square of numbers."""
+    rows = [cells for _, cells in numbered]
     names, body = _named_square(rows)
     # An empty corner beside the names leaves no doubt.
     certain = demanded or (names is not None and not rows[0][0])
@@ -121,10 +146,7 @@ def _matrix(rows: list[list[str]], origin: str, demanded: bool) -> Sketch | None
         values = None if None in known.values() else [[known[c] for c in row] for row in body]
     if values is None:
         if certain:
-            raise InputError(
-                f"{origin} is not an adjacency matrix: its {counted(len(body), 'row')} "
-                f"must each hold {counted(len(body), 'number')}"
-            )
+            raise _no_matrix(numbered[len(rows) - len(body) :], body, origin)
         return None
     matrix = np.array(values, dtype=float)
     binary = np.isin(matrix, (0, 1)).all()
@@ -141,6 +163,20 @@ def _matrix(rows: list[list[str]], origin: str, demanded: bool) -> Sketch | None
             "set topology.layout to `matrix` or `edges`"
         )
     return None
+
+
+def _no_matrix(rows: Sequence[Row], body: list[list[str]], origin: str) -> InputError:
+    words = (cell for cells in body for cell in cells if _weight(cell) is None)
+    if all(len(cells) == len(body) for cells in body) and (word := next(words, None)):
+        line = next(line for line, cells in rows if word in cells)
+        return InputError(
+            f"{origin}, line {line}: {quoted(word)} is not a number; write 1 for an edge, "
+            "and 0 for none"
+        )
+    return InputError(
+        f"{origin} is not an adjacency matrix: its {counted(len(body), 'row')} "
+        f"must each hold {counted(len(body), 'number')}"
+    )
 
 
 def _weight(cell: str) -> float | None:
@@ -184,6 +220,8 @@ def _edges(rows: list[Row], origin: str, options: "Graph") -> Sketch:
         columns = _named_ends(header) or ((0, 1) if header[0] else (1, 2))
         rows = [row for row in rows if row[1] != header]
         sketch.notes.append(f"took line {line} as a header")
+        if rows and _is_units(rows[0][1], columns):
+            sketch.notes.append(f"ignored the units on line {rows.pop(0)[0]}")
         if options.layout is None and _named_ends(header) is None:
             _require_edge_list([(line, cells[columns[0] :]) for line, cells in rows], origin)
     elif options.layout is None:
@@ -198,6 +236,11 @@ def _edges(rows: list[Row], origin: str, options: "Graph") -> Sketch:
     if twins := _twins([cells[index] for _, cells in rows for index in columns if cells[1:]]):
         sketch.notes.append(f"took {quoted(twins[0])} and {quoted(twins[1])} as two agents")
     return sketch
+
+
+def _is_units(cells: list[str], columns: tuple[int, int]) -> bool:
+    ends = [cells[index] for index in columns if index < len(cells)]
+    return not any(ends) and not any(map(is_number, cells))
 
 
 def _ends(line: int, cells: list[str], columns: tuple[int, int], origin: str) -> tuple[str, str]:
@@ -218,11 +261,12 @@ def _whole(name: str) -> str:
 
 
 def _twins(names: Sequence[str]) -> tuple[str, str] | None:
-    """Two names that differ only in case."""
+    """Two names that differ only in case, in the width of letters, or by a stray last mark."""
     first: dict[str, str] = {}
     for name in dict.fromkeys(names):
-        if first.setdefault(name.casefold(), name) != name:
-            return first[name.casefold()], name
+        key = unicodedata.normalize("NFKC", name).casefold().rstrip(".,;:")
+        if first.setdefault(key, name) != name:
+            return first[key], name
     return None
 
 
