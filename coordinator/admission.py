@@ -14,6 +14,8 @@ from protocol.summary import Summary
 from proxpda.errors import InputError
 
 _SAME_DATA = "give it the data and objective that it began with, or start a new run"
+#: A measured curvature differs in its last digits between machines and releases of numpy.
+_FACT_TOLERANCE = 1e-6
 
 
 class Misfit(InputError):
@@ -57,7 +59,7 @@ def check_same_share(agent: str, member: Member, share: Share) -> None:
     # Another release may know other facts.
     pairs = [(share.facts[name], was.facts[name]) for name in share.facts.keys() & was.facts.keys()]
     pairs.append((share.lipschitz or 0.0, was.lipschitz or 0.0))
-    if not all(math.isclose(now, then, rel_tol=1e-9) for now, then in pairs):
+    if not all(math.isclose(now, then, rel_tol=_FACT_TOLERANCE) for now, then in pairs):
         raise Misfit(f"agent {agent!r} has another objective than when the run began; {_SAME_DATA}")
 
 
