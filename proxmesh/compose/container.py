@@ -41,7 +41,7 @@ def coordinate(arguments: Sequence[str], stop: threading.Event) -> int:
     _give_up_root()
     # From here, messages name a run's folder as the host's user finds it in the project.
     os.chdir(RESULTS.parent)
-    resume = bool(os.environ.get(RESUME_VARIABLE))
+    resume = os.environ.get(RESUME_VARIABLE, "").lower() not in ("", "0", "no", "false")
     while not stop.is_set():
         if _UNFINISHED.exists():
             folder, flags = RunFolder(Path(_UNFINISHED.read_text())), ["--crashed"]

@@ -1,6 +1,7 @@
 """Start a coordinator and agents one by one, as people do on separate machines."""
 
 import re
+import socket
 from contextlib import ExitStack
 
 from protocol.address import Address
@@ -33,6 +34,13 @@ class Site(ExitStack):
 
     def agent(self, agent, *more, **options):
         return self.start("agent", f"--coordinator={self.url}", f"--id={agent}", *more, **options)
+
+    def vacant_address(self):
+        """Nobody listens there, and no other test is given its port."""
+        held = self.enter_context(socket.socket())
+        held.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        held.bind((ANYWHERE.host, 0))
+        return Address.of(held)
 
     def wait_for_event(self, kind):
         wait_for(lambda: has_event(events(self.out), kind), f"the event {kind!r}")

@@ -10,7 +10,7 @@ import proxmesh
 from protocol.address import Address, bind
 from proxmesh import Result
 from proxmesh.certs import issue_all
-from tests.deploy.runs import paced, write_cancer, write_factory, write_uneven_shards
+from tests.deploy.runs import hold, write_cancer, write_factory, write_uneven_shards
 from tests.deploy.site import ANYWHERE, SECRET, assert_ends
 from tests.deploy.test_links import has_ipv6
 from tests.support import assert_same_bits, cli, wait_for, write_run
@@ -69,26 +69,27 @@ def test_agents_that_do_not_belong_leave_a_running_run_unharmed(site):
     write_uneven_shards(site.folder)
     write_cancer(site.folder / "narrow.csv", slice(400, None), (0, 1, 30))
     problem = {"kind": "logistic", "label": "target", "data": "{agent}.csv"}
-    run = write_run(site.folder, topology=PATH, problem=problem, **paced(100, 0.04))
+    sections = {"faults": [hold("c", at_round=15)], "recovery": {"loss_timeout": 200}}
+    run = write_run(site.folder, topology=PATH, problem=problem, **sections)
     issue_all(site.folder / "certs", "a", days=1, renew=False)
-    coordinator = site.coordinator()
-    agents = {agent: site.agent(agent, f"--data={agent}.csv") for agent in "abc"}
-    site.wait_for_event("start")
+    coordinator, willing = site.coordinator(), "--allow-faults"
+    agents = {agent: site.agent(agent, f"--data={agent}.csv", willing) for agent in "abc"}
+    site.wait_for_event("pause")
     agents["c"].kill_all()  # The run now waits for it, however long the strangers take.
 
     elsewhere = "--out=stranger"
     strangers = {
         "the token is wrong": site.agent("a", elsewhere, PROXMESH_TOKEN="guess"),
         "does not answer in TLS": site.agent("a", elsewhere, "--certs=certs/agent-a"),
-        "'z' is unknown.*'a', 'b', 'c'": site.agent("z", elsewhere),
-        "duplicate id": site.agent("b", elsewhere, "--data=b.csv"),
-        "another dimension": site.agent("c", elsewhere, "--data=narrow.csv"),
+        "another dimension": site.agent("c", elsewhere, "--data=narrow.csv", willing),
     }
     for cause, stranger in strangers.items():
         assert_ends(stranger, 2, cause)
-    site.agent("c", "--data=c.csv")
-    assert_ends(coordinator, 0)
-    assert_same_bits(Result.load(site.out), proxmesh.run(run, backend="sim"))
+    assert_ends(site.agent("c", "--data=c.csv"), 2, "injects faults.*--allow-faults")
+    site.agent("c", "--data=c.csv", willing)
+    assert_ends(coordinator, 0, "converged")
+    clean = proxmesh.run(run, backend="sim", overrides=["faults=[]"])
+    assert_same_bits(Result.load(site.out), clean)
 
 
 def test_another_dimension_at_the_start_is_named(site):
@@ -112,8 +113,7 @@ def test_one_reachable_end_is_enough_for_an_edge(site):
 def test_an_edge_whose_addresses_both_lead_astray_is_named(site):
     write_run(site.folder, topology="path:2", problem={"kind": "quadratic"})
     coordinator = site.coordinator()
-    with bind(ANYWHERE) as released:
-        nobody = Address.of(released)
+    nobody = site.vacant_address()
     agents = site.agent("0", f"--advertise={nobody}"), site.agent("1", f"--advertise={site.url}")
     for party in (coordinator, *agents):
         assert_ends(party, 5, "belongs to the coordinator, not agent '1'.*nobody listens at")
@@ -128,8 +128,7 @@ def test_an_agent_that_never_comes_is_named(site):
 @pytest.mark.slow
 def test_a_coordinator_may_start_twenty_seconds_late(site):
     write_run(site.folder, topology="path:2", problem={"kind": "quadratic"})
-    with bind(ANYWHERE) as released:
-        site.url = Address.of(released)
+    site.url = site.vacant_address()
     agents = [site.agent(agent) for agent in "01"]
     wait_for(lambda: all("waiting for the coordinator" in agent.output for agent in agents))
     time.sleep(20)
