@@ -55,13 +55,13 @@ class RunStatus(Model):
     beta: float | None
     faults: dict[str, int]
     restarts: int
-    #: The id of the agent that is deepest in a long step, or else has computed longest of late.
+    #: The id of the agent that is silent longest, or deepest in a long step, or computes longest.
     straggler: str | None
     agents: list[AgentStatus]
 
 
 def run_status(machine: CoordinatorMachine) -> RunStatus:
-    ended, slowest = machine.conclusion, machine.roster.straggler()
+    ended, agents = machine.conclusion, list(_agents(machine))
     return RunStatus(
         run=machine.run,
         phase=machine.phase,
@@ -75,9 +75,16 @@ def run_status(machine: CoordinatorMachine) -> RunStatus:
         **_figures(machine),
         faults=dict(machine.saboteur.counts),
         restarts=machine.saboteur.restarts,
-        straggler=slowest.id if slowest else None,
-        agents=list(_agents(machine)),
+        straggler=_straggler(machine, agents),
+        agents=agents,
     )
+
+
+def _straggler(machine: CoordinatorMachine, agents: list[AgentStatus]) -> str | None:
+    """A frozen agent reports no long step, but holds the run up more than any that computes."""
+    silent = [agent for agent in agents if agent.state == "silent"]
+    slowest = max(silent, key=lambda agent: agent.silent) if silent else machine.roster.straggler()
+    return slowest.id if slowest else None
 
 
 def _figures(machine: CoordinatorMachine) -> dict[str, float | None]:

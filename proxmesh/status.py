@@ -49,7 +49,7 @@ def fetch_status(url: str, credentials: Credentials) -> RunStatus:
     except (OSError, http.client.HTTPException) as error:
         raise Unanswered(
             f"no coordinator answers at {address}: {error}; check the address, that the run "
-            "is still going, and that --certs is given if the run uses certificates"
+            "is still going, and that --certs is the run's own, if it is given"
         ) from None
     if response.status == HTTPStatus.UNAUTHORIZED:
         raise InputError(
@@ -113,6 +113,8 @@ def describe_status(run: RunStatus) -> str:
 
 def _straggler(agent: AgentStatus) -> str:
     why = f"{agent.busy:.1f} s into a step" if agent.busy else "which computes longest"
+    if agent.state == "silent":
+        why = f"silent for {agent.silent:.1f} s"
     return f"straggler: agent {agent.id!r}, {why}, {counted(agent.lag, 'round')} behind"
 
 

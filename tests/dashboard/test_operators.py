@@ -16,8 +16,10 @@ from typer.testing import CliRunner
 
 import proxmesh
 from protocol.address import Address
-from protocol.security import Credentials
+from protocol.security import COORDINATOR_PARTY, Credentials
+from proxmesh.certs import issue_all, party_folder
 from proxmesh.cli import app
+from proxmesh.credentials import read_credentials
 from proxmesh.status import Unanswered, describe_status, fetch_status
 from proxpda.errors import InputError
 from tests.dashboard.stage import AWKWARD, AWKWARD_PATH, RUN, TOKEN, Stage, fetch, get
@@ -91,7 +93,7 @@ async def test_ids_stay_text_in_labels_and_on_the_terminal(tmp_path):
     ("fault", "said"),
     [
         ({"kind": "cut", "edges": [["1", "2"]], "seconds": 9}, "links down: '1'–'2'"),
-        ({"kind": "pause", "target": "1", "seconds": 9}, "silent: '1'"),
+        ({"kind": "pause", "target": "1", "seconds": 9}, "straggler: agent '1', silent for"),
         ({"kind": "kill", "target": "1", "restart_after": 9}, "down: '1'"),
     ],
     ids=["cut", "pause", "kill"],
@@ -108,6 +110,13 @@ def test_after_the_end_nobody_lags(tmp_path):
     assert describe_status(stage.status).startswith(f"converged: round {result.rounds},")
     seen = {(agent.state, agent.round, agent.lag) for agent in stage.status.agents}
     assert seen == {("done", result.rounds, 0)}
+
+
+def test_the_agents_of_a_failed_run_are_stopped_not_done(tmp_path):
+    kill = {"kind": "kill", "target": "1", "at_round": 25}
+    stage = Stage(tmp_path, faults=[kill], recovery={"loss_timeout": 2})
+    stage.simulation.run()
+    assert "4 agents: 3 stopped, 1 lost\n  lost: '1'" in describe_status(stage.status)
 
 
 def test_status_names_the_straggler_of_a_real_run(tmp_path):
@@ -147,8 +156,26 @@ def test_the_coordinators_own_port_answers_without_a_dashboard(tmp_path):
         assert fetch(url, "/health").status == 200
         assert samples(fetch(url, "/metrics").text)["proxmesh_agents", "absent"] == 4
         assert fetch(url, "/status", Host="other.test").status == 401
+        key = (tmp_path / "out" / "state" / "viewer-key").read_text().strip()
+        assert (
+            fetch(url, "/metrics", Host="other.test", Authorization=f"Bearer {key}").status == 200
+        )
         said = CliRunner().invoke(app, ["status", url, "--json"])
         assert json.loads(said.stdout)["phase"] == "gathering"
+
+
+def test_status_speaks_tls_and_probes_need_not(tmp_path):
+    issue_all(tmp_path, "0123", days=1, renew=False)
+    own = party_folder(tmp_path, COORDINATOR_PARTY)
+    arguments = write_run(tmp_path, **RUN), "--listen", "127.0.0.1:0", "--out", tmp_path / "out"
+    with started("coordinator", *arguments, "--certs", own) as run:
+        url = wait_for(lambda: re.search(r"wss://\S+", run.output))[0]
+        credentials = read_credentials(None, tmp_path / "agent-0")
+        assert "absent: '0', '1'" in describe_status(fetch_status(url, credentials))
+        with pytest.raises(InputError, match="give --certs"):
+            fetch_status(url, Credentials())
+        assert fetch(url, "/health", Host="other.test").status == 200
+        assert fetch(url, "/status", Host="other.test").status == 401
 
 
 async def test_status_shows_the_token_or_the_viewer_key(tmp_path, monkeypatch):

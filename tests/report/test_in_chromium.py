@@ -44,6 +44,7 @@ async def test_reports_draw_themselves_offline(tmp_path):
         await expect(page.locator("#atoms canvas")).to_have_count(3)
         await expect(page.locator("#network circle[data-agent]")).to_have_count(4)
         await expect(page.locator("#network circle[data-tone=kill]")).to_have_text(AWKWARD[0])
+        await expect(page.locator("#key span")).to_have_text(["kill", "link cut"])
         await expect(page.locator("#charts .key span")).to_have_text(["kill", "recovery", "cut"])
         await expect(page.locator("#events [data-kind=kill]")).to_contain_text(AWKWARD[0])
 

@@ -91,7 +91,7 @@ class Dashboard {
       this.drawnEvents = events;
     }
     const cutOff = !online && !run?.status;
-    if (cutOff) showPhase("reconnecting", "down");
+    if (cutOff) showPhase(...(run ? ["reconnecting", "down"] : ["connecting", "absent"]));
     document.body.classList.toggle("offline", cutOff);
     byId("report").hidden = !(online && run?.status);
   }
@@ -100,7 +100,7 @@ class Dashboard {
     const slowest = this.topology.agents.indexOf(straggler);
     const chosen = this.inspector.chosen;
     this.network.show({ agents: agents.state, lags: agents.lag, links, slowest, chosen });
-    const key = keyOf([...agents.state, ...Object.values(links)].sort());
+    const key = [...keyOf(agents.state.toSorted()), ...linkKeyOf(Object.values(links).sort())];
     if (slowest >= 0) key.push(element("span", { class: "slowest" }, "slowest"));
     byId("key").replaceChildren(...key);
   }

@@ -93,9 +93,14 @@ class Overview {
     const { topology } = this.greeting;
     if (straggler === null) return ["Slowest agent", "–", "no timings yet"];
     const at = topology.agents.indexOf(straggler);
-    const median = agents.work.toSorted((a, b) => a - b)[Math.floor((agents.work.length - 1) / 2)];
-    const work = median ? `computes ${figure(agents.work[at] / median, 2)} × the median` : "computes longest";
-    const why = agents.busy[at] ? `${duration(agents.busy[at])} into a step` : work;
-    return ["Slowest agent", agentName(topology, straggler), why];
+    const name = agentName(topology, straggler);
+    return ["Slowest agent", name === straggler ? `Agent ${name}` : name, this.whySlow(agents, at)];
+  }
+
+  whySlow({ state, silent, busy, work }, at) {
+    if (state[at] === "silent") return `silent for ${duration(silent[at])}`;
+    if (busy[at]) return `${duration(busy[at])} into a step`;
+    const median = work.toSorted((a, b) => a - b)[Math.floor((work.length - 1) / 2)];
+    return median ? `computes ${figure(work[at] / median, 2)} × the median` : "computes longest";
   }
 }

@@ -16,8 +16,8 @@ class NameRoom {
   take([x, y], text) {
     const half = NAME_HALF_LETTER * text.length + 2;
     const boxes = NAME_SIDES.map(([dx, dy]) => [
-      Math.max(half, Math.min(this.width - half, x + dx * (half + (dy ? 0 : this.radius + 5)))),
-      y + dy * (this.radius + 13),
+      Math.max(half, Math.min(this.width - half, x + dx * (half + (dy ? 0 : this.radius + 6)))),
+      y + dy * (this.radius + 15),
       half,
       NAME_HALF_HEIGHT,
     ]).filter((box) => !this.taken.some((other) => overlap(box, other)));

@@ -143,7 +143,8 @@ class Network {
       return x > 0 && x < width && y > 0 && y < height;
     });
     const few = inView.length <= NAMES_MAX ? inView : [];
-    const notable = inView.filter((i) => i === chosen || i === slowest || AILING.includes(agents[i]));
+    const ailing = inView.filter((i) => AILING.includes(agents[i]));
+    const notable = [...new Set([chosen, slowest, ...ailing])].filter((i) => inView.includes(i));
     const wires = this.topology.edges.length <= WIRES_AVOIDED_MAX ? this.topology.edges : [];
     const room = new NameRoom(
       width,
@@ -153,7 +154,8 @@ class Network {
     );
     const labels = [];
     const write = ([x, y], text, more) => labels.push(shape("text", { x, y, ...more }, text));
-    for (const i of new Set([...notable.slice(0, NAMES_MAX), ...few])) {
+    // The slowest changes often, and would make the names jump if it came first.
+    for (const i of few.length ? new Set([...ailing, ...few]) : notable.slice(0, NAMES_MAX)) {
       const text = clipped(this.names[i], 22);
       const place = room.take(this.pixels[i], text);
       if (place) write(place, text);

@@ -26,6 +26,8 @@ const pill = (word) => element("span", { class: "pill", "data-tone": word }, wor
 
 /** Entries for a `.key`, which explains colours. */
 const keyOf = (tones) => [...new Set(tones)].map((tone) => element("span", { "data-tone": tone }, tone));
+const linkKeyOf = (tones) =>
+  [...new Set(tones)].map((tone) => element("span", { "data-tone": tone, class: "wire" }, `link ${tone}`));
 
 /** The value of a colour variable, for a canvas. */
 const colour = (name, node = document.body) => getComputedStyle(node).getPropertyValue(name);

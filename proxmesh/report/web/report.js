@@ -46,7 +46,8 @@ function drawNetwork({ topology, events, lost }) {
     return cut.has(pair(ends.map((agent) => topology.agents[agent]))) ? "cut" : "up";
   });
   new Network(byId("network"), topology).show({ agents, links });
-  byId("key").append(...keyOf([...agents, ...links].filter((tone) => !["running", "up", "down"].includes(tone))));
+  const harmed = (tones) => tones.filter((tone) => !["running", "up"].includes(tone));
+  byId("key").append(...keyOf(harmed(agents)), ...linkKeyOf(harmed(links)));
 }
 
 const report = JSON.parse(byId("data").textContent);
