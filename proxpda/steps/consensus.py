@@ -22,7 +22,7 @@ def consensus_profile(objective: Objective) -> Profile:
         gradient = evaluate(objective, x)[1]
         bend = curvature.sharpest_bend(objective, x, gradient, max(norm(x), 1.0))[0]
     facts, payload_max = {"curvature": bend}, dim
-    if dim <= metric.DIAGONAL_DIM_MAX and curvature.has_hessian_diagonal(objective):
+    if dim <= metric.DIAGONAL_DIM_MAX:
         facts["diagonal_metric"], payload_max = 1.0, 2 * dim
     if dim <= metric.DENSE_DIM_MAX and curvature.has_dense_hessian(objective):
         facts["dense_metric"], payload_max = 1.0, dim + dim * (dim + 1) // 2

@@ -15,6 +15,10 @@ COLD_POWER_STEPS = 3
 DIFFERENCED_DIM_MAX = 100
 #: Up to this dimension a diagonal may be cut from a dense Hessian.
 CUT_DIAGONAL_DIM_MAX = 1500
+#: A missing diagonal is estimated in sweeps of this many gradients; the first needs several.
+SWEEP_GRADIENTS, COLD_SWEEPS = 8, 4
+#: A sweep moves no variable less than this share of another's move, lest rounding hide it.
+LEAST_MOVE = 1e-4
 
 
 def sharpest_bend(
@@ -42,10 +46,15 @@ def has_dense_hessian(objective: Objective) -> bool:
     return objective.has_hessian or objective.dim <= DIFFERENCED_DIM_MAX
 
 
-def has_hessian_diagonal(objective: Objective) -> bool:
-    """Whether `hessian_diagonal` is affordable."""
+def hessian_diagonal(objective: Objective, x: Array, gradient: Array, guess: Array | None) -> Array:
+    """The diagonal of ∇²f(x), or where that costs too much, a stand-in that improves on `guess`."""
     direct = type(objective).hessian_diagonal is not Objective.hessian_diagonal
-    return objective.has_hessian and (direct or objective.dim <= CUT_DIAGONAL_DIM_MAX)
+    if objective.has_hessian and (direct or objective.dim <= CUT_DIAGONAL_DIM_MAX):
+        return objective.hessian_diagonal(x)
+    diagonal = np.ones(len(x)) if guess is None else guess
+    for _ in range(COLD_SWEEPS if guess is None else 1):
+        diagonal = _equilibrate(objective, x, gradient, np.abs(diagonal))
+    return diagonal
 
 
 def dense_hessian(objective: Objective, x: Array, gradient: Array) -> Array:
@@ -56,3 +65,24 @@ def dense_hessian(objective: Objective, x: Array, gradient: Array) -> Array:
     rows = np.array([evaluate(objective, x + step)[1] for step in np.diag(spans)])
     rows = (rows - gradient) / spans[:, None]
     return np.asarray((rows + rows.T) / 2.0)
+
+
+def _equilibrate(objective: Objective, x: Array, gradient: Array, diagonal: Array) -> Array:
+    """A diagonal D that gives the rows of D^−½·∇²f·D^−½ more nearly equal norms than `diagonal`.
+
+    Products with random signs estimate the rows' norms and the trace. D gets the trace's size
+    and sign, so it is ∇²f itself where that is diagonal and definite.
+    """
+    if not 0.0 < diagonal.max() < math.inf:
+        diagonal = np.ones(len(x))
+    root = np.maximum(np.sqrt(diagonal / diagonal.max()), LEAST_MOVE)
+    moves = np.random.default_rng(0).choice([-1.0, 1.0], (SWEEP_GRADIENTS, len(x))) / root
+    span = SPAN * max(np.abs(x).max(), 1.0) * root.min()
+    images = np.array([evaluate(objective, x + span * move)[1] - gradient for move in moves]) / span
+    rows = np.sqrt((images * images).mean(axis=0)) / root
+    if not rows.any():
+        return np.zeros(len(x))
+    trace = np.vdot(moves, images) / SWEEP_GRADIENTS
+    # Eigenvalues of both signs cancel in the trace, and not in the Frobenius norm.
+    size = math.copysign(max(abs(trace), norm(rows)), trace)
+    return np.asarray(rows * root * root * (size / rows.sum()))

@@ -9,7 +9,7 @@ from proxpda.methods import Method
 from proxpda.objective import Objective
 from proxpda.steps import metric
 from proxpda.steps.base import Control, State
-from proxpda.steps.curvature import dense_hessian
+from proxpda.steps.curvature import dense_hessian, hessian_diagonal
 from proxpda.steps.exact import exact_step
 from proxpda.steps.measures import Measures
 
@@ -104,7 +104,7 @@ class ScaledRound:
         elif dense:
             hessian = dense_hessian(self._objective, x, state["gradient"])
         else:
-            hessian = self._objective.hessian_diagonal(x)
+            hessian = hessian_diagonal(self._objective, x, state["gradient"], state.get("offer"))
         guard = max(knobs["guard"] / max(self._degree, 1), 1.0)
         if "offer" in state:
             heard = state["metrics"].mean(axis=0) if self._degree else state["offer"]
