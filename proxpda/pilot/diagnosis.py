@@ -74,7 +74,7 @@ class Logbook:
         third = max(len(half) // 3, 1)
         before, now = float(gaps[:third].max()), float(gaps[-third:].max())
         span = f"from round {rounds[0]:.0f} to {rounds[-1]:.0f}"
-        falling = f"the gap was still falling, from {gaps[0]:.3g} to {gaps[-1]:.3g} {span}"
+        falling = f"the gap was still falling, from {before:.3g} to {now:.3g} {span}"
         growth = np.diff(np.sqrt(sizes))
         # Converging, x slows down geometrically; running off, only as a power.
         if (
@@ -86,10 +86,10 @@ class Logbook:
         ):
             seen = f"{falling}, but" if now < 0.8 * before else f"the gap was {now:.3g} {span}, and"
             return (
-                f"{seen} x was running off: its norm grew from {math.sqrt(sizes[0]):.3g} to "
-                f"{math.sqrt(sizes[-1]):.3g}. Either no finite minimiser exists, as with "
-                "separable classes and a bounded penalty (use a ridge or log penalty), or it is "
-                f"far away (raise stop.max_rounds{tuning})"
+                f"{seen} the norm of x kept growing, from {math.sqrt(sizes[0]):.3g} to "
+                f"{math.sqrt(sizes[-1]):.3g}. Either x is running off, as with separable classes "
+                "and a bounded penalty or none (use a ridge or log penalty), or the minimiser is "
+                f"still far away (raise stop.max_rounds{tuning})"
             )
         if self.adrift and now > 0.01 * before:
             return (
@@ -99,7 +99,9 @@ class Logbook:
             )
         if now < 0.8 * before:
             return f"{falling}; raise stop.max_rounds{tuning}"
-        if self.descending and not self.circling:
+        # A change of β upsets the gap for a while, and hides progress that the objective shows.
+        lower = objectives[-third:].max() < objectives[:third].min() and third > 1
+        if (self.descending or lower) and not self.circling:
             return (
                 f"the objective was still falling, slowly, with the gap near {now:.3g} {span}; "
                 f"raise stop.max_rounds{tuning}"
