@@ -4,7 +4,6 @@ import json
 import os
 import secrets
 import shutil
-import ssl
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
@@ -54,8 +53,7 @@ def _make_base():
             run("dpkg-deb", "--extract", package, root)
         shutil.copyfile(root / "usr/share/base-passwd/passwd.master", root / "etc/passwd")
         # This machine's authorities, as it may reach its package index through a CA of its own.
-        bundle = os.environ.get("PIP_CERT") or ssl.get_default_verify_paths().cafile
-        shutil.copyfile(bundle, root / _AUTHORITIES)
+        shutil.copyfile(os.environ.get("PIP_CERT") or f"/{_AUTHORITIES}", root / _AUTHORITIES)
         (root / "etc/pip.conf").write_text(f"[global]\ncert = /{_AUTHORITIES}\n")
         run("chroot", root, "/usr/bin/python3", "-m", "compileall", "-q", "/usr/lib/python3.11")
         unused = (f"--exclude=./usr/share/{name}" for name in _UNUSED)
