@@ -23,8 +23,9 @@ def build_model(
     require_model_size(problem, pooled)
     shift, scale = _standardising(pooled)
     if isinstance(problem, kinds.Factorization):
+        rows = shard.features(pooled, dense=problem.standardize)
         return FactorShard(
-            ((shard.features(pooled, dense=True) - shift) * scale).T,
+            ((rows - shift) * scale if problem.standardize else rows).T,
             problem.rank,
             gamma=problem.gamma,
             tau=problem.tau,

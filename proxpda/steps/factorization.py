@@ -4,7 +4,8 @@ min Σ_i ½‖X_iY_i − Z_i‖² + γ‖X_i‖² + h(Y_i), subject to X_i = X_j
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +18,7 @@ from proxpda.methods import Method
 from proxpda.steps.base import Control, Neighbourhood, Profile, State
 from proxpda.steps.codes import CodeSet
 from proxpda.steps.measures import Measures
+from proxpda.steps.misfit import Misfit, misfit_of
 from proxpda.steps.tuned import is_tuned
 
 DEFAULT_TAU = 10.0
@@ -27,6 +29,8 @@ ERROR_SHARE = 1.5
 
 class FactorShard:
     """One agent's columns Z_i (features × own rows), and the settings that all agents share.
+
+    `columns` may be a scipy sparse matrix, which stays sparse.
 
     Without `gamma`, the weight of ‖X‖² is l1·rows/(mean ‖z‖²). That stops X from growing to
     evade the ℓ1 penalty once its atoms are about half as long as a column, and is 0 without one.
@@ -42,7 +46,7 @@ class FactorShard:
         nonnegative: bool = False,
         seed: int = 0,
     ) -> None:
-        self.columns = finite_array(columns, "`columns` (features × rows)", (None, None))
+        self.columns, entries = _checked(columns)
         self.rank = count(rank, "`rank`")
         self.tau = DEFAULT_TAU if tau is None else magnitude(tau, "`tau`", zero=False)
         self.l1 = magnitude(l1, "`l1`")
@@ -50,7 +54,7 @@ class FactorShard:
         self.seed = seed
         features, rows = self.columns.shape
         self.dim = count(features, "the number of features") * self.rank
-        self.energy = float(np.vdot(self.columns, self.columns))
+        self.energy = _square(entries)
         if not math.isfinite(self.energy):
             raise InputError("the squares of `columns` overflow; rescale the data")
         if gamma is None:
@@ -71,6 +75,20 @@ class FactorShard:
         if not self.gamma:
             return max(least, column / 2.0)
         return max(least / 2.0, math.cbrt(self.l1 * rows * column / (self.gamma * self.rank)))
+
+
+def _checked(columns: Any) -> tuple[Any, Array]:
+    """A copy of the columns, and the numbers that it stores."""
+    name = "`columns` (features × rows)"
+    if not (hasattr(columns, "tocsc") and columns.ndim == 2):
+        dense = finite_array(columns, name, (None, None))
+        return dense, dense
+    from scipy.sparse import csc_array
+
+    matrix = csc_array(columns, copy=True)
+    matrix.data = finite_array(matrix.data, name, (None,))
+    matrix.sum_duplicates()
+    return matrix, matrix.data
 
 
 def factorization_profile(shard: FactorShard) -> Profile:
@@ -107,7 +125,7 @@ class FactorizationStep:
         self._codes = CodeSet(shard.tau, shard.l1, shard.nonnegative)
         self._degree = len(place.neighbours)
         self._weight = 2.0 * self._degree + (method.increasing or not self._degree)
-        self._shape = (len(shard.columns), shard.rank)
+        self._shape = (shard.columns.shape[0], shard.rank)
 
     def start(self) -> tuple[State, Array]:
         # X = 0 is a fixed point, so all agents start from the same random directions.
@@ -124,7 +142,8 @@ class FactorizationStep:
         gaps = self._gaps(state["x"], payloads)
         codes = np.zeros((self._shard.rank, self._shard.columns.shape[1]))
         met = state | {"codes": codes, "spread": gaps.sum(axis=0), "duals": np.zeros_like(gaps)}
-        return met | self._fit(state["x"], codes)[0]
+        misfit = misfit_of(state["x"], codes, self._shard.columns)
+        return met | {"theta": misfit.squares, "slopes": misfit.slopes}
 
     def propose(self, state: State, control: Control) -> tuple[State, Array]:
         x, shard = state["x"], self._shard
@@ -148,13 +167,14 @@ class FactorizationStep:
         self, state: State, payloads: Sequence[Array], control: Control
     ) -> tuple[State, Sequence[float]]:
         x, codes, shard = state["x"], state["codes"], self._shard
-        fit, errors = self._fit(x, codes)
+        misfit = misfit_of(x, codes, shard.columns)
+        fit = {"theta": misfit.squares, "slopes": misfit.slopes}
         gaps = self._gaps(x, payloads)
         duals, spread = state["duals"] + control.beta * gaps, gaps.sum(axis=0)
         absorbed = state | fit | {"duals": duals, "spread": spread}
         step, code_step = absorbed.pop("step"), absorbed.pop("code_step")
 
-        gradient, price = errors @ codes.T + 2.0 * shard.gamma * x, duals.sum(axis=0)
+        gradient, price = misfit.times(codes.T) + 2.0 * shard.gamma * x, duals.sum(axis=0)
         imbalance, violation = _square(gradient + price), 0.5 * _square(gaps)
         code_gap = _square(codes - self._codes.prox(codes - fit["slopes"], 1.0))
         penalties = shard.gamma * _square(x) + shard.l1 * float(np.abs(codes).sum())
@@ -169,7 +189,7 @@ class FactorizationStep:
             pairing=float(np.vdot(x, price)),
             force=leverage * shard.energy,
             size=_square(x),
-            stiffness=self._stiffness(x, codes, errors)
+            stiffness=self._stiffness(x, codes, misfit)
             if control.last and is_tuned(control)
             else 0.0,
         )
@@ -187,30 +207,27 @@ class FactorizationStep:
             "nonzero_codes": float(np.count_nonzero(state["codes"])),
         }
 
-    def _fit(self, x: Array, codes: Array) -> tuple[State, Array]:
-        """Each column's θ and gradient in its code, and the errors XY − Z."""
-        errors = x @ codes - self._shard.columns
-        return {"theta": np.einsum("fc,fc->c", errors, errors), "slopes": x.T @ errors}, errors
-
-    def _stiffness(self, x: Array, codes: Array, errors: Array) -> float:
+    def _stiffness(self, x: Array, codes: Array, misfit: Misfit) -> float:
         """β must outweigh the pull of this agent's own errors, which turns an atom towards them.
 
         The gradient step must also bear the curvature YYᵀ + 2γI.
         """
         atoms = _square(x) / self._shard.rank
-        pull = ERROR_SHARE * _squared_norm(errors) / atoms if self._degree and atoms else 0.0
+        errors = _largest(lambda v: misfit.times(misfit.transposed_times(v)), len(x))
+        pull = ERROR_SHARE * errors / atoms if self._degree and atoms else 0.0
         if not self._method.linearised:
             return pull
-        return max(pull, (_squared_norm(codes) + 2.0 * self._shard.gamma) / max(self._degree, 1))
+        bend = _largest(lambda v: codes @ (v @ codes), len(codes))
+        return max(pull, (bend + 2.0 * self._shard.gamma) / max(self._degree, 1))
 
     def _gaps(self, x: Array, payloads: Sequence[Array]) -> Array:
         return x - np.array(payloads, dtype=np.float64).reshape(self._degree, *self._shape)
 
 
-def _squared_norm(matrix: Array) -> float:
-    """‖matrix‖₂², roughly; 0 if it is not finite, which the other measures report."""
-    square = largest_eigenvalue(lambda v: matrix @ (v @ matrix), len(matrix), steps=6)
-    return square if math.isfinite(square) else 0.0
+def _largest(times: Callable[[Array], Array], size: int) -> float:
+    """The largest eigenvalue, roughly; 0 if it is not finite, which the other measures report."""
+    value = largest_eigenvalue(times, size, steps=6)
+    return value if math.isfinite(value) else 0.0
 
 
 def _square(array: Array) -> float:

@@ -3,6 +3,7 @@
 import networkx as nx
 import numpy as np
 import pytest
+from scipy import sparse
 from sklearn.datasets import load_digits
 
 import proxmesh
@@ -114,7 +115,9 @@ def test_iterates_and_gap_are_those_of_algorithm_6(beta, l1, tau, nonnegative):
     z1 = hessian @ x.ravel() - pull.ravel() + a.T @ omega
     z2 = y - prox(y - slopes(y), l1, tau, nonnegative)
     assert result.gap == pytest.approx(b * np.sum((a @ x.ravel()) ** 2) + z1 @ z1 + np.sum(z2**2))
-    assert np.isclose(np.sum(y**2, axis=0).max(), tau, 1e-3) == (tau < 1), "the small ball should bind"
+    assert np.isclose(np.sum(y**2, axis=0).max(), tau, 1e-3) == (tau < 1), (
+        "the small ball should bind"
+    )
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -161,6 +164,38 @@ def test_a_lone_agent_and_an_agent_whose_rows_are_zero():
         result = factorise(columns, graph, {"rank": 2})
         assert result.status == "converged", result.message
         assert error(result, columns) == pytest.approx(svd_error(columns, 2), rel=1e-6)
+
+
+def test_sparse_columns_give_the_iterates_of_dense_ones():
+    columns = planted()
+    columns[columns < 0.4] = 0
+    shares, settings = np.array_split(columns, 4, axis=1), {"rank": 2, "l1": 0.01}
+    dense, thin = (
+        proxmesh.solve(
+            [FactorShard(layout(own), **settings) for own in shares],
+            PAW,
+            backend="sim",
+            tolerance=0,
+            max_rounds=60,
+        )
+        for layout in (np.array, sparse.coo_matrix)
+    )
+    for name in "beta", "objective", "gap":
+        np.testing.assert_allclose(thin.history[name], dense.history[name], 1e-7, err_msg=name)
+    np.testing.assert_allclose(thin.x, dense.x, atol=1e-9)
+
+
+def test_a_sparse_table_too_large_to_be_dense(tmp_path):
+    """Each agent's 30,000 × 30,000 numbers would be past the limit of a dense table."""
+    size, rng = 30_000, np.random.default_rng(0)
+    words = rng.integers(3, size + 1, 2 * size)
+    lines = (f"0 {1 + row % 2}:3 {word}:1\n" for row, word in enumerate(words))
+    (tmp_path / "texts").write_text("".join(lines))
+    problem = {"kind": "factorization", "data": tmp_path / "texts", "rank": 2}
+    stop = {"tolerance": 0, "max_rounds": 10}
+    result = proxmesh.run({"topology": "path:2", "problem": problem, "stop": stop}, backend="sim")
+    assert result.arrays["codes"].shape == (2, 2 * size)
+    assert result.history["objective"][-1] < result.history["objective"][0]
 
 
 def test_processes_give_the_bits_of_the_simulator():

@@ -1,0 +1,57 @@
+"""The errors E = XY − Z of a factorisation, for dense or sparse columns Z."""
+
+from typing import Any, Protocol
+
+import numpy as np
+
+from proxpda.arrays import Array
+
+
+class Misfit(Protocol):
+    #: ‖Xy − z‖² for each column.
+    squares: Array
+    #: XᵀE, the gradient in the codes.
+    slopes: Array
+
+    def times(self, matrix: Array) -> Array:
+        """E·matrix."""
+
+    def transposed_times(self, matrix: Array) -> Array:
+        """Eᵀ·matrix."""
+
+
+def misfit_of(x: Array, codes: Array, columns: Any) -> Misfit:
+    return (_Formed if isinstance(columns, np.ndarray) else _Implied)(x, codes, columns)
+
+
+class _Formed:
+    """E itself, which keeps its digits however close the fit is."""
+
+    def __init__(self, x: Array, codes: Array, columns: Array) -> None:
+        self._errors = errors = x @ codes
+        errors -= columns
+        self.squares: Array = np.einsum("fc,fc->c", errors, errors)
+        self.slopes: Array = x.T @ errors
+
+    def times(self, matrix: Array) -> Array:
+        return self._errors @ matrix
+
+    def transposed_times(self, matrix: Array) -> Array:
+        return self._errors.T @ matrix
+
+
+class _Implied:
+    """E is dense even where Z, a scipy CSC array, is sparse, so it is never formed."""
+
+    def __init__(self, x: Array, codes: Array, columns: Any) -> None:
+        self._x, self._codes, self._columns = x, codes, columns
+        overlaps = (columns.T @ x).T
+        self.slopes: Array = np.ascontiguousarray(x.T @ x @ codes - overlaps)
+        change = np.einsum("kc,kc->c", codes, self.slopes - overlaps)
+        self.squares: Array = np.maximum(columns.power(2).sum(axis=0) + change, 0.0)
+
+    def times(self, matrix: Array) -> Array:
+        return np.asarray(self._x @ (self._codes @ matrix) - self._columns @ matrix)
+
+    def transposed_times(self, matrix: Array) -> Array:
+        return np.asarray(self._codes.T @ (self._x.T @ matrix) - self._columns.T @ matrix)
