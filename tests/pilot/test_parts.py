@@ -1,0 +1,91 @@
+"""The pieces of `beta: auto`, each against something independent."""
+
+import json
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from proxpda.methods import Method
+from proxpda.objectives import QuadraticForm
+from proxpda.pilot.auto import AutoBeta
+from proxpda.pilot.plan import Settings
+from proxpda.pilot.survey import survey
+from proxpda.pilot.trend import Window
+from proxpda.spectrum import DENSE_AGENTS_MAX, spectrum
+from proxpda.steps import curvature, metric, profile
+from proxpda.steps.measures import Measures
+from tests.lockstep import Lockstep, network_of
+from tests.pilot.problems import Altered, cancer, quartics, slope
+
+RING = nx.cycle_graph(4)
+
+
+@pytest.mark.parametrize("method", ["prox-pda", "prox-gpda"])
+def test_a_pilot_restored_after_every_lease_makes_the_same_run(method):
+    straight, restored = Lockstep(quartics(4), RING, method), Lockstep(quartics(4), RING, method)
+    straight.run()
+    while restored.run(restored.outcome.rounds + 1).status == "max_rounds":
+        dumped = json.dumps(restored.pilot.dump(), allow_nan=False)
+        restored.pilot = restored.fresh_pilot()
+        restored.pilot.load(json.loads(dumped))
+    assert restored.outcome.plans == straight.outcome.plans
+    assert restored.x.tobytes() == straight.x.tobytes()
+
+
+@pytest.mark.parametrize("method", list(Method))
+def test_the_survivors_of_a_loss_solve_their_own_problem(method):
+    run = Lockstep(cancer(4, columns=2), RING, method)
+    run.run(20)
+    run.lose(1)
+    assert run.run(1500).status == "converged"
+    assert slope(run.problems, run.x) < 1e-5
+
+
+def test_with_unit_metrics_and_no_relaxation_the_scaled_round_is_the_papers(monkeypatch):
+    monkeypatch.setattr("proxpda.pilot.auto.RELAXATION", 1.0)
+    monkeypatch.setattr("proxpda.pilot.auto.SUBPROBLEM_CUT", 0.0)
+    monkeypatch.setattr(metric, "first_offer", lambda *_: (np.eye(2), np.zeros(2)))
+    monkeypatch.setattr(metric, "next_offer", lambda *_: np.eye(2))
+    scaled = Lockstep(cancer(4, columns=2), RING)
+    plain = Lockstep(cancer(4, columns=2), RING, beta=scaled.pilot.beta_start)
+    # The first round only trades metrics.
+    scaled.run(watch=lambda run: run.outcome.rounds == 16)
+    plain.run(watch=lambda run: run.outcome.rounds == 15)
+    np.testing.assert_allclose(scaled.x, plain.x, rtol=1e-9)
+
+
+@pytest.mark.parametrize(("objective_rises", "cut"), [(False, True), (True, False)])
+def test_beta_is_not_cut_while_only_a_growing_violation_lowers_the_lagrangian(objective_rises, cut):
+    window, auto = Window(), AutoBeta(beta=1.0, metric=0.0)
+    for r in range(20):
+        objective, pairing = (r, -2.0 * r) if objective_rises else (-r, 0.0)
+        window.add([Measures(objective, 1.0, 0.01, 1.0, move=1.0, pairing=pairing)])
+    known = survey(Settings(Method.PROX_GPDA), list(map(profile, quartics(4))), network_of(RING))
+    auto.review(window, 20, known)
+    assert (auto.beta < 1.0) == cut
+
+
+def estimated_diagonal(hessian):
+    f, x = Altered(QuadraticForm(hessian), hessian=False), np.ones(len(hessian))
+    return curvature.hessian_diagonal(f, x, f.gradient(x), None)
+
+
+@pytest.mark.parametrize("sign", [1.0, -1.0, 0.0])
+def test_the_estimated_diagonal_of_a_diagonal_hessian_is_exact(sign):
+    bends = sign * np.logspace(-3, 3, 50)
+    np.testing.assert_allclose(estimated_diagonal(np.diag(bends)), bends, rtol=1e-4)
+
+
+def test_the_estimated_diagonal_finds_the_units_of_correlated_variables():
+    rows = np.random.default_rng(0).normal(0.5, 1.0, size=(100, 50)) * np.logspace(-2, 2, 50)
+    ratios = estimated_diagonal(rows.T @ rows) / (rows**2).sum(axis=0)
+    assert 0.1 < ratios.min() < 1.0 < ratios.max() < 10.0
+
+
+@pytest.mark.parametrize("count", [9, DENSE_AGENTS_MAX + 1])
+def test_the_spectrum_of_a_path_and_a_star(count):
+    path, star = (spectrum(network_of(g)) for g in (nx.path_graph(count), nx.star_graph(count - 1)))
+    bend = 2 * np.cos(np.pi / count)
+    assert list(vars(path).values()) == pytest.approx([2 - bend, 2 + bend, 2 + bend])
+    assert list(vars(star).values()) == pytest.approx([1, count, count])
