@@ -1,9 +1,11 @@
 """Ask a coordinator how its run is going, and put the answer in a few lines."""
 
 import http.client
+import os
 from collections import Counter
 from contextlib import closing
 from http import HTTPStatus
+from pathlib import Path
 from urllib.parse import parse_qsl, quote, urlsplit
 
 from pydantic import ValidationError
@@ -14,6 +16,7 @@ from protocol.address import COORDINATOR_PORT, Address
 from protocol.security import COORDINATOR_PARTY, Credentials, certified_party
 from proxmesh.logs import printable
 from proxmesh.results.events import fault_counts
+from proxmesh.results.folder import RunFolder
 from proxpda.errors import InputError
 from proxpda.wording import counted, listing, quoted
 
@@ -35,6 +38,11 @@ def fetch_status(url: str, credentials: Credentials) -> RunStatus:
         InputError: the URL or the credentials will not do.
         Unanswered: nothing answered, or something other than a coordinator.
     """
+    if os.path.isdir(RunFolder(Path(url)).state):  # noqa: PTH112 (Path raises on a long name.)
+        raise InputError(
+            f"{url} is a run's folder; give the URL that the run printed, "
+            "or for a run that has ended, read its result.json or report.html"
+        )
     address = Address.parse(url, _WEB_PORTS.get(url.partition("://")[0], COORDINATOR_PORT))
     parts = urlsplit(url if "://" in url else f"//{url}")
     key = dict(parse_qsl(parts.query)).get(KEY_PARAMETER) or token_key(credentials)
@@ -49,7 +57,7 @@ def fetch_status(url: str, credentials: Credentials) -> RunStatus:
     except (OSError, http.client.HTTPException) as error:
         raise Unanswered(
             f"no coordinator answers at {address}: {error}; check the address, that the run "
-            "is still going, and that --certs is the run's own, if it is given"
+            "is still going, and that any --certs are the run's own"
         ) from None
     if response.status == HTTPStatus.UNAUTHORIZED:
         raise InputError(

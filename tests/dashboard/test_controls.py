@@ -26,11 +26,12 @@ def buttons(stage, allow_faults=True):
     ids=lambda command: command["do"],
 )
 def test_a_button_fires_its_fault_and_changes_no_bit(command, loss_timeout, tmp_path):
-    stage = Stage(tmp_path / "struck", recovery={"loss_timeout": loss_timeout}).reach(20)
+    stop = {"tolerance": 0, "max_rounds": 60}
+    stage = Stage(tmp_path / "struck", stop=stop, recovery={"loss_timeout": loss_timeout}).reach(20)
     buttons(stage)(**command)
     result = stage.simulation.run()
     assert result.faults.keys() == {command["do"]}
-    assert_same_bits(result, Stage(tmp_path / "clean").simulation.run())
+    assert_same_bits(result, Stage(tmp_path / "clean", stop=stop).simulation.run())
 
 
 def test_a_delay_can_be_lifted_from_either_end(tmp_path):

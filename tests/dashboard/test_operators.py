@@ -206,6 +206,11 @@ def test_status_keeps_a_proxys_path_and_knows_a_stranger():
     assert asked == ["/mesh/status"]
 
 
+def test_a_runs_folder_is_not_taken_for_a_host(tmp_path):
+    with pytest.raises(InputError, match="is a run's folder; give the URL"):
+        fetch_status(str(Stage(tmp_path).folder.path), Credentials())
+
+
 def test_status_fails_where_nobody_listens():
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
