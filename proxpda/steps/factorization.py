@@ -5,6 +5,7 @@ min Σ_i ½‖X_iY_i − Z_i‖² + γ‖X_i‖² + h(Y_i), subject to X_i = X_j
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,11 @@ from proxpda.steps.tuned import is_tuned
 DEFAULT_TAU = 10.0
 #: How far the codes' subproblem is solved, as a share of its first step.
 EXACT_CUT, LOOSE_CUT = 1e-9, 0.3
+#: β stays above this many times ‖XY − Z‖₂² over an atom's squared length.
 ERROR_SHARE = 1.5
+#: Random atoms are nearly orthogonal to long columns, so the full ℓ1 penalty would set every code
+#: to 0, and γ then X. Under `beta: auto` it comes in over these rounds.
+WARM_UP_ROUNDS = 50
 
 
 class FactorShard:
@@ -148,7 +153,10 @@ class FactorizationStep:
     def propose(self, state: State, control: Control) -> tuple[State, Array]:
         x, shard = state["x"], self._shard
         cut = LOOSE_CUT if is_tuned(control) or self._method.inexact else EXACT_CUT
-        codes = self._codes.solve(x.T @ x, state["codes"], state["slopes"], state["theta"], cut)
+        allowed = self._codes
+        if is_tuned(control) and control.round < WARM_UP_ROUNDS:
+            allowed = replace(allowed, l1=shard.l1 * (control.round / WARM_UP_ROUNDS) ** 2)
+        codes = allowed.solve(x.T @ x, state["codes"], state["slopes"], state["theta"], cut)
         curvature = codes @ codes.T + 2.0 * shard.gamma * np.eye(shard.rank)
         pull = x @ curvature - shard.columns @ codes.T
         pull += state["duals"].sum(axis=0) + control.beta * state["spread"]

@@ -166,6 +166,17 @@ def test_a_lone_agent_and_an_agent_whose_rows_are_zero():
         assert error(result, columns) == pytest.approx(svd_error(columns, 2), rel=1e-6)
 
 
+def test_a_strong_penalty_does_not_wipe_out_the_random_start():
+    """Word counts of two topics, to which random atoms are nearly orthogonal."""
+    rng = np.random.default_rng(0)
+    topics = rng.dirichlet(np.full(600, 0.05), 2)
+    columns = np.array([rng.multinomial(60, topics[row % 2]) for row in range(40)], float).T
+    result = factorise(columns, PAW, {"rank": 2, "l1": 5.0, "gamma": 0.5}, max_rounds=150)
+    terms = columns, 0.5 * len(PAW), 5.0
+    central = objective(*alternate(columns, 2, *terms[1:], 10.0, False), *terms)
+    assert result.objective < 1.02 * central < 0.8 * np.sum(columns**2) / 2
+
+
 def test_sparse_columns_give_the_iterates_of_dense_ones():
     columns = planted()
     columns[columns < 0.4] = 0
