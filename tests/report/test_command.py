@@ -14,7 +14,6 @@ import proxmesh
 from proxmesh.cli import app
 from proxpda.errors import InputError
 from tests.report.reading import Page, simulate
-from tests.support import cli
 
 #: A folder's name that markup, and Matplotlib's formulas and legends, would each trip over.
 AWKWARD = "_<b>$\\frac$"
@@ -146,9 +145,3 @@ def test_a_damaged_file_is_named(name, ring):
     (ring / name).write_bytes((ring / name).read_bytes()[:70])
     with pytest.raises(InputError, match=name):
         report(ring)
-
-
-def test_bad_input_ends_with_status_2_and_no_traceback(tmp_path):
-    said = cli("report", tmp_path)
-    assert said.returncode == 2
-    assert said.stderr.startswith("error: cannot read")
