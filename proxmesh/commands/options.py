@@ -40,7 +40,11 @@ DashboardFaults = Annotated[
 def dashboard_settings(
     asked: bool, listen: str | None, stay: bool, allow_faults: bool
 ) -> DashboardSettings | None:
-    return DashboardSettings(listen, stay, allow_faults) if asked or listen or stay or allow_faults else None
+    return (
+        DashboardSettings(listen, stay, allow_faults)
+        if asked or listen or stay or allow_faults
+        else None
+    )
 
 
 def start_logging(*, quiet: bool, as_json: bool) -> "Display":
