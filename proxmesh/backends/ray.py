@@ -102,8 +102,10 @@ def _cores() -> list[str]:
 @contextmanager
 def _actors(nodes: Sequence[str]) -> Iterator[list[Any]]:
     # They reserve no CPU: the run needs all of them at once, so none may wait in a queue.
-    kind = ray.remote(num_cpus=0, max_restarts=_RESTARTS_MAX, max_task_retries=_RESTARTS_MAX)
-    remote = kind(AgentGroup)
+    # Ray places an actor that reserves nothing at random, hence the token amount of memory.
+    remote = ray.remote(
+        num_cpus=0, memory=2**20, max_restarts=_RESTARTS_MAX, max_task_retries=_RESTARTS_MAX
+    )(AgentGroup)
     actors: list[Any] = []
     try:
         for node in nodes:

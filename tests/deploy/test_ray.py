@@ -69,6 +69,7 @@ def test_killed_actors_leave_the_same_bits(cluster, site):
     )
     running = launch(site, cluster)
     holder = wait_for(lambda: stopped_actor(cluster), "the pause")
+    assert sorted(len(cluster.actors(node)) for node in (0, 1)) == [1, 2]
     # One on the node with the run's folder, and one on the node without it.
     for victim in {*cluster.actors(0), *cluster.actors(1)} - {holder}:
         victim.kill()
