@@ -30,6 +30,9 @@ from proxpda.subproblem import NEWTON_DIM_MAX, Weight
 
 #: The weight of a row that no agent within earshot uses: it waits, and doesn't push.
 IDLE_WEIGHT = 1e-30
+#: Under `beta: auto` only the row norms travel in these first rounds. By its own norms, an agent
+#: with tiny coefficients would go far off to meet its share of the target alone.
+LISTENING_ROUNDS = 6
 
 
 class CoupledBlock:
@@ -90,10 +93,13 @@ class CoupledStep:
         return moved_to(self._objective, state, state["x"]) | {
             "heard": self._stack(payloads),
             "flows": np.zeros((self._degree, len(self._target))),
+            "listening": np.array([LISTENING_ROUNDS if self._degree else 0.0], np.float64),
         }
 
     def propose(self, state: State, control: Control) -> tuple[State, Array]:
         beta, tuned, heard = control.beta, is_tuned(control), state["heard"]
+        if tuned and state["listening"][0]:
+            return self._listen(state, beta)
         multipliers, residual, norms = state["sent"]
         weights, their_weights = _row_weights(norms, tuned), _row_weights(heard[:, 2], tuned)
         price = multipliers + beta * weights * residual
@@ -116,21 +122,19 @@ class CoupledStep:
             + share * step.dot(step)
             + np.vdot(capacities * surge, surge)
         )
-        sent = np.array(
-            [
-                multipliers + beta * weights * residual,
-                residual,
-                np.maximum(norms, heard[:, 2].max(axis=0, initial=0.0)),
-            ]
-        )
-        proposed.update(sent=sent, flows=flows, pace=np.array([move, weights @ residual**2]))
+        norms = _largest_norms(state)
+        # A multiplier that was built with too large a weight would send the flows flying.
+        kept = np.minimum(_row_weights(norms, tuned) / weights, 1.0)
+        sent = np.array([kept * (multipliers + beta * weights * residual), residual, norms])
+        pace = np.array([move, weights @ residual**2, 0.0])
+        proposed.update(sent=sent, flows=flows, pace=pace)
         return proposed, sent.ravel()
 
     def absorb(
         self, state: State, payloads: Sequence[Array], control: Control
     ) -> tuple[State, Sequence[float]]:
         absorbed = state | {"heard": self._stack(payloads)}
-        move, weighted_violation = absorbed.pop("pace").tolist()
+        move, weighted_violation, withheld = absorbed.pop("pace").tolist()
         x, gradient = state["x"], state["gradient"]
         multipliers, residual, norms = state["sent"]
         slope = gradient + multipliers @ self._matrix
@@ -141,7 +145,7 @@ class CoupledStep:
             objective=float(state["value"][0]),
             gap=imbalance + violation + float(dissent.sum()),
             violation=violation,
-            stationarity=imbalance + float(norms @ dissent),
+            stationarity=imbalance + float(norms @ dissent) + withheld,
             move=move,
             pairing=float(multipliers @ residual),
             force=STRICTNESS * float(gradient.dot(gradient)),
@@ -166,6 +170,19 @@ class CoupledStep:
     def scores(self, state: State) -> dict[str, float]:
         return dict(self._objective.scores(state["x"]))
 
+    def _listen(self, state: State, beta: float) -> tuple[State, Array]:
+        """Pass the norms on and stand still.
+
+        The pilot takes its scales from the first rounds, so it is told of the move and the force
+        that are to come.
+        """
+        sent = np.array([*state["sent"][:2], _largest_norms(state)])
+        violation = _row_weights(sent[2], tuned=True) @ np.where(sent[2] > 0.0, sent[1] ** 2, 0.0)
+        move = violation + state["gradient"].dot(state["gradient"]) / beta**2
+        pace = np.array([move, violation, beta * beta * violation])
+        changes = {"sent": sent, "pace": pace, "listening": state["listening"] - 1.0}
+        return state | changes, sent.ravel()
+
     def _move_block(
         self, state: State, linear: Array, weights: Array, share: float, control: Control
     ) -> State:
@@ -186,6 +203,10 @@ class CoupledStep:
 
     def _stack(self, payloads: Sequence[Array]) -> Array:
         return np.array(payloads, dtype=np.float64).reshape(self._degree, 3, len(self._target))
+
+
+def _largest_norms(state: State) -> Array:
+    return np.asarray(np.vstack([state["sent"][2], state["heard"][:, 2]]).max(axis=0))
 
 
 def _row_weights(norms: Array, tuned: bool) -> Array:

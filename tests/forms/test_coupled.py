@@ -49,6 +49,14 @@ def test_rows_that_repeat_or_that_only_some_agents_use():
     assert_solves(proxmesh.solve(blocks, KITE, backend="sim", method="prox-gpda"), blocks)
 
 
+def test_an_agent_with_tiny_coefficients_does_not_try_to_meet_its_target_alone():
+    blocks = blocks_of(UNEQUAL, rows=1)
+    blocks[4].matrix *= 1e-4
+    result = proxmesh.solve(blocks, KITE, backend="sim", method="prox-gpda")
+    assert_solves(result, blocks)
+    assert result.history["objective"].max() < 3 * result.history["objective"][0]
+
+
 def test_one_agent_alone():
     blocks = blocks_of([5])
     assert_solves(proxmesh.solve(blocks, nx.empty_graph(1), backend="sim"), blocks)

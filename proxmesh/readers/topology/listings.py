@@ -43,7 +43,7 @@ def read_listing(text: str, origin: str, options: "Graph") -> Sketch:
         delimiter = WHITESPACE
     if text.startswith("%%MatrixMarket") and rows:
         return _matrix_market(rows, origin)
-    notes = []
+    notes: list[str] = []
     while len(rows) > 1 and len(notes) < TITLES_MAX and _is_title(rows, delimiter):
         notes.append(f"ignored the title on line {rows.pop(0)[0]}")
     if options.header is not False and (above := _rows_above_header(rows)):
