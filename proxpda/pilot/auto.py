@@ -16,6 +16,8 @@ STREAK_MAX = 5
 RAISE_ABOVE = 1.5
 CUT_BELOW = 0.5
 METRIC_CUT_BELOW = 0.2
+#: Below this, β is so plainly too large that an earlier blow-up no longer holds it up.
+PARDON_BELOW = 0.1
 #: A gradient step's β stays above this share of `Measures.stiffness`. The safe share is the worst
 #: case, of equally stiff agents on a bipartite graph. The bold one holds until it causes trouble.
 SAFE_SHARE, BOLD_SHARE = 1.05, 0.6
@@ -24,6 +26,8 @@ PROBE_ALWAYS_ROUNDS, PROBE_PERIOD = 300, 50
 RELAXATION = 1.6
 #: A proximal weight outweighs the agent's negative curvature about this many times.
 GUARD = 3.0
+#: Negative curvature feeds a swing, so each window of ringing doubles the guard, up to a limit.
+RINGINGS_MAX = 2
 #: The exact step stops at this share of its first residual; more digits save no rounds.
 SUBPROBLEM_CUT = 1e-3
 
@@ -35,11 +39,14 @@ class AutoBeta:
     metric: float
     #: A blow-up has shown that β must stay above this.
     floor: float = 0.0
+    #: Whether the floor has been dropped, which happens once: the trouble may have been local.
+    pardoned: bool = False
     #: The latest `Measures.stiffness`.
     stiffness: float = 0.0
     #: After circling, β is not cut before this round.
     hold_until: int = 0
     circles: int = 0
+    ringings: int = 0
     #: Whether β has had to rise again after a cut.
     overcut: bool = False
     cuts: int = 0
@@ -60,7 +67,7 @@ class AutoBeta:
             "cut": SUBPROBLEM_CUT,
             "metric": self.metric,
             "relaxation": 1.0 + (RELAXATION - 1.0) / 2**troubles,
-            "guard": GUARD / min(self.beta, survey.beta_auto),
+            "guard": GUARD * 2**self.ringings / min(self.beta, survey.beta_auto),
             "curvature": survey.curvature,
         }
 
@@ -73,7 +80,7 @@ class AutoBeta:
             self._raise_to(1.15 * least)
 
     def review(self, window: Window, round_: int, survey: Survey) -> None:
-        """Adjust β after a full window."""
+        """Adjust β, or the guard, after a full window."""
         imbalance = window.imbalance
         cut_below = METRIC_CUT_BELOW if self.metric else CUT_BELOW
         factor = min(max(imbalance, 0.25), 4.0) ** 0.7
@@ -85,10 +92,14 @@ class AutoBeta:
         elif imbalance > RAISE_ABOVE:
             self.overcut = self.cuts > 0
             self._raise_to(self.beta * factor)
+        elif self.metric and self.ringings < RINGINGS_MAX and window.rings(survey.window_rounds):
+            self.ringings += 1
         elif window.outrunning:
             # The multipliers move at a pace set by β, and a cut would leave them further behind.
             return
         elif imbalance < cut_below and window.improving and round_ >= self.hold_until:
+            if self.floor and not self.pardoned and imbalance < PARDON_BELOW:
+                self.floor, self.pardoned = 0.0, True
             stable = self.stiffness * (SAFE_SHARE if self.overcut else BOLD_SHARE)
             target = max(self.beta * factor, stable, self.floor, survey.beta_floor)
             if target < 0.85 * self.beta and self.cuts < CUTS_MAX:

@@ -48,7 +48,7 @@ class _Course:
     anchor: int = 0
     #: Leases up to this round are undone, and the next continues from the anchor.
     undone: int = -1
-    #: Leases up to this round were planned before β last changed.
+    #: Leases up to this round were planned before β or the guard last changed.
     stale: int = 0
     calibrated: int = 0
     noisy_windows: int = 0
@@ -221,7 +221,7 @@ class Pilot:
         """Close the window if it is full, and let `beta: auto` act on what it showed."""
         memory = self._memory
         course, auto, window = memory.course, memory.auto, memory.window
-        before = auto.beta
+        before = auto.beta, auto.ringings
         if self._is_auto:
             auto.keep_stable(stiffness)
         if plan.last <= course.stale:
@@ -232,7 +232,7 @@ class Pilot:
             # Past the stop, the measures are soon rounding error and say nothing about β.
             if self._is_auto and not settled and course.noisy_windows < NOISY_WINDOWS:
                 auto.review(window, plan.last, self._survey)
-        if auto.beta != before:
+        if (auto.beta, auto.ringings) != before:
             course.stale = course.planned
             memory.window = Window(lagrangian=window.lagrangian)
 

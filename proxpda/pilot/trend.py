@@ -14,6 +14,8 @@ from proxpda.steps.measures import Measures
 #: Over a window of T rounds, the graph's slowest wave loses about 18/T of the residual's logarithm
 #: however large β is. A swing that loses less than this over T is fed by too small a β.
 SWING_FADE = 5.0
+#: In a metric that suits f, a swing loses 4 to 5 of that logarithm in `Survey.window_rounds`.
+RINGING_FADE = 1.5
 
 
 @dataclass
@@ -109,3 +111,9 @@ class Window:
         # A slow creep is progress, but a swing that barely fades is not.
         least = SWING_FADE / self.rounds if self.imbalance > 0.6 and not self.patient else 1e-4
         return self.best - self.log_residual < least
+
+    def rings(self, window_rounds: int) -> bool:
+        """Whether a swing is fading, but far more slowly than a metric should make it."""
+        if self.best is None or self.descending or self.imbalance <= 0.8:
+            return False
+        return (self.best - self.log_residual) * window_rounds < RINGING_FADE * self.rounds

@@ -75,6 +75,10 @@ def test_a_concave_agent(method, graph):
     np.testing.assert_allclose(run.x[0], answer, atol=1e-5)
 
 
+def test_a_swing_that_a_concave_agent_feeds_is_damped():
+    arrive(with_a_concave_agent(8), nx.path_graph(8), 400)
+
+
 @every_method
 def test_curvature_that_the_start_does_not_show(method):
     run = arrive(quartics(4), RING, 500, method)

@@ -55,14 +55,29 @@ def test_with_unit_metrics_and_no_relaxation_the_scaled_round_is_the_papers(monk
     np.testing.assert_allclose(scaled.x, plain.x, rtol=1e-9)
 
 
-@pytest.mark.parametrize(("objective_rises", "cut"), [(False, True), (True, False)])
-def test_beta_is_not_cut_while_only_a_growing_violation_lowers_the_lagrangian(objective_rises, cut):
-    window, auto = Window(), AutoBeta(beta=1.0, metric=0.0)
+def review_descent(auto, objective_slope=-1.0, pairing_slope=0.0):
+    """Show `auto` a window in which the agents move far and disagree little."""
+    window = Window()
     for r in range(20):
-        objective, pairing = (r, -2.0 * r) if objective_rises else (-r, 0.0)
-        window.add([Measures(objective, 1.0, 0.01, 1.0, move=1.0, pairing=pairing)])
+        row = Measures(objective_slope * r, 1.0, 1e-3, 1.0, move=1.0, pairing=pairing_slope * r)
+        window.add([row])
     known = survey(Settings(Method.PROX_GPDA), list(map(profile, quartics(4))), network_of(RING))
     auto.review(window, 20, known)
+
+
+def test_the_floor_that_a_blow_up_sets_is_dropped_once_only():
+    auto = AutoBeta(beta=1.0, metric=0.0)
+    for holds in False, True:
+        auto.retreat(failed := auto.beta)
+        for _ in range(5):
+            review_descent(auto)
+        assert (auto.beta > failed) == holds
+
+
+@pytest.mark.parametrize(("slopes", "cut"), [((-1.0, 0.0), True), ((1.0, -2.0), False)])
+def test_beta_is_not_cut_while_only_a_growing_violation_lowers_the_lagrangian(slopes, cut):
+    auto = AutoBeta(beta=1.0, metric=0.0)
+    review_descent(auto, *slopes)
     assert (auto.beta < 1.0) == cut
 
 
