@@ -5,12 +5,12 @@ import os
 import re
 import secrets
 import shutil
-from contextlib import closing
+from contextlib import closing, suppress
 
 import numpy as np
 import pytest
 
-from protocol.address import Address, bind
+from protocol.address import LOOPBACK, Address, SetupError, bind
 from proxmesh import Result
 from tests.conftest import PUBLIC_DATA
 from tests.deploy import engine
@@ -30,6 +30,14 @@ pytestmark = [pytest.mark.docker, pytest.mark.timeout(2400)]
 #: Where the tests run as root, the clone belongs to an ordinary user.
 OWNER = os.geteuid() or 1234
 RUN_SECONDS = 400
+
+
+def spare_port():
+    """One that the system does not hand out by itself, so it is still free after the build."""
+    for port in range(17780, 17880):
+        with suppress(SetupError), bind(Address(host=LOOPBACK, port=port)):
+            return port
+    pytest.fail("no port is free")
 
 
 @pytest.fixture(scope="module")
@@ -53,14 +61,21 @@ def clone(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def image(base, clone):
-    """The image's name. The first `up` in the clone builds it; its layers stay as a cache."""
+def demo(base, clone):
+    """The first `up` in the clone. Its run is paced, so other tests go on meanwhile."""
     name = f"proxmesh-test:{secrets.token_hex(4)}"
-    with project(clone, PROXMESH_BASE_IMAGE=base, PROXMESH_IMAGE=name) as demo:
-        demo.compose("up", "--no-start")
-    yield name
+    settings = {"PROXMESH_IMAGE": name, "PROXMESH_DASHBOARD_PORT": str(spare_port())}
+    with project(clone, PROXMESH_BASE_IMAGE=base, **settings) as made:
+        made.compose("up", "--detach")
+        yield made
+    # Its layers stay as a cache.
     docker("tag", name, "proxmesh-test:latest")
     docker("rmi", name)
+
+
+@pytest.fixture
+def image(demo):
+    return demo.env["PROXMESH_IMAGE"]
 
 
 def in_image(image, folder, *arguments):
@@ -95,50 +110,95 @@ def fetch(link):
         return connection.getresponse().status
 
 
-def test_the_demo_in_a_fresh_clone(image, clone):
-    with bind(Address.parse("127.0.0.1:0")) as free:
-        port = str(Address.of(free).port)
-    with project(clone, PROXMESH_IMAGE=image, PROXMESH_DASHBOARD_PORT=port) as demo:
-        demo.compose("up", "--detach")
-        clean, result = simulated(image, clone, "demo/run.yaml"), result_of(demo)
-        assert (result.status, result.method) == ("converged", "prox-gpda-ip")
-        assert np.all(np.diff(result.history["beta"]) > 0)
-        assert_same_bits(result, clean)
-        assert {path.stat().st_uid for path in (clone / "results").rglob("*")} == {OWNER}
-        assert (clone / "results").stat().st_uid == OWNER
+def test_a_killed_coordinator_a_stop_and_a_resume_keep_one_run(image, tmp_path):
+    problem = {"kind": "factorization", "data": write_cancer(tmp_path / "z.csv").name, "rank": 2}
+    write_run(
+        tmp_path,
+        topology="path:2",
+        problem=problem | {"standardize": True},
+        clock={"lease": 5, "pace": 0.02},
+        stop={"tolerance": 0, "max_rounds": 80},
+        recovery={"checkpoint_seconds": 0.1, "loss_timeout": RUN_SECONDS},
+        faults=[hold("1", at_round=50)],
+    )
+    assert cli("compose", tmp_path / "run.yaml", "--out", tmp_path / "project").returncode == 0
+    with project(tmp_path / "project", PROXMESH_IMAGE=image) as pair:
+        pair.compose("up", "--detach")
+        coordinator = pair.containers()["coordinator"]["Id"]
+        wait_for_event(pair, "pause")
+        docker("kill", coordinator)
+        docker("start", coordinator)
+        wait_for_event(pair, "restart")
+        docker("stop", coordinator)
+        assert "PROXMESH_RESUME=1 docker-compose up" in engine.logs(coordinator)
+        pair.compose("down")
+        (folder,) = pair.runs()
+        assert Result.load(folder).status == "interrupted"
 
-        # The dashboard stays, on loopback only, at the link that was printed.
-        containers = demo.containers()
-        coordinator = containers.pop("coordinator")
-        assert len(containers) == len(result.agents)
-        logs = demo.compose("logs", "--no-color")
-        assert f"results in results/{demo.runs()[0].name}" in logs
-        link = re.search(rf"http://127\.0\.0\.1:{port}/\S*", logs)[0]
-        assert fetch(link) == 200
-        assert fetch(link.partition("?")[0]) == 401
-        published = coordinator["NetworkSettings"]["Ports"].values()
-        assert [each["HostIp"] for bound in published for each in bound or ()] == ["127.0.0.1"]
-        health = "inspect", "--format={{.State.Health.Status}}", coordinator["Id"]
-        wait_for(lambda: docker(*health).strip() == "healthy", "the health check")
+        pair.compose("up", "--detach", PROXMESH_RESUME="1")
+        pair.wait_until_all_exit()
+        assert pair.runs() == [folder]
+    result, clean = Result.load(folder), simulated(image, tmp_path)
+    assert_same_bits(result, clean)
+    assert result.arrays["codes"].tobytes() == clean.arrays["codes"].tobytes()
 
-        processes = docker("top", coordinator["Id"], "-o", "pid,uid,args").splitlines()
-        owners = {line.split()[1] for line in processes if "proxmesh coordinator" in line}
-        assert owners == {str(OWNER)}
-        token = docker("exec", coordinator["Id"], "cat", "/meeting/token")
-        assert len(token) > 40
-        assert token not in logs + str(coordinator) + str(containers) + str(processes)
-        for path in clone.rglob("*"):
-            assert not path.is_file() or token.encode() not in path.read_bytes()
 
-        # A second `up` takes a new folder, though the first dashboard is still there.
-        docker("wait", *(each["Id"] for each in containers.values()))
-        demo.compose("up", "--detach")
-        wait_for_event(demo, "start", number=1)
-        wait_for(lambda: (demo.runs()[1] / "state/coordinator/journal.1").exists(), "a checkpoint")
-        demo.compose("stop")
-        assert result_of(demo, 1).status == "interrupted"
-        assert len(demo.runs()) == 2
-        assert Result.load(demo.runs()[0]).status == "converged"
+def test_bad_input_is_named_and_nothing_restarts(image, tmp_path):
+    problem = write_factory(tmp_path, {"0": [1, 2], "1": [3, 4]})
+    write_run(tmp_path, topology="path:2", problem=problem)
+    # Without --include, the factory misses its files.
+    assert cli("compose", tmp_path / "run.yaml", "--out", tmp_path / "project").returncode == 0
+    with project(tmp_path / "project", PROXMESH_IMAGE=image) as pair:
+        pair.compose("up", "--detach")
+        coordinator = pair.containers()["coordinator"]["Id"]
+        docker("wait", coordinator)
+        assert "centres" in pair.compose("logs", "coordinator")
+        assert pair.containers()["coordinator"]["State"]["Status"] == "exited"
+        assert {each["RestartCount"] for each in pair.containers().values()} == {0}
+
+
+def test_the_demo_in_a_fresh_clone(demo, image, clone):
+    port = demo.env["PROXMESH_DASHBOARD_PORT"]
+    clean, result = simulated(image, clone, "demo/run.yaml"), result_of(demo)
+    assert (result.status, result.method) == ("converged", "prox-gpda-ip")
+    assert np.all(np.diff(result.history["beta"]) > 0)
+    assert_same_bits(result, clean)
+    assert {path.stat().st_uid for path in (clone / "results").rglob("*")} == {OWNER}
+    assert (clone / "results").stat().st_uid == OWNER
+
+    # The dashboard stays, on loopback only, at the link that was printed.
+    containers = demo.containers()
+    coordinator = containers.pop("coordinator")
+    assert len(containers) == len(result.agents)
+    wait_for(lambda: "the dashboard stays up" in engine.logs(coordinator["Id"]), "the summary")
+    logs = demo.compose("logs", "--no-color")
+    assert f"results in results/{demo.runs()[0].name}" in logs
+    link = re.search(rf"http://127\.0\.0\.1:{port}/\S*", logs)[0]
+    assert fetch(link) == 200
+    assert fetch(link.partition("?")[0]) == 401
+    published = coordinator["NetworkSettings"]["Ports"].values()
+    assert [each["HostIp"] for bound in published for each in bound or ()] == ["127.0.0.1"]
+    health = "inspect", "--format={{.State.Health.Status}}", coordinator["Id"]
+    wait_for(lambda: docker(*health).strip() == "healthy", "the health check")
+
+    processes = docker("top", coordinator["Id"], "-o", "pid,uid,args").splitlines()
+    owners = {line.split()[1] for line in processes if "proxmesh coordinator" in line}
+    assert owners == {str(OWNER)}
+    token = docker("exec", coordinator["Id"], "cat", "/meeting/token")
+    assert len(token) > 40
+    assert token not in logs + str(coordinator) + str(containers) + str(processes)
+    for path in clone.rglob("*"):
+        assert not path.is_file() or token.encode() not in path.read_bytes()
+
+    # A second `up` takes a new folder, though the first dashboard is still there.
+    docker("wait", *(each["Id"] for each in containers.values()))
+    demo.compose("up", "--detach")
+    wait_for_event(demo, "start", number=1)
+    wait_for(lambda: (demo.runs()[1] / "state/coordinator/journal.1").exists(), "a checkpoint")
+    demo.compose("stop")
+    assert result_of(demo, 1).status == "interrupted"
+    assert len(demo.runs()) == 2
+    assert Result.load(demo.runs()[0]).status == "converged"
 
 
 def test_abilene_through_docker_kill_and_network_disconnect(base, image, tmp_path):
@@ -217,11 +277,11 @@ def test_two_projects_side_by_side_with_injected_faults(image, tmp_path):
     ):
         one.compose("up", "--detach")
         other.compose("up", "--detach")
-        healed, lost = result_of(one), result_of(other)
+        clean, healed, lost = simulated(image, healing), result_of(one), result_of(other)
         ended = [each.wait_until_all_exit() for each in (one, other)]
         assert (len(one.runs()), len(other.runs())) == (1, 1)
 
-    assert_same_bits(healed, simulated(image, healing))
+    assert_same_bits(healed, clean)
     assert healed.faults.pop("corrupt") > 0
     assert (healed.faults, healed.restarts) == ({"kill": 2, "pause": 1, "cut": 1}, 2)
     assert (lost.status, lost.lost, lost.agents) == ("max_rounds", ("1",), ("0", "2"))
@@ -229,50 +289,3 @@ def test_two_projects_side_by_side_with_injected_faults(image, tmp_path):
     restarted = [{name: c["RestartCount"] for name, c in each.items()} for each in ended]
     assert {name for name, count in restarted[0].items() if count} == {"coordinator", "agent-help"}
     assert restarted[1] == {"coordinator": 0, "agent-0": 0, "agent-1": 1, "agent-2": 0}
-
-
-def test_a_killed_coordinator_a_stop_and_a_resume_keep_one_run(image, tmp_path):
-    problem = {"kind": "factorization", "data": write_cancer(tmp_path / "z.csv").name, "rank": 2}
-    write_run(
-        tmp_path,
-        topology="path:2",
-        problem=problem | {"standardize": True},
-        clock={"lease": 5, "pace": 0.02},
-        stop={"tolerance": 0, "max_rounds": 80},
-        recovery={"checkpoint_seconds": 0.1, "loss_timeout": RUN_SECONDS},
-        faults=[hold("1", at_round=50)],
-    )
-    assert cli("compose", tmp_path / "run.yaml", "--out", tmp_path / "project").returncode == 0
-    with project(tmp_path / "project", PROXMESH_IMAGE=image) as pair:
-        pair.compose("up", "--detach")
-        coordinator = pair.containers()["coordinator"]["Id"]
-        wait_for_event(pair, "pause")
-        docker("kill", coordinator)
-        docker("start", coordinator)
-        wait_for_event(pair, "restart")
-        docker("stop", coordinator)
-        assert "PROXMESH_RESUME=1 docker-compose up" in engine.logs(coordinator)
-        pair.compose("down")
-        (folder,) = pair.runs()
-        assert Result.load(folder).status == "interrupted"
-
-        pair.compose("up", "--detach", PROXMESH_RESUME="1")
-        pair.wait_until_all_exit()
-        assert pair.runs() == [folder]
-    result, clean = Result.load(folder), simulated(image, tmp_path)
-    assert_same_bits(result, clean)
-    assert result.arrays["codes"].tobytes() == clean.arrays["codes"].tobytes()
-
-
-def test_bad_input_is_named_and_nothing_restarts(image, tmp_path):
-    problem = write_factory(tmp_path, {"0": [1, 2], "1": [3, 4]})
-    write_run(tmp_path, topology="path:2", problem=problem)
-    # Without --include, the factory misses its files.
-    assert cli("compose", tmp_path / "run.yaml", "--out", tmp_path / "project").returncode == 0
-    with project(tmp_path / "project", PROXMESH_IMAGE=image) as pair:
-        pair.compose("up", "--detach")
-        coordinator = pair.containers()["coordinator"]["Id"]
-        docker("wait", coordinator)
-        assert "centres" in pair.compose("logs", "coordinator")
-        assert pair.containers()["coordinator"]["State"]["Status"] == "exited"
-        assert {each["RestartCount"] for each in pair.containers().values()} == {0}
