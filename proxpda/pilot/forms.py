@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from proxpda.bounds import potential_weight
+from proxpda.errors import InputError
 from proxpda.spectrum import Spectrum
 from proxpda.steps.base import Profile
 from proxpda.steps.measures import Measures
@@ -19,6 +20,9 @@ def with_bounds(profiles: Sequence[Profile], graph: Spectrum) -> Sequence[Profil
     if "gram_min" in profiles[0].facts:
         facts = _coupled_constants(profiles, graph)
     elif profiles[0].form == "factorization":
+        # Shards of different shapes can have the same number of variables.
+        if len(ranks := sorted({int(p.facts["rank"]) for p in profiles})) > 1:
+            raise InputError(f"the agents' shards have the ranks {ranks}; give all the same `rank`")
         tau, gamma = (max(p.facts[name] for p in profiles) for name in ("tau", "gamma"))
         facts = {"beta_theory": factorization_bound(tau, gamma, graph.sigma, graph.signless_max)}
     else:

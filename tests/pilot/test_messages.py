@@ -6,7 +6,9 @@ import networkx as nx
 import numpy as np
 import pytest
 
+import proxmesh
 from proxpda.objectives import Quadratic, QuadraticForm
+from proxpda.steps.factorization import FactorShard
 from tests.lockstep import Lockstep
 from tests.pilot.problems import cancer, quartics, separable
 
@@ -55,3 +57,9 @@ def test_a_given_beta_that_blows_up_is_not_changed():
 def test_an_objective_with_no_lower_bound(method):
     hills = [QuadraticForm(-np.eye(2), [index, 1.0]) for index in range(3)]
     assert "no lower bound" in said("diverged", 3000, hills, PATH, method)
+
+
+def test_shards_of_different_ranks_are_refused():
+    shards = [FactorShard(np.ones((4, 6)), rank=2), FactorShard(np.ones((2, 6)), rank=4)]
+    with pytest.raises(proxmesh.InputError, match=r"ranks \[2, 4\]"):
+        proxmesh.solve(shards, nx.path_graph(2), backend="sim")
