@@ -29,8 +29,8 @@ def main() -> None:
             tries = [_disropt(agents, objective, rounds, 0.1)[0] for _ in range(_REPEATS)]
             theirs = median(tries) / rounds
             print(f"  {theirs / ours:5.1f} × disropt with {described} ({1 / theirs:,.0f} rounds/s)")
-    for agents in _ROUNDS:
-        _race(agents)
+    # Its ranks spin while they wait, so with more of them than cores a solution takes minutes.
+    _race(2)
 
 
 def _race(agents: int) -> None:
