@@ -150,7 +150,8 @@ class AgentService(AgentHost):
             self._worked += perf_counter() - began
 
     def frames_from(self, neighbour: str) -> Callable[[Bytes], None]:
-        return partial(self.dispatch, self.machine.frame, neighbour)
+        dispatch: Callable[..., None] = self.dispatch
+        return partial(dispatch, self.machine.frame, neighbour)
 
     def on_linked(self, neighbour: str) -> None:
         self.perform(self.machine.linked(neighbour))

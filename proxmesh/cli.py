@@ -3,6 +3,7 @@
 import logging
 import os
 import sys
+from collections.abc import Callable
 from typing import Annotated, NoReturn
 
 import typer
@@ -18,7 +19,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for command in (
+_COMMANDS: tuple[Callable[..., None], ...] = (
     local.demo,
     local.run,
     files.init,
@@ -27,7 +28,8 @@ for command in (
     chaos.chaos,
     *deploy.COMMANDS,
     *watch.COMMANDS,
-):
+)
+for command in _COMMANDS:
     app.command()(command)
 
 

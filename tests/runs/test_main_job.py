@@ -112,7 +112,10 @@ def test_one_agent_alone(tmp_path):
         ({"algoritm": {}}, "algorithm"),
         ({"problem": {"kind": "logistic", "data": "absent.csv"}}, "absent.csv"),
         ({"topology": "absent.gml"}, "absent.gml"),
-        ({"problem": {"kind": "quadratic", "dim": ITERATE_NUMBERS_MAX + 1}}, str(ITERATE_NUMBERS_MAX)),
+        (
+            {"problem": {"kind": "quadratic", "dim": ITERATE_NUMBERS_MAX + 1}},
+            str(ITERATE_NUMBERS_MAX),
+        ),
     ],
     ids=["disconnected", "unknown key", "no table", "no topology", "too large"],
 )
