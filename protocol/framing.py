@@ -19,6 +19,8 @@ _SHORT, _MEDIUM, _LONG = struct.Struct("!BB"), struct.Struct("!BBH"), struct.Str
 _OPEN = State.OPEN
 #: Masks are drawn in bulk, to spare a system call for each.
 _MASKS_BYTES = 1024
+#: A link's buffer grows to hold a whole frame, and shrinks again after a huge one.
+_BUFFER_BYTES_MIN, _BUFFER_BYTES_KEPT = 4096, 2**20
 
 
 class Wrapper:
@@ -26,7 +28,8 @@ class Wrapper:
         self._mask_out = _MASKED if side is Side.CLIENT else 0
         self._masks = bytearray()
 
-    def wrap(self, message: bytes) -> bytes:
+    def wrap(self, message: bytes) -> tuple[bytes, bytes]:
+        """The frame's head and body; apart, to spare a copy."""
         size, masked = len(message), self._mask_out
         if size < 126:
             head = _SHORT.pack(_WHOLE_BINARY, masked | size)
@@ -35,12 +38,12 @@ class Wrapper:
         else:
             head = _LONG.pack(_WHOLE_BINARY, masked | 127, size)
         if not masked:
-            return head + message
+            return head, message
         if not self._masks:
             self._masks += token_bytes(_MASKS_BYTES)
         mask = self._masks[-4:]
         del self._masks[-4:]
-        return b"".join((head, mask, apply_mask(message, mask)))
+        return head + mask, apply_mask(message, mask)
 
 
 class Unwrapper:
@@ -55,43 +58,52 @@ class Unwrapper:
         self._websocket, self._bytes_max = websocket, bytes_max
         self._on_message, self._on_other = on_message, on_other
         self._mask_in = _MASKED if websocket.side is Side.SERVER else 0
-        #: The start of a frame, and its whole length once that is known.
-        self._held, self._wanted = bytearray(), 0
+        self._buffer = memoryview(bytearray(_BUFFER_BYTES_MIN))
+        #: The bytes in the buffer, and how many must be there before another look is of use.
+        self._filled = self._wanted = 0
 
-    def unwrap(self, data: Bytes) -> None:
-        """Hand on each frame that these bytes complete."""
-        if self._held:
-            self._held += data
-            if len(self._held) < self._wanted:
-                return
-            data, self._held = self._held, bytearray()
-        websocket, start, total = self._websocket, 0, len(data)
+    def room(self) -> memoryview:
+        """Where the next bytes are to be read to; never empty."""
+        return self._buffer[self._filled :]
+
+    def feed(self, data: Bytes) -> None:
+        """Take bytes that were read elsewhere."""
+        while data:
+            room = self.room()
+            count = min(len(room), len(data))
+            room[:count], data = data[:count], data[count:]
+            self.unwrap(count)
+
+    def unwrap(self, count: int) -> None:
+        """`count` bytes were read to `room()`. Hand on each frame that they complete."""
+        self._filled = total = self._filled + count
+        if total < self._wanted:
+            return
+        data, websocket, start, end = self._buffer, self._websocket, 0, 0
         while start + 2 <= total:
             size, masked = data[start + 1] & 0x7F, data[start + 1] & _MASKED
-            body = length_end = start + (2 if size < 126 else 4 if size == 126 else 10)
-            if masked:
-                body += 4
+            length_end = start + (2 if size < 126 else 4 if size == 126 else 10)
+            end = body = length_end + 4 if masked else length_end
             if body > total:
-                self._wanted = body - start
                 break
             if size >= 126:
                 size = int.from_bytes(data[start + 2 : length_end])
-            end = body + size
-            if size > self._bytes_max:
-                self._on_other(data[start:])
-                return
+            end = total if size > self._bytes_max else body + size
             if end > total:
-                self._wanted = end - start
                 break
             plain = data[start] == _WHOLE_BINARY and masked == self._mask_in
-            if not (plain and websocket.current_size is None and websocket.state is _OPEN):
-                self._on_other(data[start:end])
+            expected = websocket.current_size is None and websocket.state is _OPEN
+            if not (plain and expected and size <= self._bytes_max):
+                self._on_other(bytes(data[start:end]))
             elif masked:
-                self._on_message(apply_mask(memoryview(data)[body:end], data[length_end:body]))
+                self._on_message(apply_mask(data[body:end], bytes(data[length_end:body])))
             else:
-                self._on_message(data[body:end])
+                self._on_message(bytes(data[body:end]))
             start = end
-        else:
-            self._wanted = 0
-        if start < total:
-            self._held += memoryview(data)[start:]
+        self._filled, self._wanted = total - start, end - start
+        size = self._wanted + _BUFFER_BYTES_MIN
+        if self._wanted >= len(data) or len(data) > max(size, _BUFFER_BYTES_KEPT):
+            self._buffer = memoryview(bytearray(size))
+        elif start in (0, total):
+            return
+        self._buffer[: self._filled] = data[start:total]

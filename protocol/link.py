@@ -20,12 +20,13 @@ from protocol.limits import HANDSHAKE_BYTES_MAX, HEARTBEAT_SECONDS, SILENT_HEART
 
 _OPEN = State.OPEN
 _CLOSE_SECONDS_MAX = 1.0
+_OPENING_READ_BYTES = 1024
 #: Neighbours are at most two frames apart, so more than this means a reader that has stalled.
 _BACKLOG_MESSAGES_MAX = 6
 _BACKLOG_BYTES_MIN = 2**20
 
 
-class Link(asyncio.Protocol):
+class Link(asyncio.BufferedProtocol):
     """Binary messages in both directions, once `start` has been called."""
 
     def __init__(self, websocket: Protocol, on_connect: Callable[["Link"], None] | None = None):
@@ -40,7 +41,8 @@ class Link(asyncio.Protocol):
         self._on_connect = on_connect
         self._on_message: Callable[[Bytes], None] | None = None
         self._wrap = Wrapper(websocket.side).wrap
-        self._read: Callable[[Bytes], None] = self._read_opening
+        self._unwrapper: Unwrapper | None = None
+        self._opening_room = bytearray(_OPENING_READ_BYTES)
         #: What has come behind the HTTP opening before `start`, and the count of all before it.
         self._early, self._early_bytes = bytearray(), 0
         self._fragments = bytearray()
@@ -64,13 +66,13 @@ class Link(asyncio.Protocol):
         """Deliver messages from now on. Unless `patient`, silence closes the link."""
         self._on_message = on_message
         self.websocket.max_message_size = bytes_max
-        self._read = Unwrapper(self.websocket, bytes_max, on_message, self._parse).unwrap
+        self._unwrapper = Unwrapper(self.websocket, bytes_max, on_message, self._parse)
         self._backlog_max += _BACKLOG_MESSAGES_MAX * bytes_max
         if not self.closed.done():
             self._timer = self._loop.call_later(HEARTBEAT_SECONDS, self._beat, patient, -1, 0)
             self.transport.resume_reading()
         early, self._early = self._early, bytearray()
-        self._read(early)
+        self._unwrapper.feed(early)
 
     def send(self, data: bytes) -> None:
         """Queue a message; one for a closed link is lost, as it might be on the way."""
@@ -80,7 +82,7 @@ class Link(asyncio.Protocol):
         if transport.get_write_buffer_size() > self._backlog_max:
             self.abort("the other end stopped reading")
             return
-        transport.write(self._wrap(data))
+        transport.writelines(self._wrap(data))
         self._wrote = True
 
     @property
@@ -111,9 +113,15 @@ class Link(asyncio.Protocol):
             self._end(reason)
             self.transport.abort()
 
-    def data_received(self, data: bytes) -> None:
+    def get_buffer(self, sizehint: int) -> bytearray | memoryview:
+        return self._opening_room if self._unwrapper is None else self._unwrapper.room()
+
+    def buffer_updated(self, nbytes: int) -> None:
         self.reads += 1
-        self._read(data)
+        if self._unwrapper is None:
+            self._read_opening(self._opening_room[:nbytes])
+        else:
+            self._unwrapper.unwrap(nbytes)
 
     def _parse(self, data: Bytes) -> None:
         websocket = self.websocket

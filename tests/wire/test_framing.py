@@ -9,24 +9,24 @@ from websockets.protocol import Protocol, Side
 
 from protocol.framing import Unwrapper, Wrapper
 
-SIZES = [0, 1, 125, 126, 127, 65_535, 65_536, 70_001]
+SIZES = [0, 1, 125, 126, 127, 65_535, 65_536, 70_001, 2**20 + 1]
 SIDES = [(Side.CLIENT, Side.SERVER), (Side.SERVER, Side.CLIENT)]
 
 
-def unwrapped(side, pieces, bytes_max=2**17):
+def unwrapped(side, pieces, bytes_max=2**21):
     """The messages, and the bytes that were left to the library."""
     messages, others = [], []
     unwrapper = Unwrapper(Protocol(side), bytes_max, messages.append, others.append)
     for piece in pieces:
-        unwrapper.unwrap(piece)
+        unwrapper.feed(piece)
     return messages, others
 
 
 @pytest.mark.parametrize(("sending", "reading"), SIDES)
 def test_the_library_reads_what_we_wrap(sending, reading):
-    messages = [random.Random(size).randbytes(size) for size in SIZES * 40]
-    wrapper, library = Wrapper(sending), Protocol(reading)
-    library.receive_data(b"".join(map(wrapper.wrap, messages)))
+    messages = [random.Random(size).randbytes(size) for size in [*SIZES, *range(300)]]
+    wrapper, library = Wrapper(sending), Protocol(reading, max_size=None)
+    library.receive_data(b"".join(part for one in messages for part in wrapper.wrap(one)))
     assert [frame.data for frame in library.events_received()] == messages
 
 
@@ -48,9 +48,9 @@ def test_we_read_what_the_library_sends_however_it_is_cut(sending, reading, size
 @pytest.mark.parametrize(
     "frame",
     [
-        Wrapper(Side.SERVER).wrap(b"not masked"),
-        b"\xc2" + Wrapper(Side.CLIENT).wrap(b"a reserved bit")[1:],
-        Wrapper(Side.CLIENT).wrap(bytes(200))[:8],
+        b"".join(Wrapper(Side.SERVER).wrap(b"not masked")),
+        b"\xc2" + b"".join(Wrapper(Side.CLIENT).wrap(b"a reserved bit"))[1:],
+        Wrapper(Side.CLIENT).wrap(bytes(200))[0],
     ],
     ids=["mask", "reserved", "oversized"],
 )
