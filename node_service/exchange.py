@@ -153,8 +153,9 @@ class Exchange:
             self._control = control = Control(
                 round_, lease.betas[offset], lease.knobs, not offset, offset + 1 == len(lease.betas)
             )
-            state = self._state if offset else self.states[lease.base]
-            self._state, payload = self.step.propose(state, control)
+            if not offset:
+                self._state = self.states[lease.base]
+            self._state, payload = self.step.propose(self._state, control)
         self.sent, self._payload_size = round_, payload.size
         frame = self._writer.iterate(round_, payload)
         self._recent.append((round_, frame))

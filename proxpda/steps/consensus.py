@@ -84,6 +84,10 @@ class ConsensusStep:
             proposed = exact_step(self._objective, self._method, state, linear, weight, control)
             step = proposed["x"] - state["x"]
         proposed["step"] = step
+        # Done now, the old arrays can go while they are in the cache, and their memory be reused.
+        proposed["move"] = self._weight * step.dot(step) + step.dot(proposed.pop("spread"))
+        if not control.last:
+            proposed.pop("residual", None)
         return proposed, proposed["x"]
 
     def absorb(
@@ -111,7 +115,7 @@ class ConsensusStep:
         residual += gradient
         stationarity = float(residual.dot(residual))
         # This agent's row of Δxᵀ(2D + kI − L₋)Δx.
-        move = float(self._weight * step.dot(step) - step.dot(spread) + step.dot(state["spread"]))
+        move = float(absorbed.pop("move") - step.dot(spread))
         force = size = stiffness = 0.0
         if control.last:
             force, size = float(gradient.dot(gradient)), float(x.dot(x))
