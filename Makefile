@@ -14,7 +14,7 @@ test: $(VENV)/has-dev
 	$(PYTEST) -n auto --maxprocesses 4 -m "not slow and not docker"
 
 test-slow: $(VENV)/has-dev $(VENV)/has-ray
-	$(PYTEST) -n 2 -m "slow and not docker"
+	$(PYTEST) -n 2 --dist loadfile -m "slow and not docker"
 
 test-docker: $(VENV)/has-dev
 	$(PYTEST) -m docker

@@ -59,6 +59,6 @@ def _growth(folder: Path) -> None:
         before, after = resident_at(_SETTLED_ROUNDS), resident_at(_LONG_ROUNDS)
         print(f"from round {_SETTLED_ROUNDS:,} to {_LONG_ROUNDS:,}, at {_LONG_DIM:,} numbers:")
         for process, resident in before.items():
-            title = " ".join(process.cmdline()).partition("proxmesh ")[2].partition(" /")[0]
+            title = " ".join(process.cmdline()).partition("proxmesh ")[2].partition(" /")[0].strip()
             growth = after[process] / resident - 1
             print(f"  {title:16}{resident / _MB:4.0f} MB {growth:+7.1%}")
