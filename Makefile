@@ -5,16 +5,19 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest $(PYTEST_ARGS)
 
-.PHONY: demo test test-slow test-docker lint bench clean
+.PHONY: demo test test-slow test-sweep test-docker lint bench clean
 
 demo: $(VENV)/has-base
 	$(BIN)/proxmesh demo
 
 test: $(VENV)/has-dev
-	$(PYTEST) -n auto --maxprocesses 4 -m "not slow and not docker"
+	$(PYTEST) -n auto --maxprocesses 4 -m "not slow and not sweep and not docker"
 
 test-slow: $(VENV)/has-dev $(VENV)/has-ray
-	$(PYTEST) -n 2 --dist loadfile -m "slow and not docker"
+	$(PYTEST) -n 3 --dist loadfile -m "slow and not docker"
+
+test-sweep: $(VENV)/has-dev
+	$(PYTEST) -m sweep
 
 test-docker: $(VENV)/has-dev
 	$(PYTEST) -m docker

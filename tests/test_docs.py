@@ -19,7 +19,7 @@ from tests.support import PATIENCE, ROOT
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 #: Pages whose shell blocks need nothing but examples/. The others name the reader's own files
 #: and machines, so their command lines are only parsed.
-RUNNABLE = ("tutorial.md", "faults.md")
+RUNNABLE = ("tutorial.md", "faults.md", "forms.md", "objectives.md", "report.md")
 
 
 def blocks(page, language):
@@ -87,6 +87,7 @@ def test_python_blocks_run(page, folder):
     call(sys.executable, "page.py", cwd=folder)
 
 
+@pytest.mark.slow
 @pages(page for page in PAGES if page.name in RUNNABLE)
 def test_shell_blocks_run(page, folder):
     """Blocks in a row that begin with `# on MACHINE` run side by side, all on loopback."""

@@ -82,7 +82,7 @@ def test_a_quick_share_of_the_sweep():
     run_trials([(case, GRAPHS[number % len(GRAPHS)]) for number, case in enumerate(CASES)], 6)
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.timeout(900)
 def test_a_thousand_schedules():
     run_trials([(case, graph) for case in CASES for graph in GRAPHS], 20)
