@@ -21,3 +21,6 @@ clock:
   pace: 0.06    # Slow enough to watch, and to press the dashboard's buttons.
 stop:
   tolerance: 1e-10
+faults:         # Something to watch; the answer is the same without them.
+  - {kind: cut, edges: [[birch, ember]], at_round: 180, seconds: 2}
+  - {kind: kill, target: delta, at_round: 320, restart_after: 2}

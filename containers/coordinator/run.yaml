@@ -9,6 +9,17 @@ clock:
   pace: 0.06
 stop:
   tolerance: 1e-10
+faults:
+- edges:
+  - - birch
+    - ember
+  kind: cut
+  at_round: 180
+  seconds: 2.0
+- kind: kill
+  target: delta
+  at_round: 320
+  restart_after: 2.0
 topology:
   edges:
   - - amber

@@ -73,7 +73,7 @@ class Logbook:
         rounds, gaps, sizes, objectives = np.array(half).T
         third = max(len(half) // 3, 1)
         before, now = float(gaps[:third].max()), float(gaps[-third:].max())
-        span = f"from round {rounds[0]:.0f} to {rounds[-1]:.0f}"
+        span = f"between rounds {rounds[0]:.0f} and {rounds[-1]:.0f}"
         falling = f"the gap was still falling, from {before:.3g} to {now:.3g} {span}"
         growth = np.diff(np.sqrt(sizes))
         # Converging, x slows down geometrically; running off, only as a power.

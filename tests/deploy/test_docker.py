@@ -163,6 +163,7 @@ def test_the_demo_in_a_fresh_clone(demo, image, clone):
     assert (result.status, result.method) == ("converged", "prox-gpda-ip")
     assert np.all(np.diff(result.history["beta"]) > 0)
     assert_same_bits(result, clean)
+    assert result.faults == {"cut": 1, "kill": 1}
     assert {path.stat().st_uid for path in (clone / "results").rglob("*")} == {OWNER}
     assert (clone / "results").stat().st_uid == OWNER
 
