@@ -20,3 +20,8 @@ def public_data():
     if not PUBLIC_DATA.is_dir():
         pytest.skip("the public data sets are absent; set PROXMESH_DATA to their folder")
     return PUBLIC_DATA
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Bytes stay out of test ids: archives hold a time, and all workers must collect alike."""
+    return argname if isinstance(val, bytes) else None
