@@ -19,7 +19,7 @@ from tests.support import PATIENCE, ROOT
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 #: Pages whose shell blocks need nothing but examples/. The others name the reader's own files
 #: and machines, so their command lines are only parsed.
-RUNNABLE = ("tutorial.md", "faults.md", "forms.md", "objectives.md", "report.md")
+RUNNABLE = ("tutorial.md", "faults.md", "forms.md", "objectives.md", "report.md", "run-file.md")
 
 
 def blocks(page, language):
