@@ -7,19 +7,23 @@ import shutil
 import socket
 import subprocess
 import sys
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
 import typer
 
 from proxmesh.cli import app
-from tests.support import PATIENCE, ROOT
+from tests.support import PATIENCE, ROOT, Started, wait_for, write_run
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
-#: Pages whose shell blocks need nothing but examples/. The others name the reader's own files
-#: and machines, so their command lines are only parsed.
-RUNNABLE = ("tutorial.md", "faults.md", "forms.md", "objectives.md", "report.md", "run-file.md")
+#: Pages whose shell blocks end by themselves. Those for Docker and Ray are run in tests/deploy.
+RUNNABLE = ("tutorial", "deployment", "faults", "forms", "objectives", "report", "run-file")
+WITH_PROXMESH = os.environ | {
+    "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+}
 
 
 def blocks(page, language):
@@ -35,18 +39,47 @@ def pages(selected):
 
 
 def call(*command, cwd):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    environment = os.environ | {"PATH": path}
     done = subprocess.run(
-        command, cwd=cwd, env=environment, capture_output=True, text=True, timeout=PATIENCE
+        command, cwd=cwd, env=WITH_PROXMESH, capture_output=True, text=True, timeout=PATIENCE
     )
     assert done.returncode == 0, f"{command[-1]}\n{done.stdout}{done.stderr}"
 
 
+@contextmanager
+def in_background(script, cwd):
+    with tempfile.NamedTemporaryFile() as log:
+        process = Started(["bash", "-ec", script], log, env=WITH_PROXMESH, cwd=cwd)
+        try:
+            yield process
+        finally:
+            process.kill_all()
+
+
 @pytest.fixture
 def folder(tmp_path):
+    """examples/, and the files that pages take to be the reader's own."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    rows = (f"{row % 5},{row % 3 % 2}" for row in range(30))
+    (tmp_path / "north.csv").write_text("\n".join(["a,y", *rows]))
+    (tmp_path / "north.txt").write_text("north\n")
+    write_run(tmp_path, topology="north.txt", problem={"kind": "logistic"})
     return tmp_path
+
+
+@pytest.fixture
+def on_loopback():
+    """Puts loopback and free ports in the place of a page's hosts and ports."""
+    with ExitStack() as stack:
+        ports = {
+            name: stack.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1]
+            for name in (":7700", ":7701", ":7780")
+        }
+
+    def rewrite(block):
+        script = re.sub(r"\w+\.example\.org|0\.0\.0\.0", "127.0.0.1", block)
+        return re.sub("|".join(ports), lambda port: f":{ports[port[0]]}", script)
+
+    return rewrite
 
 
 @pages(PAGES)
@@ -88,23 +121,29 @@ def test_python_blocks_run(page, folder):
 
 
 @pytest.mark.slow
-@pages(page for page in PAGES if page.name in RUNNABLE)
-def test_shell_blocks_run(page, folder):
-    """Blocks in a row that begin with `# on MACHINE` run side by side, all on loopback."""
-    with (
-        socket.create_server(("127.0.0.1", 0)) as one,
-        socket.create_server(("127.0.0.1", 0)) as two,
-    ):
-        ports = {":7700": one.getsockname()[1], ":7701": two.getsockname()[1]}
+@pages(page for page in PAGES if page.stem in RUNNABLE)
+def test_shell_blocks_run(page, folder, on_loopback):
+    """Blocks in a row that begin with `# on MACHINE` run side by side."""
     together = []
     with ThreadPoolExecutor(8) as machines:
-        for block in blocks(page, "sh"):
-            script = re.sub(r"\w+\.example\.org|0\.0\.0\.0", "127.0.0.1", block)
-            script = re.sub(r":770[01]", lambda port: f":{ports[port[0]]}", script)
+        for script in map(on_loopback, blocks(page, "sh")):
             if script.startswith("# on "):
                 together.append(machines.submit(call, "bash", "-ec", script, cwd=folder))
                 continue
             while together:
                 together.pop().result()
             call("bash", "-ec", script, cwd=folder)
-    assert not together, "the page should end by looking at the result"
+    for machine in together:
+        machine.result()
+
+
+@pytest.mark.slow
+def test_shell_blocks_that_stay_up(folder, on_loopback):
+    staying, behind_proxy = blocks(ROOT / "docs" / "dashboard.md", "sh")
+    (status,) = blocks(ROOT / "docs" / "operating.md", "sh")
+    with in_background(staying, folder) as run:
+        wait_for(lambda: "the dashboard stays up" in run.output, "the run to end")
+    coordinating = on_loopback(f"{behind_proxy.strip()} --listen 127.0.0.1:7700")
+    with in_background(coordinating, folder) as coordinator:
+        wait_for(lambda: "https://lab.example/mesh/?key=" in coordinator.output, "the link")
+        call("bash", "-ec", on_loopback(status), cwd=folder)
