@@ -21,7 +21,7 @@ from pydantic import (
     ValidationError,
     ValidationInfo,
 )
-from xxhash import xxh3_64_intdigest
+from xxhash import xxh3_64, xxh3_64_intdigest
 
 Bytes = bytes | bytearray
 Numbers = NDArray[np.float64]
@@ -43,9 +43,12 @@ class VersionError(DecodeError):
 def seal(magic: bytes, version: int, header: bytes, *arrays: Numbers) -> bytes:
     """Join a header and C-contiguous arrays under a checksum."""
     header += b" " * (-len(header) % 8)
-    numbers = arrays[0].data if len(arrays) == 1 else b"".join(one.data for one in arrays)
-    checksum = xxh3_64_intdigest(numbers, xxh3_64_intdigest(header))
-    return b"".join((_PREFIX.pack(magic, version, checksum, len(header)), header, numbers))
+    digest = xxh3_64(seed=xxh3_64_intdigest(header))
+    views = [array.data for array in arrays]
+    for view in views:
+        digest.update(view)
+    prefix = _PREFIX.pack(magic, version, digest.intdigest(), len(header))
+    return b"".join((prefix, header, *views))
 
 
 def unseal(magic: bytes, version: int, data: Bytes) -> tuple[Bytes, Numbers]:
