@@ -30,6 +30,15 @@ def cli(*arguments, env=None, cwd=None):
     )
 
 
+def call(*command, seconds=PATIENCE, **options):
+    """The output of any program, which must succeed."""
+    done = subprocess.run(
+        list(map(str, command)), capture_output=True, text=True, timeout=seconds, **options
+    )
+    assert done.returncode == 0, f"{command}:\n{done.stdout[-4000:]}\n{done.stderr[-4000:]}"
+    return done.stdout
+
+
 class Started(subprocess.Popen):
     """A command in the background, whose two output streams are in `output`."""
 
@@ -56,10 +65,14 @@ class Started(subprocess.Popen):
         self.wait()
 
 
-@contextmanager
 def started(*arguments, env=None, cwd=None, prefix=()):
-    """Start a command, after the words in `prefix`; on leaving, end whatever is left of it."""
-    command = [*prefix, *PROXMESH, *map(str, arguments)]
+    """Start a command of ours, after the words in `prefix`."""
+    return in_background(*prefix, *PROXMESH, *map(str, arguments), env=env, cwd=cwd)
+
+
+@contextmanager
+def in_background(*command, env=None, cwd=None):
+    """Start any program; on leaving, end whatever is left of it."""
     with tempfile.NamedTemporaryFile() as log:
         process = Started(command, log, env=os.environ | (env or {}), cwd=cwd)
         try:

@@ -5,18 +5,16 @@ import re
 import shlex
 import shutil
 import socket
-import subprocess
 import sys
-import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 import typer
 
 from proxmesh.cli import app
-from tests.support import PATIENCE, ROOT, Started, wait_for, write_run
+from tests.support import ROOT, call, in_background, wait_for, write_run
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 #: Pages whose shell blocks end by themselves. Those for Docker and Ray are run in tests/deploy.
@@ -38,21 +36,8 @@ def pages(selected):
     return pytest.mark.parametrize("page", list(selected), ids=lambda page: page.name)
 
 
-def call(*command, cwd):
-    done = subprocess.run(
-        command, cwd=cwd, env=WITH_PROXMESH, capture_output=True, text=True, timeout=PATIENCE
-    )
-    assert done.returncode == 0, f"{command[-1]}\n{done.stdout}{done.stderr}"
-
-
-@contextmanager
-def in_background(script, cwd):
-    with tempfile.NamedTemporaryFile() as log:
-        process = Started(["bash", "-ec", script], log, env=WITH_PROXMESH, cwd=cwd)
-        try:
-            yield process
-        finally:
-            process.kill_all()
+def shell(script, cwd):
+    call("bash", "-ec", script, env=WITH_PROXMESH, cwd=cwd)
 
 
 @pytest.fixture
@@ -128,11 +113,11 @@ def test_shell_blocks_run(page, folder, on_loopback):
     with ThreadPoolExecutor(8) as machines:
         for script in map(on_loopback, blocks(page, "sh")):
             if script.startswith("# on "):
-                together.append(machines.submit(call, "bash", "-ec", script, cwd=folder))
+                together.append(machines.submit(shell, script, folder))
                 continue
             while together:
                 together.pop().result()
-            call("bash", "-ec", script, cwd=folder)
+            shell(script, folder)
     for machine in together:
         machine.result()
 
@@ -141,9 +126,9 @@ def test_shell_blocks_run(page, folder, on_loopback):
 def test_shell_blocks_that_stay_up(folder, on_loopback):
     staying, behind_proxy = blocks(ROOT / "docs" / "dashboard.md", "sh")
     (status,) = blocks(ROOT / "docs" / "operating.md", "sh")
-    with in_background(staying, folder) as run:
+    with in_background("bash", "-ec", staying, env=WITH_PROXMESH, cwd=folder) as run:
         wait_for(lambda: "the dashboard stays up" in run.output, "the run to end")
     coordinating = on_loopback(f"{behind_proxy.strip()} --listen 127.0.0.1:7700")
-    with in_background(coordinating, folder) as coordinator:
+    with in_background("bash", "-ec", coordinating, env=WITH_PROXMESH, cwd=folder) as coordinator:
         wait_for(lambda: "https://lab.example/mesh/?key=" in coordinator.output, "the link")
-        call("bash", "-ec", on_loopback(status), cwd=folder)
+        shell(on_loopback(status), folder)

@@ -1,7 +1,6 @@
 """Every file in examples/ runs, and finds what it says."""
 
 import runpy
-import subprocess
 import sys
 
 import numpy as np
@@ -10,7 +9,7 @@ import ruamel.yaml
 
 import proxmesh
 from proxpda.agent import Agent
-from tests.support import PATIENCE, ROOT, assert_same_bits
+from tests.support import ROOT, assert_same_bits, call
 
 EXAMPLES = ROOT / "examples"
 RUN_FILES = sorted(path.name for path in EXAMPLES.glob("*.yaml"))
@@ -81,9 +80,7 @@ def test_sensors_find_their_positions():
 
 @pytest.mark.slow
 def test_the_neural_network_learns_when_run_as_a_script(tmp_path):
-    command = [sys.executable, EXAMPLES / "neural_network.py"]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE, cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
-    assert done.stdout.startswith("converged")
+    printed = call(sys.executable, EXAMPLES / "neural_network.py", cwd=tmp_path)
+    assert printed.startswith("converged")
     # A straight line gets under 90% right.
-    assert float(done.stdout.split("; ")[1].split("%")[0]) > 96
+    assert float(printed.split("; ")[1].split("%")[0]) > 96

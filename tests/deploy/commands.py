@@ -3,16 +3,14 @@
 import shutil
 import subprocess
 
+from tests.support import call
+
 #: Bounds a hang; a first build of the image on a busy machine takes minutes.
 SECONDS_MAX = 1500
 
 
 def run(*command, **options):
-    done = subprocess.run(
-        list(map(str, command)), capture_output=True, text=True, timeout=SECONDS_MAX, **options
-    )
-    assert done.returncode == 0, f"{command}:\n{done.stdout[-4000:]}\n{done.stderr[-4000:]}"
-    return done.stdout
+    return call(*command, seconds=SECONDS_MAX, **options)
 
 
 def succeeds(*command):

@@ -1,6 +1,5 @@
 """A Ray cluster whose nodes are network namespaces with one CPU each."""
 
-import os
 import secrets
 import sys
 import tempfile
@@ -11,7 +10,7 @@ from pathlib import Path
 import psutil
 
 from tests.deploy.namespaces import Host, hosts
-from tests.support import Started, wait_for
+from tests.support import Started, in_background, wait_for
 
 _PORT = 6379
 #: At 0, workers and drivers don't search for a route to the internet to learn their address.
@@ -70,10 +69,10 @@ def ray_cluster(private):
         def start(host, *options, prefix=()):
             own = "--node-ip-address", host.address, f"--object-store-memory={80 * 2**20}"
             ray = sys.executable, "-c", _RAY, "start", "--block", "--num-cpus=1", *own, *options
-            log = stack.enter_context(tempfile.NamedTemporaryFile())
-            settings = os.environ | env | {"PYTHONUNBUFFERED": "1"}
-            node = Started([*host.prefix, *prefix, *ray], log, env=settings, cwd=folder)
-            stack.callback(node.kill_all)
+            settings = env | {"PYTHONUNBUFFERED": "1"}
+            node = stack.enter_context(
+                in_background(*host.prefix, *prefix, *ray, env=settings, cwd=folder)
+            )
             wait_for(lambda: "--block" in node.output or node.poll() is not None, "a Ray node")
             assert node.poll() is None, node.output
             return node

@@ -1,21 +1,18 @@
 """The package, installed away from its checkout."""
 
-import subprocess
 import sys
 import sysconfig
 import venv
+from functools import partial
 
 import pytest
 
+from tests import support
 from tests.support import PATIENCE, ROOT
 
 pytestmark = pytest.mark.slow
 
-
-def call(*command, cwd):
-    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=2 * PATIENCE)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
+call = partial(support.call, seconds=2 * PATIENCE)
 
 
 def wheel(folder):
