@@ -45,7 +45,7 @@ class Exchange:
         self._awaited_fire: int | None = None
         self._leases: deque[Lease] = deque()
         self._inbox: dict[int, dict[str, Array]] = {}
-        self._recent: deque[tuple[int, bytes]] = deque(maxlen=2)
+        self._recent: deque[tuple[int, Array]] = deque(maxlen=2)
         self._answered: set[str] = set()
         self._state: State = {}
         self._control: Control | None = None
@@ -157,9 +157,8 @@ class Exchange:
                 self._state = self.states[lease.base]
             self._state, payload = self.step.propose(self._state, control)
         self.sent, self._payload_size = round_, payload.size
-        frame = self._writer.iterate(round_, payload)
-        self._recent.append((round_, frame))
-        actions: list[Action] = [Send(self.neighbours, frame)]
+        self._recent.append((round_, payload))
+        actions: list[Action] = [Send(self.neighbours, self._writer.iterate(round_, payload))]
         early = self._inbox.get(round_)
         if early:
             # A wrong size could not be told on arrival. Dropped now, the frame is asked for
@@ -179,11 +178,11 @@ class Exchange:
         return None
 
     def _repeat(self, neighbour: str, first: int) -> list[Action]:
-        frames = [frame for round_, frame in self._recent if round_ >= first]
-        if not frames or neighbour in self._answered:
+        wanted = [(round_, payload) for round_, payload in self._recent if round_ >= first]
+        if not wanted or neighbour in self._answered:
             return []
         self._answered.add(neighbour)
-        return [Send((neighbour,), frame, repeat=True) for frame in frames]
+        return [Send((neighbour,), self._writer.iterate(*one), repeat=True) for one in wanted]
 
 
 class StepFailed(Exception):

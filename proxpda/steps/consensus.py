@@ -52,8 +52,8 @@ class ConsensusStep:
         # The gradient step is stable while ∇²f ≺ β(D + 3/2·L₊ + 2kI).
         self._support = degree + 2.0 * extra if degree else 1.0
         self._shape = (degree, objective.dim)
-        # A product with ones adds rows in a third of the time that `sum` takes.
-        self._add_rows = np.ones(degree).dot
+        # Either adds rows in a third of the time that `sum` takes, or less.
+        self._add_rows = _add_two_rows if degree == 2 else np.ones(degree).dot
         self._scaled = ScaledRound(objective, method, degree, extra)
 
     def start(self) -> tuple[State, Array]:
@@ -72,20 +72,23 @@ class ConsensusStep:
     def propose(self, state: State, control: Control) -> tuple[State, Array]:
         if "metric" in control.knobs:
             return self._scaled.propose(state, control)
-        weight = control.beta * self._weight
-        step = state["spread"] * control.beta
+        weight, spread = control.beta * self._weight, state["spread"]
         if self._linearised:
+            step = spread * control.beta
             step += state["residual"]
             step *= -1.0 / weight
             proposed = state.copy()
             proposed["x"] = state["x"] + step
+            # The same number as below, by the step's formula.
+            proposed["move"] = step.dot(state["residual"]) / -control.beta
         else:
-            linear = step + self._add_rows(state["duals"])
+            linear = spread * control.beta + self._add_rows(state["duals"])
             proposed = exact_step(self._objective, self._method, state, linear, weight, control)
             step = proposed["x"] - state["x"]
+            proposed["move"] = self._weight * step.dot(step) + step.dot(spread)
         proposed["step"] = step
-        # Done now, the old arrays can go while they are in the cache, and their memory be reused.
-        proposed["move"] = self._weight * step.dot(step) + step.dot(proposed.pop("spread"))
+        # Dropped now, the old arrays' memory is used again while it is in the cache.
+        del proposed["spread"]
         if not control.last:
             proposed.pop("residual", None)
         return proposed, proposed["x"]
@@ -162,3 +165,7 @@ class ConsensusStep:
         for row, payload in enumerate(payloads):
             np.subtract(x, payload, gaps[row])
         return gaps
+
+
+def _add_two_rows(rows: Array) -> Array:
+    return np.asarray(rows[0] + rows[1])
