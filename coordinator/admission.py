@@ -16,6 +16,8 @@ from proxpda.errors import InputError
 _SAME_DATA = "give it the data and objective that it began with, or start a new run"
 #: A measured curvature differs in its last digits between machines and releases of numpy.
 _FACT_TOLERANCE = 1e-6
+#: These magnify such differences, and so cannot tell changed data.
+_ROUGH_FACTS = frozenset({"contrast"})
 
 
 class Misfit(InputError):
@@ -57,7 +59,8 @@ def check_same_share(agent: str, member: Member, share: Share) -> None:
             f"{_SAME_DATA}"
         )
     # Another release may know other facts.
-    pairs = [(share.facts[name], was.facts[name]) for name in share.facts.keys() & was.facts.keys()]
+    names = (share.facts.keys() & was.facts.keys()) - _ROUGH_FACTS
+    pairs = [(share.facts[name], was.facts[name]) for name in names]
     pairs.append((share.lipschitz or 0.0, was.lipschitz or 0.0))
     if not all(math.isclose(now, then, rel_tol=_FACT_TOLERANCE) for now, then in pairs):
         raise Misfit(f"agent {agent!r} has another objective than when the run began; {_SAME_DATA}")

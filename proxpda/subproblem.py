@@ -8,6 +8,7 @@ makes it L-BFGS. Every step goes downhill, so a nonconvex subproblem ends at a l
 import math
 from collections import deque
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,17 @@ FENCES_MAX = 8
 #: The share of a value that may be rounding error, as it is in single precision.
 VALUE_NOISE = 1e-6
 EPSILON = float(np.finfo(np.float64).eps)
+
+
+@dataclass(frozen=True)
+class Preconditioned:
+    """A weight that is a function, with a function near its inverse."""
+
+    times: Operator
+    inverse: Operator
+
+    def __call__(self, vector: Array) -> Array:
+        return self.times(vector)
 
 
 class Solution(NamedTuple):
@@ -205,6 +217,8 @@ class _InverseCurvature:
 
 def _invert(weight: Weight) -> Weight:
     """A positive definite stand-in for W⁻¹; 1 where W gives no hint."""
+    if isinstance(weight, Preconditioned):
+        return weight.inverse
     if callable(weight) or not np.isfinite(weight).all() or not np.any(weight):
         return 1.0
     if not isinstance(weight, np.ndarray):

@@ -13,13 +13,16 @@ from proxpda.pilot.forms import with_bounds
 from proxpda.pilot.plan import Network, Schedule, Settings
 from proxpda.spectrum import degrees, spectrum
 from proxpda.steps.base import Profile
-from proxpda.steps.metric import DENSE, DIAGONAL
+from proxpda.steps.low_rank import RANK
+from proxpda.steps.metric import DENSE, DIAGONAL, LOW_RANK
 from proxpda.wording import quoted
 
 #: (20) is a strict inequality.
 THEORY_MARGIN = 1.001
 #: The metrics of all edges together hold at most this many numbers.
 METRIC_NUMBERS_MAX = 2**24
+#: Below this `low_rank.contrast`, a few directions would cost more than they save.
+CONTRAST_MIN = 3.0
 #: A dense metric follows f so closely that only a run-off asks for less than this share of β.
 DENSE_FLOOR = 0.02
 #: Two leases, less a round that shows no trend.
@@ -30,7 +33,7 @@ WINDOW_ROUNDS_MIN = 19
 class Survey:
     agents: Sequence[str]
     method: Method
-    #: The metric that `beta: auto` uses: `DENSE`, `DIAGONAL`, or 0 for none.
+    #: The metric that `beta: auto` uses: `DENSE`, `LOW_RANK`, `DIAGONAL`, or 0 for none.
     metric: float
     #: Where `beta: auto` starts, and the least that it may use.
     beta_auto: float
@@ -114,7 +117,10 @@ def _choose_method(settings: Settings, profiles: Sequence[Profile]) -> Method:
 def _choose_metric(profiles: Sequence[Profile], network: Network) -> float:
     """The richest metric that every agent can offer and memory allows."""
     dim, ends = profiles[0].dim, 2 * len(network.edges)
-    for kind, fact, size in (DENSE, "dense_metric", dim * dim), (DIAGONAL, "diagonal_metric", dim):
+    kinds = [(DENSE, "dense_metric", dim * dim), (DIAGONAL, "diagonal_metric", dim)]
+    if np.mean([math.log(p.facts.get("contrast", 1.0)) for p in profiles]) > math.log(CONTRAST_MIN):
+        kinds.insert(1, (LOW_RANK, "contrast", (1 + 2 * RANK) * dim))
+    for kind, fact, size in kinds:
         if ends * size <= METRIC_NUMBERS_MAX and all(fact in p.facts for p in profiles):
             return kind
     return 0.0

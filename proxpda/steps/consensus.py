@@ -7,7 +7,7 @@ import numpy as np
 from proxpda.arrays import Array
 from proxpda.methods import Method
 from proxpda.objective import Objective
-from proxpda.steps import curvature, metric
+from proxpda.steps import curvature, low_rank, metric
 from proxpda.steps.base import Control, Neighbourhood, Profile, State
 from proxpda.steps.exact import exact_step
 from proxpda.steps.measures import Measures
@@ -26,6 +26,10 @@ def consensus_profile(objective: Objective) -> Profile:
         facts["diagonal_metric"], payload_max = 1.0, 2 * dim
     if dim <= metric.DENSE_DIM_MAX and curvature.has_dense_hessian(objective):
         facts["dense_metric"], payload_max = 1.0, dim + dim * (dim + 1) // 2
+    elif dim <= low_rank.DIM_MAX:
+        with np.errstate(all="ignore"):
+            facts["contrast"] = low_rank.contrast(objective, x, gradient)
+        payload_max += low_rank.RANK * dim
     return Profile("consensus", dim, dim, payload_max, objective.lipschitz, facts)
 
 

@@ -67,6 +67,13 @@ def dense_hessian(objective: Objective, x: Array, gradient: Array) -> Array:
     return np.asarray((rows + rows.T) / 2.0)
 
 
+def hessian_times(objective: Objective, x: Array, gradient: Array, moves: Array) -> Array:
+    """∇²f(x) times each row of `moves`, by forward differences from `gradient`."""
+    spans = SPAN * max(np.abs(x).max(), 1.0) / np.abs(moves).max(axis=1, keepdims=True)
+    there = np.array([evaluate(objective, x + step)[1] for step in spans * moves])
+    return np.asarray((there - gradient) / spans)
+
+
 def _equilibrate(objective: Objective, x: Array, gradient: Array, diagonal: Array) -> Array:
     """A diagonal D that gives the rows of D^−½·∇²f·D^−½ more nearly equal norms than `diagonal`.
 
@@ -77,8 +84,7 @@ def _equilibrate(objective: Objective, x: Array, gradient: Array, diagonal: Arra
         diagonal = np.ones(len(x))
     root = np.maximum(np.sqrt(diagonal / diagonal.max()), LEAST_MOVE)
     moves = np.random.default_rng(0).choice([-1.0, 1.0], (SWEEP_GRADIENTS, len(x))) / root
-    span = SPAN * max(np.abs(x).max(), 1.0) * root.min()
-    images = np.array([evaluate(objective, x + span * move)[1] - gradient for move in moves]) / span
+    images = hessian_times(objective, x, gradient, moves)
     rows = np.sqrt((images * images).mean(axis=0)) / root
     if not rows.any():
         return np.zeros(len(x))

@@ -14,6 +14,8 @@ Before round 1 the pilot reads these optional keys of `Profile.facts`:
     proximal_norm   ‖BᵀB‖. With both, the pilot works out (19), (20) and the potential (17).
                     For consensus it takes them from the graph.
     curvature       ‖∇²f_i(x⁰)‖ as measured, which stands in for a missing or wrong `lipschitz`.
+    dense_metric, diagonal_metric, contrast
+                    the metrics that the agent can offer; the last is `low_rank.contrast`.
     gradient_only   1 where the exact step can't serve, so the default method is prox-gpda.
 """
 

@@ -1,19 +1,26 @@
 """The curvature that an agent offers its edges: a positive definite stand-in for its Hessian.
 
-An offer is a matrix or, where that is too large, a diagonal. An edge's metric is the mean of its
-two ends' offers.
+An offer is a matrix or, where that is too large, a diagonal, to which `low_rank` may add a few
+directions. An edge's metric is the mean of its two ends' offers.
 """
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from proxpda.arrays import Array
+from proxpda.objective import Objective
+from proxpda.steps.base import State
+from proxpda.steps.curvature import dense_hessian, hessian_diagonal
+from proxpda.subproblem import Weight
 
 #: The values of the knob "metric".
-DIAGONAL, DENSE = 1.0, 2.0
+DIAGONAL, DENSE, LOW_RANK = 1.0, 2.0, 3.0
 DENSE_DIM_MAX = 200
 DIAGONAL_DIM_MAX = 2**17
 
@@ -38,48 +45,80 @@ def is_due(age: int) -> bool:
     return age <= FROZEN_AGE and count > math.isqrt(REFRESH_RATE * (age - 1))
 
 
-def first_offer(hessian: Array, guard: float, typical: float) -> tuple[Array, Array]:
-    """The first offer, and the floor under the diagonal of all later ones.
+class Metric(Protocol):
+    """One way to hold offers in arrays. `metrics` has an entry for each edge."""
 
-    `typical` is another agent's curvature, for an agent that has none of its own.
-    """
-    hessian = _usable(hessian)
-    scale = np.abs(_diagonal(hessian))
+    def refresh(self, objective: Objective, state: State, guard: float, typical: float) -> State:
+        """A new "offer" and, the first time, the "floor" under the diagonal of all later ones.
+
+        Negative curvature counts `guard` times. `typical` is another agent's curvature, for an
+        agent that has none of its own.
+        """
+
+    def pack(self, offer: Array) -> Array:
+        """An offer as flat numbers."""
+
+    def of_edges(self, offer: Array, packed: Sequence[Array]) -> Array:
+        """The metrics, given the neighbours' offers. Both ends of an edge get the same bits."""
+
+    def times(self, metrics: Array, vectors: Array) -> Array:
+        """Each edge's metric times its own vector."""
+
+    def weight(self, metrics: Array, offer: Array, beta: float, extra: float) -> Weight:
+        """β·(2·Σ metrics + extra·offer)."""
+
+
+@dataclass(frozen=True)
+class PlainMetric:
+    """A matrix, of which one triangle is sent, or a diagonal."""
+
+    dense: bool
+
+    def refresh(self, objective: Objective, state: State, guard: float, typical: float) -> State:
+        x, gradient, last = state["x"], state["gradient"], state.get("offer")
+        if not np.isfinite(x).all():
+            hessian = np.zeros((len(x), len(x)) if self.dense else len(x))
+        elif self.dense:
+            hessian = usable(dense_hessian(objective, x, gradient))
+        else:
+            hessian = usable(hessian_diagonal(objective, x, gradient, last))
+        if last is None:
+            scale = first_scale(_diagonal(hessian), typical)
+            offer = _plus_diagonal(made_positive(hessian, scale, guard), DAMPING * scale)
+            return {"offer": offer, "floor": DIAGONAL_FLOOR * scale}
+        heard = state["metrics"].mean(axis=0) if len(state["metrics"]) else last
+        scale = np.maximum(np.abs(_diagonal(hessian)), _diagonal(heard))
+        own = _plus_diagonal(made_positive(hessian, scale, guard), state["floor"])
+        return {"offer": HEARSAY * heard + (1.0 - HEARSAY) * own}
+
+    def pack(self, offer: Array) -> Array:
+        return offer[_triangle(len(offer))] if self.dense else offer
+
+    def of_edges(self, offer: Array, packed: Sequence[Array]) -> Array:
+        theirs = np.empty((len(packed), *offer.shape))
+        for other, numbers in zip(theirs, packed, strict=True):
+            if self.dense:
+                rows, columns = _triangle(len(offer))
+                other[rows, columns] = other[columns, rows] = numbers
+            else:
+                other[:] = numbers
+        return 0.5 * (offer + theirs)
+
+    def times(self, metrics: Array, vectors: Array) -> Array:
+        return (metrics @ vectors[:, :, None])[:, :, 0] if self.dense else metrics * vectors
+
+    def weight(self, metrics: Array, offer: Array, beta: float, extra: float) -> Weight:
+        return np.asarray(beta * (2.0 * metrics.sum(axis=0) + extra * offer))
+
+
+def first_scale(diagonal: Array, typical: float) -> Array:
+    """The curvature of each variable, with a little for those that show none."""
+    scale = np.abs(diagonal)
     curved = np.sort(scale[scale > 0.0])
-    scale = scale + (1e-3 * curved[len(curved) // 2] if len(curved) else typical)
-    offer = _plus_diagonal(_made_positive(hessian, scale, guard), DAMPING * scale)
-    return offer, DIAGONAL_FLOOR * scale
+    return np.asarray(scale + (1e-3 * curved[len(curved) // 2] if len(curved) else typical))
 
 
-def next_offer(hessian: Array, guard: float, heard: Array, floor: Array) -> Array:
-    """The offer of an agent whose edges have the mean metric `heard`."""
-    hessian = _usable(hessian)
-    scale = np.maximum(np.abs(_diagonal(hessian)), _diagonal(heard))
-    own = _plus_diagonal(_made_positive(hessian, scale, guard), floor)
-    return HEARSAY * heard + (1.0 - HEARSAY) * own
-
-
-def pack(offer: Array) -> Array:
-    """An offer as flat numbers; a matrix sends one triangle."""
-    return offer if offer.ndim == 1 else offer[_triangle(len(offer))]
-
-
-def unpack(packed: Array, shape: tuple[int, ...]) -> Array:
-    """The offer of this shape that `pack` was given."""
-    if len(shape) == 1:
-        return packed
-    rows, columns = _triangle(shape[0])
-    offer = np.empty(shape)
-    offer[rows, columns] = offer[columns, rows] = packed
-    return offer
-
-
-def times(metrics: Array, vectors: Array) -> Array:
-    """Each edge's metric times its own vector."""
-    return metrics * vectors if metrics.ndim == 2 else (metrics @ vectors[:, :, None])[:, :, 0]
-
-
-def _made_positive(hessian: Array, scale: Array, guard: float) -> Array:
+def made_positive(hessian: Array, scale: Array, guard: float) -> Array:
     """The Hessian with each negative eigenvalue λ replaced by guard·|λ|.
 
     Eigenvalues are taken after scaling by the diagonal `scale`, so the units of x don't matter.
@@ -98,7 +137,7 @@ def _made_positive(hessian: Array, scale: Array, guard: float) -> Array:
     return np.asarray(0.5 * (positive + positive.T))
 
 
-def _usable(hessian: Array) -> Array:
+def usable(hessian: Array) -> Array:
     """A cusp has an infinite Hessian, and is no reason to end a run."""
     return np.where(np.isfinite(hessian), hessian, 0.0)
 

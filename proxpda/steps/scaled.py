@@ -7,14 +7,19 @@ import numpy as np
 from proxpda.arrays import Array
 from proxpda.methods import Method
 from proxpda.objective import Objective
-from proxpda.steps import metric
 from proxpda.steps.base import Control, State
-from proxpda.steps.curvature import dense_hessian, hessian_diagonal
 from proxpda.steps.exact import exact_step
+from proxpda.steps.low_rank import LowRankMetric
 from proxpda.steps.measures import Measures
+from proxpda.steps.metric import DENSE, DIAGONAL, LOW_RANK, Metric, PlainMetric, is_due
 
 #: The arrays of a consensus state that have a row for each neighbour.
 EDGE_ARRAYS = ("duals", "midpoints", "metrics")
+_METRICS: dict[float, Metric] = {
+    DIAGONAL: PlainMetric(dense=False),
+    DENSE: PlainMetric(dense=True),
+    LOW_RANK: LowRankMetric(),
+}
 
 
 class ScaledRound:
@@ -27,8 +32,8 @@ class ScaledRound:
     M is the agent's own offer. With α = 1 and every metric I, this is the paper's round. The
     first round only trades offers, and a later refresh travels behind x⁺ in the same payload.
 
-    Knobs: "metric" (`DENSE` or `DIAGONAL`), "relaxation" (α), "guard" (the weight of negative
-    curvature in an offer, times the degree) and "curvature" (a typical agent's).
+    Knobs: "metric" (its kind), "relaxation" (α), "guard" (the weight of negative curvature in an
+    offer, times the degree) and "curvature" (a typical agent's).
     """
 
     def __init__(self, objective: Objective, method: Method, degree: int, extra: float) -> None:
@@ -38,20 +43,22 @@ class ScaledRound:
         self._extra = extra
 
     def propose(self, state: State, control: Control) -> tuple[State, Array]:
-        x = state["x"]
+        x, knobs = state["x"], control.knobs
+        metric = _METRICS[knobs["metric"]]
         if "age" in state:
             metrics, beta = state["metrics"], control.beta
             pulls = metric.times(metrics, x - state["midpoints"])
             linear = (state["duals"] + 2.0 * beta * pulls).sum(axis=0)
-            weight = beta * (2.0 * metrics.sum(axis=0) + self._extra * state["offer"])
+            weight = metric.weight(metrics, state["offer"], beta, self._extra)
             proposed = exact_step(self._objective, self._method, state, linear, weight, control)
             proposed["age"] = state["age"] + 1.0
         else:
             proposed = state | {"age": np.ones(1)}
         proposed["step"] = proposed["x"] - x
-        if not metric.is_due(int(proposed["age"][0])):
+        if not is_due(int(proposed["age"][0])):
             return proposed, proposed["x"]
-        proposed |= self._refresh(proposed, control)
+        guard = max(knobs["guard"] / max(self._degree, 1), 1.0)
+        proposed |= metric.refresh(self._objective, proposed, guard, knobs["curvature"])
         return proposed, np.concatenate([proposed["x"], metric.pack(proposed["offer"])])
 
     def absorb(
@@ -59,11 +66,10 @@ class ScaledRound:
     ) -> tuple[State, Sequence[float]]:
         absorbed = state.copy()
         x, gradient, step = state["x"], state["gradient"], absorbed.pop("step")
-        dim, offer = len(x), state["offer"]
+        dim, offer, metric = len(x), state["offer"], _METRICS[control.knobs["metric"]]
         others = np.array([payload[:dim] for payload in payloads]).reshape(-1, dim)
-        if metric.is_due(int(state["age"][0])):
-            theirs = [metric.unpack(payload[dim:], offer.shape) for payload in payloads]
-            absorbed["metrics"] = 0.5 * (offer + np.array(theirs).reshape(-1, *offer.shape))
+        if is_due(int(state["age"][0])):
+            absorbed["metrics"] = metric.of_edges(offer, [payload[dim:] for payload in payloads])
         metrics, relaxation = absorbed["metrics"], control.knobs["relaxation"]
 
         gaps, middles = x - others, 0.5 * (x + others)
@@ -95,22 +101,6 @@ class ScaledRound:
             metric_violation=0.5 * _inner(gaps, tensions),
             metric_move=metric_move,
         )
-
-    def _refresh(self, state: State, control: Control) -> State:
-        x, knobs = state["x"], control.knobs
-        dense = knobs["metric"] == metric.DENSE
-        if not np.isfinite(x).all():
-            hessian = np.zeros((len(x), len(x)) if dense else len(x))
-        elif dense:
-            hessian = dense_hessian(self._objective, x, state["gradient"])
-        else:
-            hessian = hessian_diagonal(self._objective, x, state["gradient"], state.get("offer"))
-        guard = max(knobs["guard"] / max(self._degree, 1), 1.0)
-        if "offer" in state:
-            heard = state["metrics"].mean(axis=0) if self._degree else state["offer"]
-            return {"offer": metric.next_offer(hessian, guard, heard, state["floor"])}
-        offer, floor = metric.first_offer(hessian, guard, knobs["curvature"])
-        return {"offer": offer, "floor": floor}
 
 
 def _inner(left: Array, right: Array) -> float:

@@ -5,7 +5,7 @@ from scipy import sparse
 from sklearn.datasets import load_breast_cancer
 
 from proxpda.objective import Objective
-from proxpda.objectives import Logistic, Penalty, QuadraticForm
+from proxpda.objectives import LeastSquares, Logistic, Penalty, QuadraticForm
 
 
 class Altered(Objective):
@@ -93,3 +93,14 @@ def slope(objectives, x):
         for point in (x.mean(axis=0), objectives[0].start)
     )
     return at_mean / at_start
+
+
+def correlated(agents, rows=600, columns=220, spread=0.0):
+    """Least squares on features that are random walks, in units up to 10^±spread."""
+    rng = np.random.default_rng(0)
+    features = rng.normal(size=(rows, columns)).cumsum(axis=1) / np.sqrt(np.arange(1, columns + 1))
+    features += 0.3 * rng.normal(size=features.shape)
+    targets = features @ rng.normal(size=columns) + rng.normal(size=rows)
+    features *= np.logspace(-spread, spread, columns)
+    parts = np.array_split(np.arange(rows), agents)
+    return [LeastSquares(features[own], targets[own], rows) for own in parts]

@@ -45,8 +45,7 @@ def test_the_survivors_of_a_loss_solve_their_own_problem(method):
 def test_with_unit_metrics_and_no_relaxation_the_scaled_round_is_the_papers(monkeypatch):
     monkeypatch.setattr("proxpda.pilot.auto.RELAXATION", 1.0)
     monkeypatch.setattr("proxpda.pilot.auto.SUBPROBLEM_CUT", 0.0)
-    monkeypatch.setattr(metric, "first_offer", lambda *_: (np.eye(2), np.zeros(2)))
-    monkeypatch.setattr(metric, "next_offer", lambda *_: np.eye(2))
+    monkeypatch.setattr(metric.PlainMetric, "refresh", lambda *_: {"offer": np.eye(2)})
     scaled = Lockstep(cancer(4, columns=2), RING)
     plain = Lockstep(cancer(4, columns=2), RING, beta=scaled.pilot.beta_start)
     # The first round only trades metrics.
