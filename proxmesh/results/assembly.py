@@ -40,8 +40,11 @@ def assemble(job: Job, conclusion: Conclusion) -> Result:
             "platform": f"{platform.system()} {platform.machine()}",
         },
     }
+    finish = conclusion.finish.model_dump(exclude={"type"})
+    if finish["status"] in ("converged", "max_rounds"):
+        finish["message"] += _outlier_warning(details)
     return Result(
-        **conclusion.finish.model_dump(exclude={"type"}),
+        **finish,
         rounds=conclusion.rounds,
         objective=figures.get("objective"),
         gap=figures.get("gap"),
@@ -85,4 +88,16 @@ def _fit(scores: Sequence[Mapping[str, float]]) -> dict[str, float]:
             fit["accuracy"] = total["correct"] / rows
         if "squared_error" in total:
             fit["rms_error"] = math.sqrt(total["squared_error"] / rows)
+        if "outliers" in total:
+            fit["outliers"] = int(total["outliers"])
     return fit
+
+
+def _outlier_warning(fit: Mapping[str, Any]) -> str:
+    """A robust loss is flat far from the data, so a point there can be stationary."""
+    if 2 * fit.get("outliers", 0) <= fit.get("rows", 0):
+        return ""
+    return (
+        f"; but the model treats {fit['outliers']:,} of {fit['rows']:,} rows as outliers, so it "
+        "fits few of them: raise problem.scale toward the size of a typical error"
+    )

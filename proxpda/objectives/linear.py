@@ -13,6 +13,9 @@ from proxpda.objectives.design import Features, as_features
 from proxpda.objectives.joint import JointObjective
 from proxpda.objectives.penalty import Penalty
 
+#: A row whose residual is this many times a robust loss's scale is an outlier.
+OUTLIER_SCALES = 3
+
 
 class _Model(JointObjective):
     """One agent's rows, a target for each, and a penalty."""
@@ -158,6 +161,10 @@ class Robust(LeastSquares):
         if self.loss == "cauchy":
             return (1 - squares) / (1 + squares) ** 2
         return np.asarray((1 - 2 * squares) * np.exp(-squares))
+
+    def scores(self, x: Array) -> dict[str, float]:
+        far = np.abs(self.features.times(x) - self.targets) > OUTLIER_SCALES * self.scale
+        return super().scores(x) | {"outliers": float(far.sum())}
 
 
 class Multinomial(_Model):

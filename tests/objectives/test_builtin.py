@@ -178,7 +178,8 @@ def test_scores():
     x = np.array([1.0])
     features = [[1.0], [-2.0], [3.0]]
     assert Logistic(features, [1, 1, 1], 9).scores(x) == {"rows": 3, "correct": 2}
-    assert Robust(features, [1, 0, 0], 9).scores(x) == {"rows": 3, "squared_error": 13}
+    robust = Robust(features, [1, 0, 0], 9, scale=0.9)
+    assert robust.scores(x) == {"rows": 3, "squared_error": 13, "outliers": 1}
     assert Multinomial(features, [1, 0, 0], 2, 9).scores(np.array([0.0, 1.0]))["correct"] == 2
 
 

@@ -97,3 +97,13 @@ def test_an_objective_that_cannot_leave_the_process_is_named():
     given["east"].lock = threading.Lock()
     with pytest.raises(proxmesh.InputError, match=r"agent 'east'.*backend=\"sim\""):
         proxmesh.solve(given, GRAPH)
+
+
+@pytest.mark.parametrize(("scale", "outliers"), [(1.0, 40), (200.0, 0)])
+def test_a_robust_model_that_fits_few_rows_says_so(tmp_path, scale, outliers):
+    rows = [f"{a / 10},{100 + a / 5 + a % 3 / 10}" for a in range(40)]
+    (tmp_path / "far.csv").write_text("\n".join(["a,y", *rows]))
+    problem = {"kind": "robust", "loss": "welsch", "scale": scale, "data": "far.csv"}
+    result = proxmesh.run(write_run(tmp_path, topology="path:2", problem=problem), backend="sim")
+    assert result.details["outliers"] == outliers
+    assert ("raise problem.scale" in result.message) == bool(outliers)
