@@ -1,6 +1,5 @@
 """Rounds to the error 1e-10 with default settings, against tuned gradient tracking and EXTRA."""
 
-import os
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +12,7 @@ from sklearn.datasets import load_svmlight_file
 import proxmesh
 from benchmarks import baselines, rounds_plot
 from benchmarks.baselines import TARGET, StackedLogistic
+from benchmarks.runs import PUBLIC_DATA
 from proxpda.objectives import Logistic, Penalty
 from tests.lockstep import Lockstep
 
@@ -61,16 +61,15 @@ class _Counted(Logistic):
 
 
 def main() -> None:
-    folder = Path(os.environ.get("PROXMESH_DATA", ""))
-    if missing := [name for name in _FILES if not (folder / name).is_file()]:
-        print(f"{_HOW_TO_FETCH}\nNot found: {', '.join(str(folder / name) for name in missing)}")
+    if missing := [name for name in _FILES if not (PUBLIC_DATA / name).is_file()]:
+        print(f"{_HOW_TO_FETCH}\nNot found in {PUBLIC_DATA.resolve()}: {', '.join(missing)}")
         return
     print(f"{'':26}{'rounds':>8}{'kB a link':>11}{'gradients':>11}{'Hessians':>10}")
     cases = {}
     for table in TABLES:
         for topology in GRAPHS:
             name = f"{Path(table).stem}, {topology}"
-            cases[name] = efforts = compare(*read_case(folder, table, topology))
+            cases[name] = efforts = compare(*read_case(PUBLIC_DATA, table, topology))
             print(name)
             for method, effort in efforts.items():
                 print(

@@ -1,12 +1,16 @@
 """The runs that several benchmarks time."""
 
+import os
 import time
+from pathlib import Path
 from typing import Any
 
 import proxmesh
 from protocol.security import Credentials
 from proxmesh.status import fetch_status
 
+#: The folder of public tables and topologies.
+PUBLIC_DATA = Path(os.environ.get("PROXMESH_DATA", ""))
 _PATIENCE_SECONDS = 600
 
 

@@ -1,7 +1,6 @@
 """How the cost of a round grows with agents, edges, rows and features."""
 
 import json
-import os
 import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import proxmesh
-from benchmarks.runs import quadratic, seconds_per_round, wait_for_round
+from benchmarks.runs import PUBLIC_DATA, quadratic, seconds_per_round, wait_for_round
 from tests.support import coordinator_of, started, write_run
 
 _DIM = 10
@@ -33,7 +32,7 @@ def main() -> None:
 
 
 def _public(name: str) -> str | None:
-    path = Path(os.environ.get("PROXMESH_DATA", "")) / "topologies" / name
+    path = PUBLIC_DATA / "topologies" / name
     if not path.is_file():
         print(f"skipped {name}: set PROXMESH_DATA to a folder that has it in topologies/")
         return None

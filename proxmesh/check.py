@@ -20,7 +20,7 @@ from proxpda.pilot.plan import Network
 from proxpda.spectrum import degrees, spectrum
 from proxpda.steps import LocalProblem, profile
 from proxpda.steps.coupled import CoupledBlock
-from proxpda.wording import counted, listing, quoted
+from proxpda.wording import counted, first_few, listing, quoted
 
 #: Relative to finite differences. A right gradient stays below it even in single precision.
 GRADIENT_ERROR_MAX = 1e-3
@@ -173,15 +173,8 @@ def _table_statements(found: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield "label", f"column {quoted(found['label'])}"
     if classes := found["classes"]:
         counts = [f"{quoted(name)} ({counted(rows, 'row')})" for name, rows in classes.items()]
-        yield "classes", _some(counts)
+        yield "classes", first_few(counts, _SHARES_SHOWN)
     if found["positive"]:
         yield "positive", listing(found["positive"])
-    yield (
-        "shares",
-        "rows of " + _some([f"{name}: {rows:,}" for name, rows in found["shares"].items()]),
-    )
-
-
-def _some(items: list[str]) -> str:
-    rest = len(items) - _SHARES_SHOWN
-    return ", ".join(items[:_SHARES_SHOWN]) + (f" and {rest:,} more" if rest > 0 else "")
+    shares = [f"{name}: {rows:,}" for name, rows in found["shares"].items()]
+    yield "shares", f"rows of {first_few(shares, _SHARES_SHOWN)}"

@@ -18,7 +18,7 @@ from proxmesh.logs import printable
 from proxmesh.results.events import fault_counts
 from proxmesh.results.folder import RunFolder
 from proxpda.errors import InputError
-from proxpda.wording import counted, listing, quoted
+from proxpda.wording import counted, first_few, listing, quoted
 
 _WAIT_SECONDS = 5.0
 _ANSWER_BYTES_MAX = 64 * 2**20
@@ -135,5 +135,4 @@ def _broken_links(run: RunStatus) -> list[str]:
         for other, state in agent.links.items()
         if state == "down" and agent.id < other and {agent.id, other} <= present
     ]
-    more = f" and {len(broken) - _LINKS_SHOWN:,} more" if len(broken) > _LINKS_SHOWN else ""
-    return [f"links down: {', '.join(broken[:_LINKS_SHOWN])}{more}"] if broken else []
+    return [f"links down: {first_few(broken, _LINKS_SHOWN)}"] if broken else []

@@ -1,7 +1,7 @@
 """Pieces of the messages that users read."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 QUOTED_CHARS_MAX = 60
 
@@ -14,9 +14,13 @@ def quoted(text: object) -> str:
 
 def listing(names: Iterable[object], most: int = 8) -> str:
     """`'a', 'b' and 3 more`."""
-    every = list(names)
-    shown = ", ".join(map(quoted, every[:most])) or "nothing"
-    return shown + (f" and {len(every) - most:,} more" if len(every) > most else "")
+    return first_few(list(map(quoted, names)), most) or "nothing"
+
+
+def first_few(items: Sequence[str], most: int) -> str:
+    """`a, b and 3 more`."""
+    rest = len(items) - most
+    return ", ".join(items[:most]) + (f" and {rest:,} more" if rest > 0 else "")
 
 
 def counted(count: int, noun: str) -> str:
