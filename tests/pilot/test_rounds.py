@@ -15,6 +15,6 @@ def test_the_default_needs_fewer_rounds_than_the_tuned_baselines(public_data, ta
 
 
 def test_the_benchmark_says_what_to_fetch(tmp_path, monkeypatch, capsys):
-    monkeypatch.setenv("PROXMESH_DATA", str(tmp_path))
+    monkeypatch.setattr(rounds, "PUBLIC_DATA", tmp_path)
     rounds.main()
-    assert f"Not found: {tmp_path / 'tables' / 'heart_scale'}" in capsys.readouterr().out
+    assert f"Not found in {tmp_path.resolve()}: tables/heart_scale" in capsys.readouterr().out
