@@ -10,7 +10,7 @@ from websockets.http11 import Request, Response
 from coordinator.machine import CoordinatorMachine
 from coordinator.status import run_status
 from coordinator.viewers import Gate
-from protocol.handshake import Rejection
+from protocol.handshake import Rejection, route_of
 
 _TEXT, _JSON = "text/plain; charset=utf-8", "application/json"
 
@@ -37,10 +37,6 @@ def refuse(rejection: Rejection) -> Response:
     return respond(f"{rejection}\n".encode(), _TEXT, rejection.status)
 
 
-def path_of(request: Request) -> str:
-    return request.path.partition("?")[0]
-
-
 @dataclass(frozen=True)
 class StatusRoutes:
     """A `protocol.listener.Route`."""
@@ -49,7 +45,7 @@ class StatusRoutes:
     gate: Gate
 
     def __call__(self, request: Request, certified: str | None = None) -> Response | None:
-        path = path_of(request)
+        path = route_of(request)
         if path == "/health":
             return respond(b'{"status": "ok"}\n', _JSON)
         if path not in ("/status", "/metrics"):

@@ -1,10 +1,10 @@
-"""HOST:PORT addresses, and the sockets that listen on them."""
+"""HOST:PORT addresses, URLs, and the sockets that listen on them."""
 
 import errno
 import ipaddress
 import socket
 from typing import Annotated
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
 from pydantic import Field
 
@@ -12,6 +12,7 @@ from protocol.model import Model
 
 LOOPBACK = "127.0.0.1"
 COORDINATOR_PORT = 7700
+HTTP_PORT, HTTPS_PORT = 80, 443
 
 
 class SetupError(ValueError):
@@ -61,6 +62,28 @@ class Address(Model):
             return ipaddress.ip_address(self.host)
         except ValueError:
             return None
+
+
+class Url(Address):
+    """An address with what it takes to pass a reverse proxy."""
+
+    #: Whether the scheme asks for TLS.
+    secure: bool = False
+    #: The path beneath which the routes lie: empty, or such as `/proxmesh`.
+    prefix: str = ""
+
+    @classmethod
+    def read(cls, text: str, *, has_certificates: bool, default_port: int | None = None) -> "Url":
+        """With no port given, a proxy's URL has its scheme's, and any other the coordinator's."""
+        host = Address.parse(text).host
+        parts = urlsplit(text if "://" in text else f"//{text}")
+        secure = parts.scheme in ("wss", "https")
+        prefix = quote(parts.path.rstrip("/"), safe="/%:@!$&'()*+,=", errors="surrogateescape")
+        if default_port is None:
+            proxied = (secure or prefix) and not has_certificates
+            default_port = (HTTPS_PORT if secure else HTTP_PORT) if proxied else COORDINATOR_PORT
+        port = default_port if parts.port is None else parts.port
+        return cls(host=host, port=port, secure=secure, prefix=prefix)
 
 
 def bind(address: Address) -> socket.socket:

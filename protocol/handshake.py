@@ -2,10 +2,10 @@
 
 from dataclasses import asdict, dataclass
 from http import HTTPStatus
-from urllib.parse import parse_qsl, urlencode, urlsplit
+from urllib.parse import parse_qsl, urlencode
 
 from websockets.datastructures import Headers
-from websockets.http11 import Request
+from websockets.http11 import Request, Response
 
 from protocol.limits import VERSION
 from protocol.security import Credentials, describe
@@ -43,16 +43,33 @@ def header(headers: Headers, name: str) -> str:
     return values[0] if len(values) == 1 else ""
 
 
+def route_of(request: Request) -> str:
+    """The path's last part, such as `/status`: a proxy may strip its prefix or pass it on."""
+    return "/" + request.path.partition("?")[0].rpartition("/")[2]
+
+
+def query_of(request: Request) -> str:
+    return request.path.partition("?")[2]
+
+
+def fit_to_method(request: Request, response: Response) -> Response:
+    """HEAD gets the headers of GET, and no body."""
+    if request.method == "HEAD":
+        response.body = b""
+    return response
+
+
 def proof_facts(side: str, request: Request) -> tuple[str, ...]:
     """What a proof covers: the whole claim, and the key that is drawn for each connection."""
-    return side, request.path, header(request.headers, "Sec-WebSocket-Key")
+    claim = f"{LINK_PATH}?{query_of(request)}"  # A proxy may change what stands before it.
+    return side, claim, header(request.headers, "Sec-WebSocket-Key")
 
 
 def authenticate(request: Request, certified: str | None, me: str, own: Credentials) -> Claim:
     """The dialler's claim, once proved. `certified` is the party that its certificate names."""
     if "Origin" in request.headers:
         raise Rejection(HTTPStatus.FORBIDDEN, "a web page cannot open a link")
-    query = dict(parse_qsl(urlsplit(request.path).query))
+    query = dict(parse_qsl(query_of(request)))
     if query.get("version") != str(VERSION):
         raise Rejection(
             HTTPStatus.UPGRADE_REQUIRED,

@@ -7,7 +7,6 @@ import ssl
 from collections.abc import Awaitable, Callable
 from contextlib import ExitStack
 from http import HTTPStatus
-from urllib.parse import urlsplit
 
 from websockets.http11 import Request, Response
 from websockets.server import ServerProtocol
@@ -18,7 +17,9 @@ from protocol.handshake import (
     Claim,
     Rejection,
     authenticate,
+    fit_to_method,
     proof_facts,
+    route_of,
 )
 from protocol.limits import HANDSHAKE_BYTES_MAX, HANDSHAKE_SECONDS_MAX, UNAUTHENTICATED_MAX
 from protocol.link import Link
@@ -28,7 +29,7 @@ log = logging.getLogger(__name__)
 
 #: Decides on a proved claim: raises `Rejection`, or returns what takes over the open link.
 Admit = Callable[[Claim], Awaitable[Callable[[Link], None]]]
-#: Answers a plain GET, given the party that the client's certificate names; None is a 404.
+#: Answers a plain request, given the party that the client's certificate names; None is a 404.
 Route = Callable[[Request, str | None], Response | None]
 
 _REASONS_LOGGED_MAX = 100
@@ -149,14 +150,14 @@ class Listener:
             return None
         certified = certified_party(link.info("peercert"))
         take_over = None
-        if urlsplit(request.path).path != LINK_PATH and "Upgrade" not in request.headers:
+        if route_of(request) != LINK_PATH:
             routed = self._route and self._route(request, certified)
             response = routed or websocket.reject(HTTPStatus.NOT_FOUND, "no such route\n")
         else:
             try:
                 claim = authenticate(request, certified, self._party, self._own)
+                response = _upgrade(websocket, request)
                 take_over = await self._admit(claim)
-                response = websocket.accept(request)
                 response.headers[PROOF_HEADER] = self._own.proof(*proof_facts("accept", request))
             except Rejection as rejection:
                 if rejection.status != HTTPStatus.SERVICE_UNAVAILABLE:
@@ -164,7 +165,7 @@ class Listener:
                 response = websocket.reject(rejection.status, f"{rejection}\n")
         if link.closed.done() or websocket.eof_sent:
             return None
-        websocket.send_response(response)
+        websocket.send_response(fit_to_method(request, response))
         link.flush()
         if response.status_code == HTTPStatus.SWITCHING_PROTOCOLS:
             return take_over
@@ -175,3 +176,14 @@ class Listener:
         if text not in self._logged and len(self._logged) < _REASONS_LOGGED_MAX:
             self._logged.add(text)
             log.warning("%s", text)
+
+
+def _upgrade(websocket: ServerProtocol, request: Request) -> Response:
+    response = websocket.accept(request)
+    if response.status_code != HTTPStatus.SWITCHING_PROTOCOLS:
+        raise Rejection(
+            HTTPStatus.BAD_REQUEST,
+            "the request did not arrive as a websocket upgrade; a proxy on the way must speak "
+            "HTTP/1.1, and pass on the headers Upgrade and Connection",
+        )
+    return response

@@ -76,12 +76,28 @@ def _context(files: Certificates, server: bool) -> ssl.SSLContext:
     return context
 
 
+@cache
+def proxy_context() -> ssl.SSLContext:
+    """For a proxy that ends TLS: its host name is checked under the system's authorities."""
+    return ssl.create_default_context()
+
+
+def untrusted_proxy(address: Address, error: ssl.SSLCertVerificationError) -> str:
+    return (
+        f"the certificate of {address} is not trusted ({error.verify_message}); if the run uses "
+        "certificates, give --certs DIR; if a proxy ends TLS there, use the host name in its "
+        "certificate, and name a private CA's file in SSL_CERT_FILE"
+    )
+
+
 @dataclass(frozen=True)
 class Credentials:
     token: str = field(default="", repr=False)
     certificates: Certificates | None = None
     #: Allows listening beyond loopback with neither.
     insecure: bool = False
+    #: Whether the user gave a secret; not so where a launcher drew one for its own processes.
+    from_user: bool = False
 
     def proof(self, *facts: str) -> str:
         """Shows knowledge of the token, for these facts only, without giving it away."""

@@ -24,7 +24,8 @@ def read_credentials(
 
         certificates = Certificates.within(certs)
         check_certificates(certificates, party)
-    return Credentials(_token(token_file), certificates, insecure)
+    token = _token(token_file)
+    return Credentials(token, certificates, insecure, from_user=bool(token or certificates))
 
 
 def _token(path: Path | None) -> str:

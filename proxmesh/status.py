@@ -2,6 +2,7 @@
 
 import http.client
 import os
+import ssl
 from collections import Counter
 from contextlib import closing
 from http import HTTPStatus
@@ -12,8 +13,15 @@ from pydantic import ValidationError
 
 from coordinator.status import AgentStatus, RunStatus
 from coordinator.viewers import KEY_PARAMETER, token_key
-from protocol.address import COORDINATOR_PORT, Address
-from protocol.security import COORDINATOR_PARTY, Credentials, certified_party
+from protocol.address import HTTP_PORT, HTTPS_PORT, Url
+from protocol.dial import TRY_AGAIN_STATUSES
+from protocol.security import (
+    COORDINATOR_PARTY,
+    Credentials,
+    certified_party,
+    proxy_context,
+    untrusted_proxy,
+)
 from proxmesh.logs import printable
 from proxmesh.results.events import fault_counts
 from proxmesh.results.folder import RunFolder
@@ -22,7 +30,7 @@ from proxpda.wording import counted, first_few, listing, quoted
 
 _WAIT_SECONDS = 5.0
 _ANSWER_BYTES_MAX = 64 * 2**20
-_WEB_PORTS = {"http": 80, "https": 443}
+_WEB_PORTS = {"http": HTTP_PORT, "https": HTTPS_PORT}
 _LINKS_SHOWN = 8
 _WELL = ("running", "ready", "done", "stopped")
 
@@ -43,11 +51,14 @@ def fetch_status(url: str, credentials: Credentials) -> RunStatus:
             f"{url} is a run's folder; give the URL that the run printed, "
             "or for a run that has ended, read its result.json or report.html"
         )
-    address = Address.parse(url, _WEB_PORTS.get(url.partition("://")[0], COORDINATOR_PORT))
+    address = Url.read(
+        url,
+        has_certificates=credentials.certificates is not None,
+        default_port=_WEB_PORTS.get(url.partition("://")[0]),
+    )
     parts = urlsplit(url if "://" in url else f"//{url}")
     key = dict(parse_qsl(parts.query)).get(KEY_PARAMETER) or token_key(credentials)
-    # A proxy may serve the dashboard beneath a path.
-    path = quote(parts.path.rstrip("/").removesuffix("/status") + "/status", safe="/%")
+    path = address.prefix.removesuffix("/status") + "/status"
     try:
         with closing(_connect(url, address, credentials)) as connection:
             headers = {"Authorization": f"Bearer {quote(key)}"} if key else {}
@@ -55,6 +66,8 @@ def fetch_status(url: str, credentials: Credentials) -> RunStatus:
             response = connection.getresponse()
             body = response.read(_ANSWER_BYTES_MAX)
     except (OSError, http.client.HTTPException) as error:
+        if isinstance(error, ssl.SSLCertVerificationError) and credentials.certificates is None:
+            raise InputError(untrusted_proxy(address, error)) from None
         raise Unanswered(
             f"no coordinator answers at {address}: {error}; check the address, that the run "
             "is still going, and that any --certs are the run's own"
@@ -63,6 +76,11 @@ def fetch_status(url: str, credentials: Credentials) -> RunStatus:
         raise InputError(
             f"the coordinator at {address} refused the request; give its viewer link, "
             "or the run's PROXMESH_TOKEN, --token-file or --certs"
+        )
+    if response.status in TRY_AGAIN_STATUSES:
+        raise Unanswered(
+            f"no coordinator answers behind the proxy at {address} (HTTP {response.status}); "
+            "check that the run is still going"
         )
     try:
         return RunStatus.model_validate_json(body)
@@ -73,14 +91,14 @@ def fetch_status(url: str, credentials: Credentials) -> RunStatus:
         ) from None
 
 
-def _connect(url: str, address: Address, credentials: Credentials) -> http.client.HTTPConnection:
+def _connect(url: str, address: Url, credentials: Credentials) -> http.client.HTTPConnection:
     """http.client, unlike urllib, follows no redirect and uses no proxy, so the key stays here."""
     if credentials.certificates is None or url.startswith("http://"):
-        if url.startswith("wss://"):
-            raise InputError(f"the coordinator at wss://{address} uses certificates; give --certs")
-        secure = url.startswith("https://")
-        kind = http.client.HTTPSConnection if secure else http.client.HTTPConnection
-        return kind(address.host, address.port, timeout=_WAIT_SECONDS)
+        if address.secure:
+            return http.client.HTTPSConnection(
+                address.host, address.port, timeout=_WAIT_SECONDS, context=proxy_context()
+            )
+        return http.client.HTTPConnection(address.host, address.port, timeout=_WAIT_SECONDS)
     context = credentials.certificates.context(server=False)
     connection = http.client.HTTPSConnection(
         address.host, address.port, timeout=_WAIT_SECONDS, context=context

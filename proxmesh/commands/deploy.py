@@ -28,6 +28,8 @@ from proxpda.wording import quoted, suggestion
 
 if TYPE_CHECKING:
     from node_service.workload import Source
+    from protocol.address import Address
+    from protocol.security import Credentials
 
 log = logging.getLogger(__name__)
 
@@ -99,7 +101,10 @@ def coordinator(
 
 def agent(
     coordinator_url: Annotated[
-        str, typer.Option("--coordinator", metavar="URL", help="Such as ws://host:7700.")
+        str,
+        typer.Option(
+            "--coordinator", metavar="URL", help="Such as ws://host:7700, or wss://proxy/path/."
+        ),
     ],
     agent_id: Annotated[str, typer.Option("--id", metavar="ID", help="Its name in the topology.")],
     data: Annotated[Path | None, typer.Option(metavar="FILE", help="Its own table.")] = None,
@@ -146,7 +151,7 @@ def agent(
     from node_service.machine import Terms
     from node_service.service import Wiring
     from protocol import exits
-    from protocol.address import COORDINATOR_PORT, Address
+    from protocol.address import Address
     from protocol.disk import FolderDisk
     from protocol.security import agent_party
     from proxmesh.credentials import read_credentials
@@ -157,8 +162,11 @@ def agent(
     start_logging(quiet=quiet, as_json=json_logs)
     party = agent_party(agent_id)
     credentials = read_credentials(token_file, certs_folder, party=party, insecure=insecure)
-    if coordinator_url.lower().startswith("wss://") and certs_folder is None:
-        raise InputError("a wss:// coordinator needs this agent's certificate; give --certs DIR")
+    wiring = Wiring(
+        _coordinator_address(coordinator_url, credentials),
+        credentials,
+        _advertised_address(advertise) if advertise else None,
+    )
     if share_of and (data or factory):
         raise InputError("--share-of takes the place of --data and --factory; give only one")
     address = Address.parse(listen)
@@ -167,11 +175,7 @@ def agent(
     participation = Participation(
         Terms(agent_id, allows_faults=allow_faults, shares_private=send_codes, wait=wait),
         _share(share_of, agent_id) if share_of else own_source(data, factory),
-        Wiring(
-            Address.parse(coordinator_url, COORDINATOR_PORT),
-            credentials,
-            Address.parse(advertise) if advertise else None,
-        ),
+        wiring,
         address,
         FolderDisk(state or out / "state"),
         out,
@@ -180,6 +184,29 @@ def agent(
     failed = ending.status in (exits.BAD_INPUT, exits.DIVERGED, exits.FAILED)
     log.log(logging.ERROR if failed else logging.INFO, "%s", ending.message)
     raise typer.Exit(ending.status)
+
+
+def _coordinator_address(text: str, credentials: "Credentials") -> "Address":
+    from protocol.address import Url
+
+    url = Url.read(text, has_certificates=credentials.certificates is not None)
+    if url.secure and not (credentials.from_user or credentials.insecure):
+        raise InputError(
+            "a wss:// coordinator needs a secret; give --certs DIR, or, if a proxy ends TLS "
+            "there, PROXMESH_TOKEN or --token-file"
+        )
+    return url
+
+
+def _advertised_address(text: str) -> "Address":
+    from protocol.address import Address, Url
+
+    if Url.read(text, has_certificates=False).prefix:
+        raise InputError(
+            "--advertise takes HOST:PORT and no path: neighbours dial each other directly, "
+            "not through a reverse proxy"
+        )
+    return Address.parse(text)
 
 
 def _share(run_file: Path, agent_id: str) -> "Source":

@@ -1,7 +1,9 @@
 """The viewer link. Its key and port are kept with the run, so it outlives the coordinator."""
 
+import logging
 import os
 import secrets
+import shlex
 import socket
 from contextlib import suppress
 from pathlib import Path
@@ -10,9 +12,12 @@ from urllib.parse import urlsplit
 from coordinator.viewers import KEY_PARAMETER, Gate, token_key
 from protocol.address import LOOPBACK, Address, SetupError, bind
 from protocol.security import Credentials
+from proxmesh.credentials import read_credentials
 from proxmesh.results.folder import RunFolder
 from proxpda.errors import InputError
 from proxpda.wording import quoted
+
+log = logging.getLogger(__name__)
 
 URL_VARIABLE = "PROXMESH_DASHBOARD_URL"
 KEY_FILE, PORT_FILE = "viewer-key", "dashboard-port"
@@ -26,11 +31,14 @@ class Access:
         if not self._key:
             self._key = secrets.token_urlsafe(18)
             _remember(self._state / KEY_FILE, self._key)
-        self._keys = self._key, token_key(credentials)
+        # A launcher draws its own token, but one in the environment still guards the view.
+        users = credentials if credentials.from_user else read_credentials(None)
+        self._keys = self._key, token_key(credentials), token_key(users)
+        self._trusts_loopback = not users.from_user
 
     def gate(self, listening: socket.socket, public_url: str | None = None) -> Gate:
         origin = _origin(public_url) if public_url else None
-        return Gate(Address.of(listening), self._keys, origin)
+        return Gate(Address.of(listening), self._keys, origin, self._trusts_loopback)
 
     def listen(self, where: str | None) -> socket.socket:
         """The dashboard's socket. Where any port will do, it takes the one that it had before."""
@@ -50,8 +58,14 @@ class Access:
         address = Address.of(listening)
         shown = Address(host=LOOPBACK, port=address.port) if address.is_wildcard else address
         base = (public_url or f"http://{shown}").rstrip("/")
-        is_open = address.is_loopback and not public_url
+        is_open = self.gate(listening, public_url).is_open
         return f"{base}/" if is_open else f"{base}/?{KEY_PARAMETER}={self._key}"
+
+    def announce(self, listening: socket.socket) -> None:
+        """Say how to ask the coordinator that listens here for its status."""
+        url = self.link(listening, None)
+        fields = {"status_url": url}
+        log.info("watch it with: proxmesh status %s", shlex.quote(url), extra={"fields": fields})
 
 
 def public_url() -> str | None:

@@ -14,8 +14,8 @@ from websockets.asyncio.server import ServerConnection, serve
 from websockets.exceptions import ConnectionClosed
 from websockets.http11 import Request, Response
 
-from coordinator.routes import StatusRoutes, path_of, refuse, respond
-from protocol.handshake import Rejection
+from coordinator.routes import StatusRoutes, refuse, respond
+from protocol.handshake import Rejection, fit_to_method, route_of
 from protocol.limits import HANDSHAKE_SECONDS_MAX
 from proxmesh.dashboard.controls import Controls, Declined
 from proxmesh.dashboard.feed import UPDATE_SECONDS, Feed
@@ -54,6 +54,7 @@ class DashboardServer:
             self._attend,
             sock=listening,
             process_request=self._route,
+            process_response=lambda _, request, response: fit_to_method(request, response),
             create_connection=self._counted_connection(),
             compression=None,
             open_timeout=HANDSHAKE_SECONDS_MAX,
@@ -106,7 +107,7 @@ class DashboardServer:
 
     def _answer(self, request: Request) -> Response | None:
         self._routes.gate.check(request)
-        path = path_of(request)
+        path = route_of(request)
         if path == "/":
             # Inside another site's frame, a click could be steered onto a button.
             policy = f"{self._page.policy}; frame-ancestors 'none'"

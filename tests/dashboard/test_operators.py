@@ -154,13 +154,11 @@ def test_the_coordinators_own_port_answers_without_a_dashboard(tmp_path):
     with started("coordinator", *arguments, env={"PROXMESH_TOKEN": TOKEN}) as run:
         url = wait_for(lambda: re.search(r"ws://\S+", run.output))[0]
         assert fetch(url, "/health").status == 200
-        assert samples(fetch(url, "/metrics").text)["proxmesh_agents", "absent"] == 4
-        assert fetch(url, "/status", Host="other.test").status == 401
+        assert fetch(url, "/status").status == fetch(url, "/metrics").status == 401
         key = (tmp_path / "out" / "state" / "viewer-key").read_text().strip()
-        assert (
-            fetch(url, "/metrics", Host="other.test", Authorization=f"Bearer {key}").status == 200
-        )
-        said = CliRunner().invoke(app, ["status", url, "--json"])
+        metrics = fetch(url, "/metrics", Host="other.test", Authorization=f"Bearer {key}")
+        assert samples(metrics.text)["proxmesh_agents", "absent"] == 4
+        said = CliRunner().invoke(app, ["status", url, "--json"], env={"PROXMESH_TOKEN": TOKEN})
         assert json.loads(said.stdout)["phase"] == "gathering"
 
 
@@ -175,7 +173,7 @@ def test_status_speaks_tls_and_probes_need_not(tmp_path):
         with pytest.raises(InputError, match="give --certs"):
             fetch_status(url, Credentials())
         assert fetch(url, "/health", Host="other.test").status == 200
-        assert fetch(url, "/status", Host="other.test").status == 401
+        assert fetch(url, "/status").status == 401
 
 
 async def test_status_shows_the_token_or_the_viewer_key(tmp_path, monkeypatch):
