@@ -1,0 +1,3 @@
+topology: path:2
+problem: {kind: custom, factory: shares.py:Correlated}
+stop: {max_rounds: 10}
