@@ -32,8 +32,26 @@ def prose(page):
     return re.sub(r"^```.*?^```", "", page.read_text(), flags=re.M | re.S)
 
 
+def links(page):
+    return re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", prose(page))
+
+
+def source_files(page):
+    packages = "proxmesh|proxpda|protocol|coordinator|node_service|tests|benchmarks|examples"
+    return re.findall(rf"`((?:{packages})/[\w/.]*)", prose(page))
+
+
+def command_lines(page, program):
+    """The words after `program`, wherever a shell block calls it."""
+    text = "\n".join(blocks(page, "sh")).replace("\\\n", " ")
+    lines = re.findall(rf"(?:^|&& ) *(?:\w+=\S+ )*(?:\S*bin/)?{program} ([a-z].*)", text, re.M)
+    return [shlex.split(re.split(r" [>|&]", line)[0], comments=True) for line in lines]
+
+
 def pages(selected):
-    return pytest.mark.parametrize("page", list(selected), ids=lambda page: page.name)
+    selected = list(selected)
+    assert selected, "no page has anything for this test to check"
+    return pytest.mark.parametrize("page", selected, ids=lambda page: page.name)
 
 
 def shell(script, cwd):
@@ -67,9 +85,9 @@ def on_loopback():
     return rewrite
 
 
-@pages(PAGES)
+@pages(filter(links, PAGES))
 def test_links_lead_to_a_file_and_a_heading(page):
-    for target, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", prose(page)):
+    for target, anchor in links(page):
         path = page.parent / target if target else page
         assert path.exists(), target
         if anchor:
@@ -83,20 +101,24 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[2:] if f"(docs/{page.name})" not in readme] == []
 
 
-@pages(PAGES)
+@pages(filter(source_files, PAGES))
 def test_named_source_files_exist(page):
-    packages = "proxmesh|proxpda|protocol|coordinator|node_service|tests|benchmarks|examples"
-    for name in re.findall(rf"`((?:{packages})/[\w/.]*)", prose(page)):
+    for name in source_files(page):
         assert (ROOT / name).exists(), name
 
 
-@pages(page for page in PAGES if blocks(page, "sh"))
+@pages(page for page in PAGES if command_lines(page, "proxmesh"))
 def test_command_lines_parse(page):
     commands = typer.main.get_command(app).commands
-    text = "\n".join(blocks(page, "sh")).replace("\\\n", " ")
-    for line in re.findall(r"(?:^|&& )(?:\w+=\S+ )*proxmesh ([a-z].*)", text, re.M):
-        name, *words = shlex.split(re.split(r" [>|&]", line)[0], comments=True)
+    for name, *words in command_lines(page, "proxmesh"):
         commands[name].make_context(name, words)
+
+
+@pages(page for page in PAGES if command_lines(page, "make"))
+def test_make_targets_exist(page):
+    targets = re.findall(r"^([\w-]+):", (ROOT / "Makefile").read_text(), re.M)
+    for target, *_ in command_lines(page, "make"):
+        assert target in targets
 
 
 @pages(page for page in PAGES if blocks(page, "python"))
@@ -109,6 +131,7 @@ def test_python_blocks_run(page, folder):
 @pages(page for page in PAGES if page.stem in RUNNABLE)
 def test_shell_blocks_run(page, folder, on_loopback):
     """Blocks in a row that begin with `# on MACHINE` run side by side."""
+    assert blocks(page, "sh")
     together = []
     with ThreadPoolExecutor(8) as machines:
         for script in map(on_loopback, blocks(page, "sh")):
