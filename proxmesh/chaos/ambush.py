@@ -16,8 +16,9 @@ class Ambusher:
     ) -> None:
         #: Moment → the ambushes that struck at it.
         self.struck: Counter[str] = Counter()
+        #: Moment → how often it has come.
+        self.seen: Counter[Moment] = Counter()
         self._simulation, self._ambushes, self._generator = simulation, ambushes, generator
-        self._seen: Counter[Moment] = Counter()
         self._begun = False
         self._beta: float | None = None
         simulation.on_action = self._watch
@@ -26,8 +27,8 @@ class Ambusher:
         moment = self._moment(action)
         if moment is None:
             return
-        skipped = self._seen[moment]
-        self._seen[moment] += 1
+        skipped = self.seen[moment]
+        self.seen[moment] += 1
         world = self._simulation.world
         for ambush in self._ambushes:
             if (ambush.moment, ambush.skip) != (moment, skipped):
@@ -43,8 +44,10 @@ class Ambusher:
         match action.message if isinstance(action, Tell) else None:
             case Welcome() | Setup() | Start():
                 return "recovery" if self._begun else "bootstrap"
-            case Lease(betas=betas):
+            case Lease(first=first, betas=betas, base=base):
                 before, self._beta, self._begun = self._beta, betas[-1], True
+                if base != first - 1:
+                    return "rollback"
                 return "beta change" if before not in (None, betas[-1]) else None
             case Save():
                 return "checkpoint"

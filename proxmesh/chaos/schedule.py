@@ -1,14 +1,16 @@
 """Draw one schedule of faults, all of which heal, from a seed."""
 
 import random
+from collections import Counter
 from dataclasses import dataclass
 from typing import Literal, get_args
 
 from protocol.faults import COORDINATOR, Cut, Delay, Fault, FrameFault, Kill, Pause
 from proxmesh.readers.topology import Topology
 
-Moment = Literal["bootstrap", "checkpoint", "beta change", "recovery", "collection"]
+Moment = Literal["bootstrap", "checkpoint", "beta change", "rollback", "recovery", "collection"]
 Harm = Literal["crash", "wipe", "damage", "disconnect"]
+KINDS = ("drop", "duplicate", "corrupt", "reorder", "delay", "cut", "pause", "kill")
 
 #: Far above any outage drawn here, even when they come one after another.
 LOSS_TIMEOUT = 120.0
@@ -38,7 +40,10 @@ class FaultSchedule:
     checkpoint_seconds: float
 
 
-def draw(generator: random.Random, topology: Topology, rounds: int) -> FaultSchedule:
+def draw(
+    generator: random.Random, topology: Topology, rounds: int, moments: Counter[Moment]
+) -> FaultSchedule:
+    """`rounds` and `moments` are those of the clean run, so that faults fall all over it."""
     agents = [agent for agent in topology.agents if agent != COORDINATOR]
     edges = [(topology.agents[i], topology.agents[j]) for i, j in topology.edges]
     chance, choice = generator.random, generator.choice
@@ -64,10 +69,13 @@ def draw(generator: random.Random, topology: Topology, rounds: int) -> FaultSche
         else:
             kill = Kill(kind="kill", target=target, at_round=at_round, restart_after=outage())
             faults.append(kill.model_copy(update={"wipe": chance() < 0.25}))
+    # A clean run has no recovery; one takes the same messages as the bootstrap.
+    expected = moments + Counter[Moment](recovery=moments["bootstrap"])
+    possible = [moment for moment in get_args(Moment) if expected[moment]]
     ambushes = tuple(
         Ambush(
-            moment=(moment := choice(get_args(Moment))),
-            skip=0 if moment == "collection" else int(6 * chance() ** 2),
+            moment=(moment := choice(possible)),
+            skip=int(expected[moment] * chance() ** 2),
             delay=choice((0.0, 0.001 * chance(), 0.006 * chance())),
             victim=choice(topology.agents) if chance() < 0.6 else None,
             harm=choice(("crash", "crash", "wipe", "damage", "disconnect")),

@@ -3,9 +3,10 @@
 import random
 from collections import Counter
 from dataclasses import dataclass, replace
+from typing import get_args
 
 from proxmesh.chaos.ambush import Ambusher
-from proxmesh.chaos.schedule import LOSS_TIMEOUT, FaultSchedule, draw
+from proxmesh.chaos.schedule import KINDS, LOSS_TIMEOUT, FaultSchedule, Moment, draw
 from proxmesh.job import Job
 from proxmesh.results.recorder import Recorder
 from proxmesh.results.result import Result
@@ -29,13 +30,15 @@ class Sweep:
 
     def __init__(self, job: Job) -> None:
         self._job = job
-        calm = self._with(FaultSchedule((), (), job.options.recovery.checkpoint_seconds))
-        self.clean = Simulation(calm, Recorder(calm, None)).run()
+        calm = self._with(FaultSchedule((), (), checkpoint_seconds=0.0))
+        simulation = Simulation(calm, Recorder(calm, None))
+        self._moments = Ambusher(simulation, (), random.Random(0)).seen
+        self.clean = simulation.run()
 
     def trial(self, seed: int) -> Trial:
         generator = random.Random(seed)
         rounds = len(self.clean.history["round"])
-        schedule = draw(generator, self._job.topology, rounds)
+        schedule = draw(generator, self._job.topology, rounds, self._moments)
         job = self._with(schedule)
         simulation = Simulation(job, Recorder(job, None), jitter=generator)
         ambusher = Ambusher(simulation, schedule.ambushes, generator)
@@ -62,11 +65,20 @@ class Sweep:
         return replace(self._job, options=options.model_copy(update=changes))
 
 
+def untested(struck: Counter[str]) -> list[str]:
+    """The fault kinds and the moments that a sweep says nothing about."""
+    return [name for name in (*KINDS, *get_args(Moment)) if not struck[name]]
+
+
 def _difference(result: Result, clean: Result) -> str | None:
-    if (result.status, result.rounds) != (clean.status, clean.rounds):
+    if (result.status, result.rounds, result.message) != (
+        clean.status,
+        clean.rounds,
+        clean.message,
+    ):
         return (
             f"it ended as {result.status} after {result.rounds} rounds ({result.message}), "
-            f"not as {clean.status} after {clean.rounds}"
+            f"not as {clean.status} after {clean.rounds} ({clean.message})"
         )
     theirs = result.arrays | result.history
     for name, array in (clean.arrays | clean.history).items():

@@ -23,7 +23,7 @@ def chaos(
 
     Example: proxmesh chaos run.yaml --seeds 100
     """
-    from proxmesh.chaos.sweep import Sweep
+    from proxmesh.chaos.sweep import Sweep, untested
     from proxmesh.job import Job
     from proxmesh.logs import printable
     from proxmesh.runfile import load
@@ -52,6 +52,8 @@ def chaos(
             typer.echo(printable(f"seed {number}: {trial.difference}"))
             typer.echo(printable(f"  replay it with: {shlex.join(replay)}"))
     typer.echo("struck: " + ", ".join(f"{n:,} × {kind}" for kind, n in sorted(struck.items())))
+    if seed is None and (missed := untested(struck)):
+        typer.echo(f"never struck, and so not tested: {', '.join(missed)}")
     typer.echo(
         f"{len(chosen) - failures:,} of {counted(len(chosen), 'schedule')} "
         "ended with the bits of the clean run"
