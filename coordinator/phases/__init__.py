@@ -1,0 +1,8 @@
+"""What the coordinator does in each phase. A module calls only those after it in this list.
+
+recovering   agents that leave or fall silent
+gathering    agents that join
+running      epochs, leases and reports
+collecting   the final answers
+saving       checkpoints and the journal
+"""

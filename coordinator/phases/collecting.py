@@ -1,0 +1,55 @@
+"""The end of a run: ask the agents for their answers, and conclude."""
+
+from coordinator.actions import Action, Conclusion, Event, Tell
+from coordinator.collection import Collection
+from coordinator.phases import saving
+from coordinator.state import Phase, RunState
+from protocol import exits
+from protocol import messages as say
+
+RESUMABLE = "the run can go on with --resume"
+
+
+def give_up(
+    state: RunState, status: say.Status, message: str, exit_status: int | None = None
+) -> list[Action]:
+    """End the run without a verdict, with the answers of those who are there."""
+    actions = saving.begin_checkpoint(state) if state.phase is Phase.RUNNING else []
+    exit_status = exits.BY_STATUS[status] if exit_status is None else exit_status
+    finish = say.Finish(status=status, message=message, exit_status=exit_status)
+    return actions + collect(state, finish, insists=False)
+
+
+def collect(state: RunState, finish: say.Finish, *, insists: bool) -> list[Action]:
+    agents = state.roster.connected() if state.clock else ()
+    sound = state.clock.sound if state.clock else 0
+    request = say.Collect(epoch=state.epoch, round=sound, finish=finish)
+    state.phase, state.collection = Phase.COLLECTING, Collection(request, set(agents), insists)
+    state.ended_seconds = state.seconds
+    return [Tell(agents, request), *conclude_if_over(state)]
+
+
+def conclude_if_over(state: RunState) -> list[Action]:
+    collection, clock = state.collection, state.clock
+    if collection is None or not collection.is_over(state.checkpointing.under_way):
+        return []
+    finish, sound = collection.collect.finish, collection.collect.round
+    history = state.history.rows[: clock.judged if clock else 0]
+    answers = collection.answers
+    state.phase, state.collection = Phase.DONE, None
+    state.conclusion = Conclusion(
+        run=state.run,
+        finish=finish,
+        method=clock.pilot.method.value if clock else None,
+        rounds=len(history) if finish.status == "max_rounds" else sound,
+        row=history[sound - 1] if sound else None,
+        history=history,
+        answers={name: answers[name] for name in state.roster.active if name in answers},
+        pooled=state.bootstrap.pooled,
+        lost=state.roster.lost + state.missing,
+        faults=dict(state.saboteur.counts),
+        restarts=state.saboteur.restarts,
+        seconds=state.ended_seconds,
+    )
+    end = Event("end", state.round, f"{finish.status}: {finish.message}")
+    return [*state.saboteur.log_counts(state.round), end, state.conclusion]

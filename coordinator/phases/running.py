@@ -1,0 +1,116 @@
+"""An epoch: start the agents from a checkpoint, grant leases, and judge their reports."""
+
+import math
+
+from coordinator import admission
+from coordinator.actions import Action, Event, Tell
+from coordinator.clock import RoundClock
+from coordinator.journal import Commit
+from coordinator.phases import collecting, saving
+from coordinator.pilots import Pilots
+from coordinator.roster import Seat, Stage
+from coordinator.state import TICK_SECONDS, Phase, RunState, StepFailure
+from protocol import exits
+from protocol import messages as say
+
+
+def open_epoch(state: RunState) -> list[Action]:
+    """Once all are ready, go on from the newest checkpoint that all hold."""
+    roster, brief = state.roster, state.brief
+    if not roster.all_reached(Stage.READY):
+        return []
+    shares = state.bootstrap.enrol()
+    if state.pilots is None:
+        admission.check_agreement(shares)
+        state.pilots = Pilots(brief, shares)
+    commit = state.checkpointing.go_back(roster.active.values(), brief.max_rounds)
+    pilot, clock_state = state.pilots.restore(commit, roster.lost)
+    state.clock = RoundClock(
+        pilot,
+        list(roster.active),
+        state.history,
+        lagged=brief.settings.lease != 1,
+        max_rounds=brief.max_rounds,
+        state=clock_state,
+    )
+    state.epoch += 1
+    state.phase, state.failure, state.next_grant = Phase.RUNNING, None, -math.inf
+    state.scribe.begin(state.now)
+    if state.epoch == 1 and not state.crashed:
+        event = Event("start", 0, f"{len(roster.active)} agents begin {pilot.method}")
+    else:
+        event = Event("recovery", state.round, f"all are ready; going on from round {state.round}")
+    actions: list[Action] = [*saving.write_journal(state), event]
+    if brief.faults or state.epoch > 1:
+        actions += state.saboteur.disturbance()
+    return actions + _start_agents(state, commit, pilot.method.value) + _go_on(state)
+
+
+def _start_agents(state: RunState, commit: Commit | None, method: str) -> list[Action]:
+    actions: list[Action] = []
+    triggers = state.saboteur.triggers()
+    for name, index, neighbours in state.roster.neighbourhoods():
+        state.roster.seats[name].reported = state.round
+        start = say.Start(
+            epoch=state.epoch,
+            checkpoint=commit.tag if commit else None,
+            method=method,
+            index=index,
+            neighbours=neighbours,
+            triggers=triggers.get(name, {}),
+        )
+        actions.append(Tell((name,), start))
+    return actions
+
+
+def on_report(state: RunState, seat: Seat, report: say.Report) -> list[Action]:
+    clock = state.clock
+    assert clock is not None
+    clock.file(seat.id, report)
+    seat.reported = report.last
+    actions: list[Action] = []
+    while state.phase is Phase.RUNNING and clock.judge():
+        actions += state.saboteur.reached(clock.judged)
+        # The last whole lease before the round limit is where --resume goes on from.
+        at_limit = clock.next_end > state.brief.max_rounds
+        if at_limit or state.checkpointing.is_due(state.now):
+            actions += saving.begin_checkpoint(state)
+        actions += _go_on(state)
+    return actions
+
+
+def on_step_failure(state: RunState, seat: Seat, failure: say.Failure) -> list[Action]:
+    text = f"agent {seat.id!r} failed in round {failure.round}: {failure.message}"
+    found = StepFailure(failure.round, seat.index, text)
+    state.failure = min(found, state.failure or found)
+    return _go_on(state)
+
+
+def _go_on(state: RunState) -> list[Action]:
+    clock = state.clock
+    assert clock is not None
+    if clock.ending is not None:
+        status, message = clock.ending
+        asked_for = status == "max_rounds" and state.brief.settings.tolerance == 0
+        if asked_for:
+            message = f"ran the {clock.judged} rounds asked for"
+        exit_status = exits.SUCCESS if asked_for else exits.BY_STATUS[status]
+        finish = say.Finish(status=status, message=message, exit_status=exit_status)
+        return collecting.collect(state, finish, insists=True)
+    # Agents run ahead of the judging: a failure counts only if no lease before it passes.
+    if state.failure is not None and state.failure.round <= clock.next_end:
+        return collecting.give_up(state, "failed", state.failure.text)
+    return grant(state)
+
+
+def grant(state: RunState) -> list[Action]:
+    """Send out the leases that are planned, as far as the pace allows."""
+    actions: list[Action] = []
+    while state.phase is Phase.RUNNING and state.clock and state.now >= state.next_grant:
+        lease = state.clock.grant()
+        if lease is None:
+            break
+        actions.append(Tell(tuple(state.roster.active), lease))
+        due = max(state.next_grant, state.now - TICK_SECONDS)
+        state.next_grant = due + state.pace * len(lease.betas)
+    return actions

@@ -1,0 +1,85 @@
+"""What the coordinator knows about a run. The functions in `coordinator.phases` change it."""
+
+import math
+from enum import StrEnum
+from typing import NamedTuple
+
+from coordinator import admission
+from coordinator.actions import Conclusion
+from coordinator.bootstrap import Bootstrap
+from coordinator.brief import Brief
+from coordinator.checkpointing import Checkpointing
+from coordinator.clock import RoundClock
+from coordinator.collection import Collection
+from coordinator.history import History
+from coordinator.journal import Past
+from coordinator.pilots import Pilots
+from coordinator.roster import Roster
+from coordinator.saboteur import Saboteur
+from coordinator.scribe import Scribe
+from coordinator.silence import Silence
+
+TICK_SECONDS = 0.1
+
+
+class Phase(StrEnum):
+    GATHERING = "gathering"
+    RUNNING = "running"
+    COLLECTING = "collecting"
+    DONE = "done"
+
+
+class StepFailure(NamedTuple):
+    """An objective raised. The least of several is reported, whichever arrived first."""
+
+    round: int
+    agent_index: int
+    text: str
+
+
+class RunState:
+    def __init__(self, brief: Brief, new_run: str, past: Past, *, crashed: bool = False) -> None:
+        """`crashed` tells a restart after a crash from a first start or a `--resume`."""
+        journal = past.journal
+        if journal is not None:
+            admission.check_same_run(brief, journal)
+        self.brief, self.pace, self.crashed = brief, brief.pace, crashed
+        self.run = journal.run if journal else new_run
+        self.epoch = journal.epoch if journal else 0
+        self.phase = Phase.GATHERING
+        self.now = 0.0
+        self.roster = Roster(brief)
+        self.roster.lose(journal.lost if journal else ())
+        tally = past.tally if crashed else past.tally.model_copy(update={"gone": ()})
+        self.saboteur = Saboteur(brief.faults, self.roster, tally)
+        self.history = History(past.history)
+        self.bootstrap = Bootstrap(brief, self.run, self.roster, self.saboteur, journal)
+        self.checkpointing = Checkpointing(
+            brief.checkpoint_seconds, journal.commits if journal else ()
+        )
+        self.scribe = Scribe(brief, self.run, self.bootstrap, self.history, journal)
+        self.silence = Silence(brief, self.roster)
+        # From the first epoch on.
+        self.pilots: Pilots | None = None
+        self.clock: RoundClock | None = None
+        self.failure: StepFailure | None = None
+        self.next_grant = -math.inf
+        # At the end.
+        self.collection: Collection | None = None
+        #: The agents whose absence ends the run.
+        self.missing: tuple[str, ...] = ()
+        self.ended_seconds = 0.0
+        self.conclusion: Conclusion | None = None
+
+    @property
+    def round(self) -> int:
+        """The last round judged."""
+        commits = self.checkpointing.commits
+        return self.clock.judged if self.clock else commits[-1].clock.judged if commits else 0
+
+    @property
+    def seconds(self) -> float:
+        return self.scribe.seconds(self.now)
+
+    def is_current(self, epoch: int | None) -> bool:
+        return self.phase is Phase.RUNNING and epoch == self.epoch
