@@ -25,12 +25,8 @@ print(*(line for line in requires('proxmesh') if 'extra ==' not in line), sep='\
 
 FROM installer AS libraries
 COPY --from=package /opt/requirements.txt /opt/
-# Only uPlot's static files are used, so the IPython that its package asks for stays out.
 # What a run imports is compiled now, since the image's user could not keep the result.
-RUN install="/opt/venv/bin/pip install --no-cache-dir --no-compile" \
-    && grep -v ^uplot /opt/requirements.txt > /opt/others.txt \
-    && $install --requirement /opt/others.txt \
-    && $install --no-deps "$(grep ^uplot /opt/requirements.txt)" \
+RUN /opt/venv/bin/pip install --no-cache-dir --no-compile --requirement /opt/requirements.txt \
     && cd /opt/venv/lib/python3*/site-packages \
     && rm -rf /opt/venv/pip.conf /opt/venv/bin/pip* pip pip-* \
     && find numpy scipy sklearn networkx matplotlib -type d -name tests -prune -exec rm -r {} + \

@@ -4,14 +4,32 @@ PYTHON ?= $(firstword $(foreach name,python3 python3.14 python3.13 python3.12 py
 VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest $(PYTEST_ARGS)
+QUICK := not slow and not sweep and not docker
+LOWEST := $(VENV)/lowest
+LOWEST_INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(LOWEST)
+# Between them, these call every library.
+LOWEST_TESTS := tests/readers tests/runfile tests/objectives tests/wire \
+	tests/report/test_command.py tests/runs/test_api.py tests/deploy/test_certs.py \
+	tests/dashboard/test_operators.py
 
-.PHONY: demo test test-slow test-sweep test-docker lint bench clean
+.PHONY: demo test test-lowest test-slow test-sweep test-docker lint bench clean
 
 demo: $(VENV)/has-base
 	$(BIN)/proxmesh demo
 
 test: $(VENV)/has-dev
-	$(PYTEST) -n auto --maxprocesses 4 -m "not slow and not sweep and not docker"
+	$(PYTEST) -n auto --maxprocesses 4 -m "$(QUICK)"
+
+# The oldest release that pyproject.toml allows of each library, in an environment of its own.
+test-lowest: $(VENV)/has-dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(LOWEST_INSTALL) --resolution lowest-direct --editable .
+	$(LOWEST)/bin/proxmesh --help >/dev/null
+	$(LOWEST)/bin/proxmesh schema >/dev/null
+	cd $(LOWEST) && bin/proxmesh demo
+	$(LOWEST_INSTALL) --resolution lowest-direct --editable ".[autograd,parquet,xlsx]"
+	$(LOWEST_INSTALL) hypothesis jsonschema psutil pytest pytest-asyncio pytest-timeout pytest-xdist
+	$(LOWEST)/bin/pytest $(PYTEST_ARGS) -n 2 -m "$(QUICK)" $(LOWEST_TESTS)
 
 test-slow: $(VENV)/has-dev $(VENV)/has-ray
 	$(PYTEST) -n 3 --dist loadfile -m "slow and not docker"

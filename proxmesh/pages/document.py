@@ -6,11 +6,12 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
-from importlib.util import find_spec
 from pathlib import Path
 
 _WEB = Path(__file__).with_name("web")
 _SHARED = (
+    "uplot/uPlot.min.css",
+    "uplot/uPlot.iife.min.js",
     "page.css",
     "drawings.css",
     "text.js",
@@ -37,11 +38,13 @@ def build_document(
 
     The scripts run as one, in order, so each may use what those before it define.
     """
-    files = [*_chart_library(), *(_WEB / name for name in _SHARED), *own]
+    files = [*(_WEB / name for name in _SHARED), *own]
     style, script = (
         "\n".join(path.read_text(encoding="utf-8") for path in files if path.suffix == suffix)
         for suffix in (".css", ".js")
     )
+    # The minified uPlot lacks its notice, which every copy must carry.
+    script = f"/*\n{(_WEB / 'uplot/LICENSE').read_text(encoding='utf-8')}*/\n{script}"
     policy = (
         f"default-src 'none'; script-src {_digest(script)}; style-src {_digest(style)}; "
         "img-src data:; base-uri 'none'; form-action 'none'"
@@ -74,15 +77,6 @@ def build_document(
 
 def compact_json(value: object) -> str:
     return json.dumps(value, separators=(",", ":"), allow_nan=False)
-
-
-def _chart_library() -> list[Path]:
-    """uPlot's own files. The package around them is not imported, as that would load IPython."""
-    spec = find_spec("uplot")
-    if spec is None or spec.origin is None:
-        raise ModuleNotFoundError("the charts need uplot-python; run `pip install uplot-python`")
-    static = Path(spec.origin).with_name("static")
-    return [static / "uPlot.min.css", static / "uPlot.iife.js"]
 
 
 def _digest(source: str) -> str:
