@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from proxmesh.commands.local import finish, folder_for
+from proxmesh.commands.local import finish
 from proxmesh.commands.options import (
     Dashboard,
     DashboardFaults,
@@ -22,6 +22,7 @@ from proxmesh.commands.options import (
     dashboard_settings,
     start_logging,
 )
+from proxmesh.commands.out import folder_for
 from proxmesh.commands.prepare import certs, compose
 from proxpda.errors import InputError
 from proxpda.wording import quoted, suggestion

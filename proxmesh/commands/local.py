@@ -19,6 +19,7 @@ from proxmesh.commands.options import (
     dashboard_settings,
     start_logging,
 )
+from proxmesh.commands.out import folder_for
 from proxmesh.dashboard.settings import DashboardSettings
 
 if TYPE_CHECKING:
@@ -31,6 +32,8 @@ _DEMO = {
     "topology": "ring:6",
     "problem": {"kind": "logistic", "data": "sklearn:breast_cancer"},
 }
+#: At full speed the demo would be over before a browser has opened the link.
+_WATCHED = {"clock": {"pace": 0.2}}
 _FEATURES_SHOWN = 3
 
 
@@ -63,7 +66,13 @@ def run(
     finish(_execute(job, folder, display, backend, watch, resume=resume))
 
 
-def demo(out: Out = None) -> None:
+def demo(
+    out: Out = None,
+    dashboard: Dashboard = False,
+    dashboard_listen: DashboardListen = None,
+    dashboard_stay: DashboardStay = False,
+    allow_faults: DashboardFaults = False,
+) -> None:
     """Train a nonconvex logistic model on the breast cancer data, with six agent processes.
 
     Example: proxmesh demo
@@ -72,23 +81,18 @@ def demo(out: Out = None) -> None:
     from proxmesh.runfile import parse
 
     display = start_logging(quiet=False, as_json=False)
-    job = Job.of(parse(_DEMO, Path()))
+    watch = dashboard_settings(dashboard, dashboard_listen, dashboard_stay, allow_faults)
+    job = Job.of(parse(_DEMO | _WATCHED if watch else _DEMO, Path()))
     typer.echo(
         f"{len(job.topology.agents)} agent processes on a ring each hold a share of the Wisconsin "
         "breast cancer data,\nand train one logistic model with a nonconvex penalty."
     )
-    result = _execute(job, folder_for(out, "demo", resume=False), display, "processes")
+    result = _execute(job, folder_for(out, "demo", resume=False), display, "processes", watch)
     if result.success:
         weights = dict(zip(result.details["coefficients"], abs(result.x_mean), strict=False))
         strongest = sorted(weights, key=weights.__getitem__, reverse=True)[:_FEATURES_SHOWN]
         typer.echo(f"The features that weigh most: {', '.join(strongest)}.")
     finish(result)
-
-
-def folder_for(out: Path | None, name: str, *, resume: bool) -> "RunFolder":
-    from proxmesh.results.folder import RUNS, RunFolder
-
-    return RunFolder(out) if out else RunFolder.under(RUNS, name, newest=resume)
 
 
 def _execute(

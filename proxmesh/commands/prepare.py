@@ -15,7 +15,9 @@ def certs(
     out: Annotated[Path, typer.Option(metavar="DIR", help="For the CA and the folders.")] = Path(
         "certs"
     ),
-    days: Annotated[int, typer.Option(min=1, max=3650, help="How long they are valid.")] = 365,
+    days: Annotated[
+        int, typer.Option(metavar="N", min=1, max=3650, help="How long they are valid.")
+    ] = 365,
     renew: Annotated[
         bool, typer.Option("--renew", help="Replace valid certificates too. The CA is kept.")
     ] = False,

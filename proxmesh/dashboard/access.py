@@ -3,7 +3,6 @@
 import logging
 import os
 import secrets
-import shlex
 import socket
 from contextlib import suppress
 from pathlib import Path
@@ -54,18 +53,17 @@ class Access:
         _remember(self._state / PORT_FILE, str(Address.of(listening).port))
         return listening
 
-    def link(self, listening: socket.socket, public_url: str | None) -> str:
+    def link(self, listening: socket.socket, public_url: str | None, route: str = "/") -> str:
         address = Address.of(listening)
         shown = Address(host=LOOPBACK, port=address.port) if address.is_wildcard else address
         base = (public_url or f"http://{shown}").rstrip("/")
         is_open = self.gate(listening, public_url).is_open
-        return f"{base}/" if is_open else f"{base}/?{KEY_PARAMETER}={self._key}"
+        return f"{base}{route}" if is_open else f"{base}{route}?{KEY_PARAMETER}={self._key}"
 
     def announce(self, listening: socket.socket) -> None:
-        """Say how to ask the coordinator that listens here for its status."""
-        url = self.link(listening, None)
-        fields = {"status_url": url}
-        log.info("watch it with: proxmesh status %s", shlex.quote(url), extra={"fields": fields})
+        """Log a URL that suits `proxmesh status`, `proxmesh stop` and curl alike."""
+        url = self.link(listening, None, "/status")
+        log.info("status: %s", url, extra={"fields": {"status_url": url}})
 
 
 def public_url() -> str | None:

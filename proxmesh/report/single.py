@@ -11,6 +11,7 @@ from proxmesh.report.settings import run_file_text
 from proxmesh.results.events import Timeline, fault_counts
 from proxmesh.results.folder import EVENTS_FILE
 from proxmesh.results.result import Result
+from proxmesh.results.summary import missing_agents
 from proxpda.wording import counted, listing
 
 POINTS_MAX = 1500
@@ -62,6 +63,8 @@ def _outcome(run: Run) -> Markup:
     notes = [] if as_asked else [_as_sentence(result.message)]
     if result.lost and result.status != "failed":
         notes.append(f"Lost on the way, and no part of the result: {listing(result.lost)}.")
+    if unanswered := result.details.get("unanswered"):
+        notes.append(_as_sentence(missing_agents(unanswered)))
     if reached > result.rounds:
         notes.append(f"The result is that of round {result.rounds:,}, the last sound one kept.")
     return tag(

@@ -30,6 +30,10 @@ def assemble(job: Job, conclusion: Conclusion) -> Result:
     if answers and conclusion.pooled is not None:
         details |= describe_model(job.problem, conclusion.pooled, arrays["x"].mean(axis=0))
     details |= _fit([answer.scores for answer in answers.values()])
+    accounted = {*answers, *conclusion.lost}
+    unanswered = [agent for agent in job.topology.agents if agent not in accounted]
+    if unanswered and conclusion.rounds:
+        details["unanswered"] = unanswered
     details |= {
         "run": conclusion.run,
         "settings": job.options.document(),

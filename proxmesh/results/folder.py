@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,12 +28,22 @@ class RunFolder:
     @classmethod
     def under(cls, parent: Path, name: str, *, newest: bool) -> "RunFolder":
         """A new folder named for the time; or with `newest`, the last such one if there is any."""
-        earlier = [path for path in parent.glob("*") if path.name.startswith(f"{name}-2")]
-        if newest and earlier:
-            return cls(max(earlier))
+        if newest and (last := cls.newest(parent, name)):
+            return last
+        earlier = _named_for_time(parent, name)
         stem = f"{name}-{time.strftime('%Y%m%d-%H%M%S')}"
         names = (stem, *(f"{stem}-{number:02}" for number in range(2, len(earlier) + 2)))
         return cls(next(parent / each for each in names if parent / each not in earlier))
+
+    @classmethod
+    def newest(cls, parent: Path, name: str) -> "RunFolder | None":
+        """The last folder that `under` named and that holds a run."""
+        folders = map(cls, reversed(_named_for_time(parent, name)))
+        return next((folder for folder in folders if folder.holds_run), None)
+
+    @property
+    def holds_run(self) -> bool:
+        return bool(self._results() or self.records().disk.names())
 
     @property
     def state(self) -> Path:
@@ -60,7 +71,7 @@ class RunFolder:
             ) from None
         try:
             self._lock(lock, _LOCK_SECONDS if resume else 0.0)
-            if not resume and (self._results() or self.records().disk.names()):
+            if not resume and self.holds_run:
                 raise InputError(
                     f"{self.path} holds another run; go on with it by --resume, "
                     "or choose another --out"
@@ -104,3 +115,9 @@ class RunFolder:
                         f"another run is writing to {self.path}; stop it, or choose another --out"
                     ) from None
                 time.sleep(0.05)
+
+
+def _named_for_time(parent: Path, name: str) -> list[Path]:
+    """Oldest first."""
+    pattern = re.compile(rf"{re.escape(name)}-\d{{8}}-\d{{6}}(-\d+)?")
+    return sorted(path for path in parent.glob("*") if pattern.fullmatch(path.name))

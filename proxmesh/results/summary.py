@@ -1,8 +1,17 @@
 """A result in a few lines."""
 
+from collections.abc import Sequence
+
 from proxmesh.logs import printable
 from proxmesh.results.result import Result
 from proxpda.wording import counted, listing
+
+
+def missing_agents(unanswered: Sequence[str]) -> str:
+    return (
+        f"the result is partial: no final answer came from {listing(unanswered)}, "
+        "whose x and rows are missing from it"
+    )
 
 
 def summary(result: Result) -> str:
@@ -16,9 +25,14 @@ def summary(result: Result) -> str:
         lines.append(
             f"  {counted(result.rounds, 'round')} of {result.method} in {result.seconds:.2f} s"
         )
+    unanswered = result.details.get("unanswered", ())
     if "accuracy" in result.details:
         rows = counted(result.details["rows"], "training row")
-        lines.append(f"  {result.details['accuracy']:.1%} of {rows} classified correctly")
+        absent = len(unanswered) + len(result.lost)
+        without = f", leaving out the rows of {counted(absent, 'agent')}" if absent else ""
+        lines.append(f"  {result.details['accuracy']:.1%} of {rows} classified correctly{without}")
+    if unanswered:
+        lines.append(f"  {missing_agents(unanswered)}")
     if result.faults or result.restarts:
         fired = [f"{count:,} × {kind}" for kind, count in sorted(result.faults.items())]
         lines.append(f"  faults: {', '.join([*fired, counted(result.restarts, 'restart')])}")

@@ -23,6 +23,7 @@ _COLUMN_KEYS = {"label", "drop", "one_hot"}
 _NULLS = {"", "~", "null", "Null", "NULL"}
 # Text copied from a web page has no-break spaces where YAML needs plain ones.
 _PASTED_SPACES = re.compile(r"^[ \xa0-]+|[:,][ \xa0]+", re.MULTILINE)
+_BARE_AGENT_MARK = re.compile(r"(^|\s)[^\s\"']*\{agent\}")
 _INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
 _FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
 
@@ -40,6 +41,8 @@ def read_yaml(text: str, origin: str, root: Place = ()) -> tuple[Any, dict[Place
             cause = "a tab; indent with spaces"
         elif "escape" in f"{error.context} {cause}":
             cause = f"{cause}; put text with backslashes in single quotes"
+        elif _BARE_AGENT_MARK.search("".join(text.split("\n")[mark.line : mark.line + 1])):
+            cause = f'{cause}; put a path with {{agent}} in quotes, as in "shards/{{agent}}.csv"'
         elif error.context and error.context_mark:
             cause = f"{cause} ({error.context} from line {error.context_mark.line + 1})"
         raise InputError(f"{origin}, line {mark.line + 1}: not valid YAML: {cause}") from None

@@ -9,7 +9,7 @@ topology: ring:4
 
 problem:
   kind: logistic               # multinomial, least-squares, robust, factorization, custom, ...
-  data: sklearn:breast_cancer  # or table.csv; or shards/{agent}.csv, a file for each agent
+  data: sklearn:breast_cancer  # or table.csv; or "shards/{agent}.csv", a file for each agent
   # label: target              # a name, or a position from 0; default: the last column
   # positive: [1]              # default: the greater of two classes
   # drop: [id]                 # columns to leave out

@@ -47,6 +47,9 @@ def serve_coordinator(
     service = CoordinatorService(machine, records, coordination.credentials, recorder.event)
     access = Access(coordination.folder, coordination.credentials)
     routes = StatusRoutes(machine, access.gate(listening))
+    # A launcher that drew the token chose the port too, so the user has yet to learn it.
+    if not (coordination.attended or coordination.credentials.from_user or crashed):
+        access.announce(listening)
     stopped = asyncio.Event()
 
     def stop() -> None:
