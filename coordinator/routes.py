@@ -1,4 +1,4 @@
-"""The plain HTTP routes for operators: /health, /status and /metrics."""
+"""The plain HTTP routes for operators: /health, /status, /metrics, and their commands."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ from websockets.datastructures import Headers
 from websockets.http11 import Request, Response
 
 from coordinator.machine import CoordinatorMachine
+from coordinator.operators import Operators
 from coordinator.status import run_status
 from coordinator.viewers import Gate
 from protocol.handshake import Rejection, route_of
@@ -43,11 +44,15 @@ class StatusRoutes:
 
     machine: CoordinatorMachine
     gate: Gate
+    operators: Operators | None = None
 
     def __call__(self, request: Request, certified: str | None = None) -> Response | None:
         path = route_of(request)
         if path == "/health":
             return respond(b'{"status": "ok"}\n', _JSON)
+        if self.operators and path[1:] in self.operators.handlers:
+            reply = self.operators.answer(path[1:], request, certified)
+            return respond(reply.text.encode(), _TEXT, reply.status, reply.headers)
         if path not in ("/status", "/metrics"):
             return None
         try:

@@ -1,7 +1,8 @@
-"""The commands that look at a run, live or ended."""
+"""The commands that look at a run, live or ended, and that stop it."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -10,11 +11,13 @@ import typer
 from protocol import exits
 from proxmesh.commands.deploy import Certs, TokenFile
 
+CoordinatorUrl = Annotated[
+    str, typer.Argument(metavar="URL", help="The coordinator's URL, or a viewer link.")
+]
+
 
 def status(
-    url: Annotated[
-        str, typer.Argument(metavar="URL", help="The coordinator's URL, or a viewer link.")
-    ],
+    url: CoordinatorUrl,
     as_json: Annotated[bool, typer.Option("--json", help="Print all of it, as JSON.")] = False,
     token_file: TokenFile = None,
     certs_folder: Certs = None,
@@ -24,15 +27,41 @@ def status(
     Example: proxmesh status ws://127.0.0.1:7700
     """
     from proxmesh.credentials import read_credentials
+    from proxmesh.status import describe_status, fetch_status
+
+    with _failing_if_unanswered():
+        run = fetch_status(url, read_credentials(token_file, certs_folder))
+    typer.echo(json.dumps(run.model_dump(), indent=2) if as_json else describe_status(run))
+
+
+def stop(url: CoordinatorUrl, token_file: TokenFile = None, certs_folder: Certs = None) -> None:
+    """End a live run so that it can be resumed. It needs the run's token or a certificate.
+
+    Example: proxmesh stop ws://hub:7700 --token-file token
+    """
+    from protocol.commands import STOP
+    from proxmesh.commanding import send_command, wait_for_end
+    from proxmesh.credentials import read_credentials
     from proxmesh.logs import printable
-    from proxmesh.status import Unanswered, describe_status, fetch_status
+    from proxmesh.remote import Remote
+
+    remote = Remote(url, read_credentials(token_file, certs_folder))
+    with _failing_if_unanswered():
+        typer.echo(printable(send_command(remote, STOP)))
+        wait_for_end(remote)
+    typer.echo("the coordinator has left; an unfinished run goes on with --resume")
+
+
+@contextmanager
+def _failing_if_unanswered() -> Iterator[None]:
+    from proxmesh.logs import printable
+    from proxmesh.remote import Unanswered
 
     try:
-        run = fetch_status(url, read_credentials(token_file, certs_folder))
+        yield
     except Unanswered as error:
         typer.echo(f"error: {printable(str(error))}", err=True)
         raise typer.Exit(exits.FAILED) from None
-    typer.echo(json.dumps(run.model_dump(), indent=2) if as_json else describe_status(run))
 
 
 def report(
@@ -67,4 +96,4 @@ def report(
     typer.echo(f"wrote {export(runs, out, figures or ())}")
 
 
-COMMANDS: list[Callable[..., None]] = [status, report]
+COMMANDS: list[Callable[..., None]] = [status, stop, report]

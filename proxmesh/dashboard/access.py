@@ -34,6 +34,8 @@ class Access:
         users = credentials if credentials.from_user else read_credentials(None)
         self._keys = self._key, token_key(credentials), token_key(users)
         self._trusts_loopback = not users.from_user
+        #: What an operator must prove.
+        self.users_credentials = users
 
     def gate(self, listening: socket.socket, public_url: str | None = None) -> Gate:
         origin = _origin(public_url) if public_url else None

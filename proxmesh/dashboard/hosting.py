@@ -5,6 +5,7 @@ import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
+from coordinator.operators import Operators
 from coordinator.routes import StatusRoutes
 from coordinator.service import CoordinatorService
 from protocol.address import Address
@@ -25,7 +26,11 @@ log.setLevel(logging.INFO)
 
 @asynccontextmanager
 async def hosting(
-    settings: DashboardSettings, service: CoordinatorService, recorder: Recorder, access: Access
+    settings: DashboardSettings,
+    service: CoordinatorService,
+    recorder: Recorder,
+    access: Access,
+    operators: Operators | None = None,
 ) -> AsyncIterator[str]:
     """Yields the viewer link."""
     machine, url = service.machine, public_url()
@@ -33,7 +38,7 @@ async def hosting(
     controls = Controls(machine, service.perform, allow_faults=settings.allow_faults)
     feed = Feed(machine, recorder.job.topology, recorder.timeline, controls)
     listening = access.listen(settings.listen)
-    routes = StatusRoutes(machine, access.gate(listening, url))
+    routes = StatusRoutes(machine, access.gate(listening, url), operators)
     server = DashboardServer(routes, feed, controls, recorder.folder.path / REPORT_FILE)
     link = access.link(listening, url)
     everywhere = Address.of(listening).is_wildcard and url is None

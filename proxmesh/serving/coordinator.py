@@ -1,14 +1,18 @@
 """Serve a coordinator."""
 
 import asyncio
+import logging
 import secrets
 import socket
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from coordinator.machine import TICK_SECONDS, CoordinatorMachine
+from coordinator.operators import Operators
 from coordinator.routes import StatusRoutes
 from coordinator.service import CoordinatorService
+from protocol.commands import STOP
 from protocol.security import Credentials
 from proxmesh.dashboard.access import Access
 from proxmesh.dashboard.settings import DashboardSettings
@@ -18,6 +22,8 @@ from proxmesh.results.folder import RunFolder
 from proxmesh.results.recorder import Recorder
 from proxmesh.results.result import Result
 from proxmesh.serving.loop import on_stop_signal, run_loop
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -46,7 +52,6 @@ def serve_coordinator(
     recorder = Recorder(job, coordination.folder)
     service = CoordinatorService(machine, records, coordination.credentials, recorder.event)
     access = Access(coordination.folder, coordination.credentials)
-    routes = StatusRoutes(machine, access.gate(listening))
     # A launcher that drew the token chose the port too, so the user has yet to learn it.
     if not (coordination.attended or coordination.credentials.from_user or crashed):
         access.announce(listening)
@@ -55,6 +60,17 @@ def serve_coordinator(
     def stop() -> None:
         stopped.set()
         service.interrupt()
+
+    def stop_for_operator(_: Mapping[str, str]) -> str:
+        log.info("an operator has asked to stop")
+        ended, reached = machine.conclusion, machine.round
+        stop()
+        if ended:
+            return f"the run had already ended as {ended.finish.status}"
+        return f"stopping after round {reached:,}"
+
+    operators = Operators(access.users_credentials, {STOP: stop_for_operator})
+    routes = StatusRoutes(machine, access.gate(listening), operators)
 
     async def run() -> Result:
         showing = asyncio.create_task(_show_progress(machine, coordination.display))
@@ -71,7 +87,7 @@ def serve_coordinator(
             return await run()
         from proxmesh.dashboard.hosting import hosting, stay
 
-        async with hosting(settings, service, recorder, access):
+        async with hosting(settings, service, recorder, access, operators):
             result = await run()
             if settings.stay:
                 await stay(result, stopped)

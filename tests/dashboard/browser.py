@@ -25,13 +25,13 @@ def expect(locator):
 
 
 @asynccontextmanager
-async def browsing():
+async def browsing(**options):
     """A page that may raise no error, break no policy, and ask for nothing beyond this machine."""
     from playwright.async_api import async_playwright
 
     async with async_playwright() as playwright:
         browser = await playwright.chromium.launch(executable_path=CHROMIUM)
-        page = await browser.new_page(viewport=WIDE)
+        page = await browser.new_page(viewport=WIDE, **options)
         page.set_default_timeout(1000 * PATIENCE / 2)
         errors, logged, asked = [], [], []
         page.on("pageerror", lambda error: errors.append(error))
