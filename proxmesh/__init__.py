@@ -3,8 +3,9 @@
 The names in `__all__` are the public Python interface. Every submodule is internal.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from proxmesh.import_path import import_own
 
 if TYPE_CHECKING:
     from proxmesh.api import run, run_async, solve, solve_async
@@ -21,4 +22,4 @@ def __getattr__(name: str) -> Any:
     # Loaded on first use, so that the command line can limit BLAS threads before numpy starts.
     if name not in __all__:
         raise AttributeError(f"module 'proxmesh' has no attribute {name!r}")
-    return getattr(import_module(_HOMES.get(name, "proxmesh.api")), name)
+    return getattr(import_own(_HOMES.get(name, "proxmesh.api")), name)

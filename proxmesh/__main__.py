@@ -1,3 +1,9 @@
-from proxmesh.cli import main
+import sys
+
+from proxmesh.import_path import path_ending_with, user_folders
+
+sys.path[:] = path_ending_with(user_folders())
+
+from proxmesh.cli import main  # noqa: E402
 
 main()

@@ -4,10 +4,10 @@ import tempfile
 import threading
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from importlib import import_module
 from pathlib import Path
 
 from proxmesh.dashboard.settings import DashboardSettings
+from proxmesh.import_path import import_own
 from proxmesh.job import Job
 from proxmesh.logs import Display
 from proxmesh.results.folder import RunFolder
@@ -40,7 +40,7 @@ def execute(launch: Launch, backend: str, *, resume: bool = False) -> Result:
         raise InputError("the simulator has no dashboard; use --backend processes")
     if resume and launch.folder is None:
         raise InputError("there is nothing to resume without the run's folder; give `out`")
-    run = import_module(f"{__name__}.{backend}").launch
+    run = import_own(f"{__name__}.{backend}").launch
     with ExitStack() as stack:
         folder = launch.folder
         if folder is None and backend != "sim":

@@ -3,13 +3,14 @@
 import os
 import pickle
 import secrets
-import select
+import selectors
 import socket
 import subprocess
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from node_service.machine import Terms
 from node_service.service import Wiring
@@ -19,7 +20,8 @@ from protocol.faults import Kill, Pause
 from protocol.security import Credentials
 from proxmesh.backends import Launch
 from proxmesh.backends.packed import PackedSource
-from proxmesh.backends.supervisor import Orders
+from proxmesh.backends.starting import command_for, start_method
+from proxmesh.backends.supervisor import Orders, main
 from proxmesh.job import Job
 from proxmesh.results.recorder import StorageError
 from proxmesh.results.result import Result
@@ -28,21 +30,11 @@ from proxmesh.serving.coordinator import Coordination
 from proxmesh.threads import ONE_THREAD
 from proxpda.errors import InputError
 
-#: Up to this many agents get a process each.
-_UNPACKED_MAX = 64
+#: Up to this many agents get a process each. A spawned one shares no memory with the others.
+_UNPACKED_MAX = {"fork": 64, "spawn": 16}
 _AGENTS_PER_PROCESS = 200
 _POLL_SECONDS = 0.05
 _COMPLAINT_BYTES_MAX = 16_384
-# It takes our module path, where the code of the objectives is. Until it can handle signals it
-# ignores them, and learns of a stop from us.
-_SUPERVISOR = """
-import signal, sys
-signal.signal(signal.SIGINT, signal.SIG_IGN)
-signal.signal(signal.SIGTERM, signal.SIG_IGN)
-sys.path[:] = sys.argv[1:]
-from proxmesh.backends.supervisor import main
-main()
-"""
 
 
 def launch(launch: Launch) -> Result:
@@ -53,7 +45,8 @@ def launch(launch: Launch) -> Result:
     anywhere = Address(host=LOOPBACK, port=0)
     count = len(job.topology.agents)
     packed = max(os.cpu_count() or 1, -(-count // _AGENTS_PER_PROCESS))
-    processes = job.options.processes or (count if count <= _UNPACKED_MAX else packed)
+    unpacked = count <= _UNPACKED_MAX[start_method()]
+    processes = job.options.processes or (count if unpacked else packed)
     index = {agent: position for position, agent in enumerate(job.topology.agents)}
     with bind(anywhere) as listening:
         wiring = Wiring(Address.of(listening), credentials)
@@ -96,15 +89,19 @@ def supervise(
     coordination = Coordination(
         replace(launch.job, sources={}), folder, credentials, launch.display, launch.dashboard
     )
+    method = start_method()
     complaints, complain = os.pipe()
-    orders = Orders(coordination, groups, listening.fileno(), complain)
-    with os.fdopen(complaints, "rb", buffering=0) as pipe:
+    orders = Orders(coordination, groups, listening.fileno(), complain, method, sys.path)
+    with os.fdopen(complaints, "rb", buffering=0) as pipe, selectors.DefaultSelector() as selector:
+        selector.register(pipe, selectors.EVENT_READ)
         try:
+            work = pickle.dumps(partial(main, orders))
             supervisor = subprocess.Popen(
-                [sys.executable, "-c", _SUPERVISOR, *sys.path],
+                command_for(work),
                 stdin=subprocess.PIPE,
                 pass_fds=(listening.fileno(), complain, launch.lock),
-                env=os.environ | ONE_THREAD,
+                # Titles must not overwrite what `ps e` shows.
+                env=os.environ | ONE_THREAD | {"SPT_NOENV": "1"},
             )
         finally:
             os.close(complain)
@@ -112,10 +109,11 @@ def supervise(
         try:
             # The secret travels in this pipe, and closing it stops the run, as our death would.
             with suppress(BrokenPipeError), supervisor.stdin:
-                pickle.dump(orders, supervisor.stdin)
+                supervisor.stdin.write(work)
                 supervisor.stdin.flush()
+                del work
                 while not launch.stop.is_set() and supervisor.poll() is None:
-                    if select.select([pipe], [], [], _POLL_SECONDS)[0]:
+                    if selector.select(_POLL_SECONDS):
                         break
         finally:
             supervisor.wait()

@@ -16,8 +16,10 @@ from typing import Any
 from protocol.address import Address, bind
 from protocol.security import Credentials
 from proxmesh.backends import Launch
-from proxmesh.backends.actor import AgentGroup, Assignment, Parcel
+from proxmesh.backends.assignment import Assignment, Parcel
 from proxmesh.backends.processes import pack, supervise
+from proxmesh.import_path import searched_first, user_folders
+from proxmesh.ray_actor import AgentGroup
 from proxmesh.results.result import Result
 from proxpda.errors import InputError
 from proxpda.wording import counted
@@ -106,12 +108,14 @@ def _actors(nodes: Sequence[str]) -> Iterator[list[Any]]:
     remote = ray.remote(
         num_cpus=0, memory=2**20, max_restarts=_RESTARTS_MAX, max_task_retries=_RESTARTS_MAX
     )(AgentGroup)
+    folders = user_folders()
+    first = searched_first(folders)
     actors: list[Any] = []
     try:
         for node in nodes:
             # Soft, so that an actor whose node is lost starts again on another.
             place = NodeAffinitySchedulingStrategy(node, soft=True)
-            actors.append(remote.options(scheduling_strategy=place).remote())
+            actors.append(remote.options(scheduling_strategy=place).remote(folders, first))
         yield actors
     finally:
         for actor in actors:

@@ -1,7 +1,8 @@
 """The parent of a local run's processes. It starts them, restarts them, and ends them.
 
 It imports everything once and then forks, so that a process costs milliseconds and shares its
-libraries with the others. It has no threads and runs no user code, which makes that safe.
+libraries with the others. It has no threads and runs no user code, which makes that safe
+on Linux. On macOS it spawns a new interpreter for each process instead.
 """
 
 import gc
@@ -19,14 +20,16 @@ import traceback
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import NoReturn
 
 from setproctitle import setproctitle
 
 from protocol import exits
 from protocol.disk import replacing
 from protocol.faults import COORDINATOR
+from proxmesh.backends.starting import command_for
 from proxmesh.results.recorder import StorageError
 from proxmesh.serving.agents import Participation, serve_agents
 from proxmesh.serving.coordinator import Coordination, serve_coordinator
@@ -51,6 +54,9 @@ class Orders:
     #: Descriptors: the coordinator's socket, and a pipe for why there is no result.
     listening: int
     complain: int
+    start_method: str
+    #: The caller's `sys.path`, by which agents find the code of their objectives.
+    path: list[str]
 
 
 @dataclass
@@ -63,22 +69,25 @@ class _Child:
 
 class Supervisor:
     def __init__(self, orders: Orders) -> None:
-        self._orders = orders
+        self._groups = orders.groups
+        # A spawned child is sent these, and should not get the data of all the others.
+        self._orders = replace(orders, groups=())
         self._folder = orders.coordination.folder
         self._running: dict[int, _Child] = {}
         self._lifeline = os.pipe()
+        os.set_inheritable(self._lifeline[0], True)
         self._stopping = False
-        self._coordinator = _Child("coordinator", [COORDINATOR], self._coordinate)
+        self._coordinator = _Child("coordinator", [COORDINATOR], partial(_coordinate, self._orders))
 
     def run(self) -> int:
         for number in STOP_SIGNALS:
             signal.signal(number, self._stop)
         gc.freeze()
         self._start(self._coordinator)
-        for group in self._orders.groups:
+        for group in self._groups:
             ids = [agent.terms.id for agent in group]
             title = f"agent --id {ids[0]}" if len(ids) == 1 else f"agents {ids[0]} to {ids[-1]}"
-            self._start(_Child(title, ids, partial(self._take_part, group)))
+            self._start(_Child(title, ids, partial(_take_part, self._orders, group)))
         self._write_pids()
         try:
             return self._watch()
@@ -155,48 +164,72 @@ class Supervisor:
             )
 
     def _start(self, child: _Child, *, again: bool = False) -> None:
-        pid = os.fork()
-        if pid:
-            self._running[pid] = child
-            return
-        status = exits.FAILED
-        try:
-            setproctitle(f"proxmesh {child.title}")
+        life = partial(_live, child.title, self._lifeline[0], partial(child.work, again))
+        if self._orders.start_method == "spawn":
+            pid = _spawn(pickle.dumps(life))
+        elif not (pid := os.fork()):
             os.close(self._lifeline[1])
-            os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-            threading.Thread(target=self._die_with_parent, daemon=True).start()
-            status = child.work(again)
-        except BaseException:
-            traceback.print_exc()
-        finally:
-            with suppress(OSError):
-                sys.stdout.flush()
-            os._exit(status)
+            life()
+        self._running[pid] = child
 
-    def _die_with_parent(self) -> None:
-        os.read(self._lifeline[0], 1)
-        os._exit(exits.FAILED)
 
-    def _coordinate(self, crashed: bool) -> int:
-        listening = socket.socket(fileno=self._orders.listening)
+def _spawn(work: bytes) -> int:
+    """The child inherits our inheritable descriptors, and gets `work` through a pipe."""
+    read, write = os.pipe()
+    with suppress(BrokenPipeError), os.fdopen(write, "wb") as pipe:
         try:
-            result = serve_coordinator(self._orders.coordination, listening, crashed=crashed)
-        except (InputError, StorageError) as error:
-            os.write(self._orders.complain, str(error).encode(errors="replace")[:8192])
-            return exits.BAD_INPUT if isinstance(error, InputError) else exits.FAILED
-        return result.exit_status
-
-    def _take_part(self, group: Sequence[Participation], crashed: bool) -> int:
-        os.close(self._orders.listening)
-        os.close(self._orders.complain)
-        # The coordinator tells the story of the run.
-        logging.getLogger("node_service").setLevel(logging.WARNING)
-        return max(ending.status for ending in serve_agents(group))
+            as_input = [(os.POSIX_SPAWN_DUP2, read, 0)]
+            pid = os.posix_spawn(
+                sys.executable, command_for(work), os.environ, file_actions=as_input
+            )
+        finally:
+            os.close(read)
+        pipe.write(work)
+    return pid
 
 
-def main() -> None:
-    os.environ["SPT_NOENV"] = "1"  # Titles must not overwrite what `ps e` shows.
+def _live(title: str, lifeline: int, work: Callable[[], int]) -> NoReturn:
+    status = exits.FAILED
+    try:
+        setproctitle(f"proxmesh {title}")
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        threading.Thread(target=_die_with_parent, args=[lifeline], daemon=True).start()
+        status = work()
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        with suppress(OSError):
+            sys.stdout.flush()
+        os._exit(status)
+
+
+def _die_with_parent(lifeline: int) -> None:
+    os.read(lifeline, 1)
+    os._exit(exits.FAILED)
+
+
+def _coordinate(orders: Orders, crashed: bool) -> int:
+    orders.coordination.display.apply()
+    listening = socket.socket(fileno=orders.listening)
+    try:
+        result = serve_coordinator(orders.coordination, listening, crashed=crashed)
+    except (InputError, StorageError) as error:
+        os.write(orders.complain, str(error).encode(errors="replace")[:8192])
+        return exits.BAD_INPUT if isinstance(error, InputError) else exits.FAILED
+    return result.exit_status
+
+
+def _take_part(orders: Orders, group: Sequence[Participation], crashed: bool) -> int:
+    os.close(orders.listening)
+    os.close(orders.complain)
+    orders.coordination.display.apply()
+    # The coordinator tells the story of the run.
+    logging.getLogger("node_service").setLevel(logging.WARNING)
+    sys.path[:] = orders.path
+    return max(ending.status for ending in serve_agents(group))
+
+
+def main(orders: Orders) -> NoReturn:
     setproctitle("proxmesh supervisor")
-    orders: Orders = pickle.load(sys.stdin.buffer)
     orders.coordination.display.apply()
     os._exit(Supervisor(orders).run())

@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from proxmesh import __version__
+from proxmesh.import_path import PACKAGES
 
 DOCKERFILE = Path(__file__).with_name("Dockerfile")
 
-_PACKAGES = ("proxmesh", "node_service", "coordinator", "protocol", "proxpda")
 #: The folder that holds the packages.
 _HOME = Path(__file__).parents[2]
 
@@ -44,7 +44,7 @@ def image_of_checkout(checkout: Path) -> Image:
 
 def image_of_package(folder: Path, context: str, require: Sequence[str]) -> Image:
     """Copy this very proxmesh, so that the image has it whether or not it was ever published."""
-    for package in _PACKAGES:
+    for package in PACKAGES:
         shutil.copytree(
             _HOME / package,
             folder / package,
@@ -86,5 +86,5 @@ dependencies = {json.dumps(dependencies, indent=4, ensure_ascii=False)}
 scripts = {{proxmesh = "proxmesh.cli:main"}}
 
 [tool.hatch.build.targets.wheel]
-packages = {json.dumps(_PACKAGES)}
+packages = {json.dumps(PACKAGES)}
 """

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import os
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -40,8 +40,10 @@ class Participation:
     out: Path | None = None
 
 
-def serve_agents(participations: Sequence[Participation]) -> list[Exit]:
-    """Take part with each agent until all have ended."""
+def serve_agents(
+    participations: Sequence[Participation], on_signal: Callable[[], None] | None = None
+) -> list[Exit]:
+    """Take part with each agent until all have ended. A stop signal calls `on_signal` at once."""
 
     async def take_part() -> list[Exit]:
         services = [_service(each) for each in participations]
@@ -53,7 +55,7 @@ def serve_agents(participations: Sequence[Participation]) -> list[Exit]:
             for service in services:
                 service.stop()
 
-        on_stop_signal(stop, at_once=_abandon_soon)
+        on_stop_signal(stop, at_once=on_signal or _abandon_soon)
         try:
             return await asyncio.gather(*map(AgentService.run, services, sockets))
         finally:

@@ -2,6 +2,8 @@
 
 import importlib.util
 import signal
+import sys
+from pathlib import Path
 
 import psutil
 import pytest
@@ -11,7 +13,8 @@ from proxmesh import Result
 from tests.deploy.ray_cluster import ray_cluster
 from tests.deploy.runs import SHAPES, hold, paced, write_cancer
 from tests.deploy.site import assert_ends
-from tests.support import assert_same_bits, started, wait_for, write_run
+from tests.namesakes import write_namesakes, write_program
+from tests.support import assert_same_bits, in_background, is_gone, started, wait_for, write_run
 
 pytestmark = [
     pytest.mark.slow,
@@ -51,12 +54,14 @@ def assert_nothing_is_left(cluster):
 def test_seven_agents_on_two_cores_give_the_simulators_bits(cluster, site):
     problem = {"kind": "logistic", "data": write_cancer(site.folder / "cancer.csv").name}
     run = write_run(site.folder, topology="ring:7", problem=problem)
+    write_namesakes(site.folder)
     assert_ends(launch(site, cluster), 0, "(?s)2 Ray actors on 2 nodes.*converged")
     assert_same_bits(Result.load(site.out), proxmesh.run(run, backend="sim"))
     assert_nothing_is_left(cluster)
 
 
-def test_killed_actors_leave_the_same_bits(cluster, site):
+@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGTERM], ids=["kill", "term"])
+def test_ended_actors_come_back_and_leave_the_same_bits(ending, cluster, site):
     (site.folder / "model.py").write_text(MODEL)
     (site.folder / "shapes.py").write_text(SHAPES)
     run = write_run(
@@ -71,14 +76,26 @@ def test_killed_actors_leave_the_same_bits(cluster, site):
     holder = wait_for(lambda: stopped_actor(cluster), "the pause")
     assert sorted(len(cluster.actors(node)) for node in (0, 1)) == [1, 2]
     # One on the node with the run's folder, and one on the node without it.
-    for victim in {*cluster.actors(0), *cluster.actors(1)} - {holder}:
-        victim.kill()
+    victims = {*cluster.actors(0), *cluster.actors(1)} - {holder}
+    for victim in victims:
+        victim.send_signal(ending)
+    wait_for(lambda: all(map(is_gone, victims)), "the actors to end")
     holder.resume()
     assert_ends(running, 0, "ran the 80 rounds")
     result = Result.load(site.out)
     assert_same_bits(result, proxmesh.run(run, backend="sim", overrides=["faults=[]"]))
     assert (result.restarts, result.lost) == (4, ())
     assert_nothing_is_left(cluster)
+
+
+def test_a_program_among_namesakes_still_finds_its_own_module(cluster):
+    folder = Path(cluster.env["TMPDIR"]) / "program"  # Both nodes see it.
+    folder.mkdir()
+    write_program(folder)
+    command = *cluster.head.prefix, sys.executable, "main.py", "ray"
+    with in_background(*command, env=cluster.env, cwd=folder) as running:
+        assert_ends(running, 0)
+        assert float(running.output.split()[-1]) == pytest.approx(2, abs=1e-4)
 
 
 def test_a_stopped_run_is_resumed(cluster, site):

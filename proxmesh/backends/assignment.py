@@ -1,4 +1,4 @@
-"""What runs inside a Ray actor, on a node that may share no files with the launcher."""
+"""What a Ray actor is sent and does, on a node that may share no files with the launcher."""
 
 import os
 import shutil
@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from node_service import workload
 from node_service.machine import Terms
 from node_service.service import Wiring
+from protocol import exits
 from protocol.address import Address
 from protocol.security import Credentials
 from proxmesh.backends.packed import PackedSource
@@ -63,38 +64,35 @@ class Assignment:
     folder: Path
 
 
-class AgentGroup:
-    """After a crash, Ray makes it anew and calls `serve` again."""
+def serve(assignment: Assignment) -> None:
+    import ray
 
-    def node(self) -> str:
-        import ray
+    os.environ.update(ONE_THREAD)  # For the libraries that are not loaded yet.
+    listen = Address(host=ray.util.get_node_ip_address(), port=0)
+    wiring = Wiring(assignment.coordinator, assignment.credentials)
+    alone = len(assignment.parcels) == 1
+    scratch = _scratch(assignment)
+    folder = RunFolder(assignment.folder)
+    if not os.access(folder.state, os.W_OK):
+        folder = RunFolder(scratch)
+    participations = [
+        Participation(
+            Terms(parcel.id, allows_faults=True, alone=alone, shares_private=True),
+            parcel.unpack(scratch / "code"),
+            wiring,
+            listen,
+            folder.agent_disk(parcel.index),
+        )
+        for parcel in assignment.parcels
+    ]
+    with threadpool_limits(1):
+        serve_agents(participations, on_signal=_crash)
+    shutil.rmtree(scratch, ignore_errors=True)
 
-        return str(ray.get_runtime_context().get_node_id())
 
-    def serve(self, assignment: Assignment) -> None:
-        import ray
-
-        os.environ.update(ONE_THREAD)  # For the libraries that are not loaded yet.
-        listen = Address(host=ray.util.get_node_ip_address(), port=0)
-        wiring = Wiring(assignment.coordinator, assignment.credentials)
-        alone = len(assignment.parcels) == 1
-        scratch = _scratch(assignment)
-        folder = RunFolder(assignment.folder)
-        if not os.access(folder.state, os.W_OK):
-            folder = RunFolder(scratch)
-        participations = [
-            Participation(
-                Terms(parcel.id, allows_faults=True, alone=alone, shares_private=True),
-                parcel.unpack(scratch / "code"),
-                wiring,
-                listen,
-                folder.agent_disk(parcel.index),
-            )
-            for parcel in assignment.parcels
-        ]
-        with threadpool_limits(1):
-            serve_agents(participations)
-        shutil.rmtree(scratch, ignore_errors=True)
+def _crash() -> None:
+    """Ray calls `serve` again only if it never returned, so a signal must not end it in order."""
+    os._exit(exits.INTERRUPTED)
 
 
 def _scratch(assignment: Assignment) -> Path:
