@@ -1,7 +1,9 @@
 """The last phase: gather every agent's state at the round that is the result."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from protocol.limits import silence_after
 from protocol.messages import Answer, Collect
 
 #: How long a run that is being given up waits for answers, and any run for its last checkpoint.
@@ -16,7 +18,7 @@ class Collection:
     #: given up takes what it can get.
     insists: bool
     answers: dict[str, Answer] = field(default_factory=dict)
-    patience: float = PATIENCE_SECONDS
+    waited_seconds: float = 0.0
 
     def file(self, agent: str, answer: Answer) -> None:
         if agent in self.awaited and answer.epoch == self.collect.epoch:
@@ -24,9 +26,14 @@ class Collection:
             if "x" in answer.arrays:
                 self.answers[agent] = answer
 
-    def tick(self, elapsed: float) -> None:
-        if not (self.insists and self.awaited):
-            self.patience -= elapsed
+    def tick(self, elapsed: float, arriving: Mapping[str, int]) -> None:
+        if self.insists and self.awaited:
+            return
+        self.waited_seconds += elapsed
+        # Whoever interrupts a run wants it to end now, however slow a link is.
+        if self.collect.finish.status != "interrupted":
+            answering = sum(count for agent, count in arriving.items() if agent in self.awaited)
+            self.waited_seconds = silence_after(self.waited_seconds, answering)
 
     def is_over(self, checkpoint_under_way: bool) -> bool:
-        return self.patience <= 0 or not (self.awaited or checkpoint_under_way)
+        return self.waited_seconds >= PATIENCE_SECONDS or not (self.awaited or checkpoint_under_way)

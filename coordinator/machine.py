@@ -9,6 +9,8 @@ therefore need no acknowledgements, and there is one way to recover from everyth
 This module hands each event to the function in `coordinator.phases` that deals with it.
 """
 
+from collections.abc import Mapping
+
 from coordinator.actions import Action, Event, Tell, WriteTally
 from coordinator.brief import Brief
 from coordinator.journal import Past
@@ -77,7 +79,8 @@ class CoordinatorMachine(RunState):
         self.now = now
         return recovering.on_left(self, self.roster.seats[agent])
 
-    def tick(self, now: float) -> list[Action]:
+    def tick(self, now: float, arriving: Mapping[str, int] | None = None) -> list[Action]:
+        """`arriving` has the agents of whom a message is partly here, and their new bytes."""
         self.now = now
         elapsed = self._stopwatch.lap(now)
         if self.conclusion:
@@ -85,9 +88,9 @@ class CoordinatorMachine(RunState):
         actions = self.saboteur.tick(elapsed, self.round) + gathering.welcome_parked(self)
         collection = self.collection
         if collection:
-            collection.tick(elapsed)
+            collection.tick(elapsed, arriving or {})
         if collection is None or (collection.insists and collection.awaited):
-            actions += recovering.watch(self, elapsed)
+            actions += recovering.watch(self, elapsed, arriving or {})
         return actions + collecting.conclude_if_over(self) + running.grant(self)
 
     def interrupt(self, now: float) -> list[Action]:
@@ -113,6 +116,7 @@ class CoordinatorMachine(RunState):
 
     def _pulse(self, seat: Seat, pulse: say.Pulse) -> list[Action]:
         self.roster.note(seat, pulse)
+        self.silence.note(seat, pulse)
         self.saboteur.count(pulse.fired)
         # An agent in a long step hears only on the standby link that this pulse came by.
         if self.collection and seat.id in self.collection.awaited and pulse.standby:

@@ -2,6 +2,7 @@
 
 import asyncio
 import socket
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from http import HTTPStatus
@@ -15,7 +16,7 @@ from coordinator.machine import TICK_SECONDS, CoordinatorMachine
 from protocol.codec import Bytes
 from protocol.handshake import Claim, Rejection
 from protocol.limits import GRACE_SECONDS, MESSAGE_BYTES_MAX
-from protocol.link import Link
+from protocol.link import Link, arriving_on
 from protocol.listener import Listener, Route
 from protocol.messages import TO_AGENT
 from protocol.process_faults import suffer
@@ -82,7 +83,9 @@ class CoordinatorService(CoordinatorHost):
 
     async def _tick(self) -> None:
         while True:
-            self.perform(self.machine.tick(self.now()))
+            arriving = Counter(arriving_on(self._links.items()))
+            arriving.update(arriving_on(self._standby.items()))
+            self.perform(self.machine.tick(self.now(), arriving))
             await asyncio.sleep(TICK_SECONDS)
 
     async def _farewell(self, conclusion: do.Conclusion) -> None:
@@ -122,7 +125,7 @@ class CoordinatorService(CoordinatorHost):
             # What the first wait reads may have been sent before a crash.
             await asyncio.sleep(2 * TICK_SECONDS)
             links = self._links.get(agent), self._standby.get(agent)
-            before, reads = reads, sum(link.reads for link in links if link is not None)
+            before, reads = reads, sum(link.bytes_read for link in links if link is not None)
             if before is not None and reads > before:
                 return True
         return False

@@ -1,10 +1,11 @@
 """Decides when an agent or an edge has been silent for too long, and what follows."""
 
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 
 from coordinator.brief import Brief
-from coordinator.roster import Roster, Seat, agents_named
-from protocol.limits import GRACE_SECONDS
+from coordinator.roster import Roster, Seat, Stage, agents_named
+from protocol.limits import GRACE_SECONDS, SLOWEST_BYTES_PER_SECOND, silence_after
 from protocol.messages import Pulse
 from proxpda.wording import listing
 
@@ -15,6 +16,7 @@ _MISDIRECTED_SECONDS = 4.0
 @dataclass(frozen=True)
 class Loss:
     agents: tuple[str, ...]
+    cause: str
     text: str
     #: Whether the others may, and can, go on without them.
     survivable: bool
@@ -25,16 +27,28 @@ class Silence:
         self._brief, self._roster = brief, roster
         #: (epoch, waiting agent, neighbour, round) → seconds for which that iterate is overdue.
         self._overdue: dict[tuple[int, str, str, int], float] = {}
+        #: The agents of whom a message is partly here.
+        self._sending: Container[str] = ()
 
-    def of_agents(self, elapsed: float, *, expected: bool) -> tuple[str, ...]:
-        """Let time pass, and name the agents that have been silent for too long.
+    def note(self, seat: Seat, pulse: Pulse) -> None:
+        for neighbour, count in pulse.arriving.items():
+            if (key := (pulse.epoch, seat.id, neighbour, pulse.sent)) in self._overdue:
+                self._overdue[key] = silence_after(self._overdue[key], count)
+
+    def of_agents(
+        self, needed: Container[str], elapsed: float, arriving: Mapping[str, int], *, expected: bool
+    ) -> tuple[str, ...]:
+        """Let time pass, and name the `needed` agents that have been silent for too long.
 
         Agents that are not `expected` yet are being started, and have `join_timeout`.
         """
-        brief, seats = self._brief, self._roster.active
+        brief, self._sending = self._brief, arriving
+        seats = {name: seat for name, seat in self._roster.active.items() if name in needed}
         patience = brief.loss_timeout + GRACE_SECONDS if expected else brief.join_timeout
         for seat in seats.values():
             seat.silent_seconds += elapsed
+            if seat.id in arriving and seat.stage > Stage.PARKED:
+                seat.silent_seconds = silence_after(seat.silent_seconds, arriving[seat.id])
         if all(seat.silent_seconds <= patience for seat in seats.values()):
             return ()
         # Agents that fell silent together go together, though their last heartbeats differ.
@@ -47,17 +61,27 @@ class Silence:
             "start every agent of the topology, or raise recovery.join_timeout"
         )
 
-    def loss(self, agents: tuple[str, ...], round_: int) -> Loss:
-        brief = self._brief
-        text = (
-            f"lost {agents_named(agents)} after round {round_}: "
-            f"silent for over {brief.loss_timeout:g} s"
-        )
-        parts = self._roster.parts_without(agents) if brief.on_loss == "continue" else []
+    def cause(self, agents: tuple[str, ...]) -> str:
+        silent = f"silent for over {self._brief.loss_timeout:g} s"
+        if any(name in self._sending for name in agents):
+            return (
+                f"{silent}, but for part of a message, which stalled or came at under "
+                f"{SLOWEST_BYTES_PER_SECOND:,} bytes a second"
+            )
+        if any(self._roster.seats[name].stage > Stage.PARKED for name in agents):
+            return (
+                f"{silent} on a link that is still open (the process is frozen or cut off, or a "
+                "step holds Python's interpreter lock, which needs a higher recovery.loss_timeout)"
+            )
+        return silent
+
+    def loss(self, agents: tuple[str, ...], round_: int, cause: str) -> Loss:
+        text = f"lost {agents_named(agents)} after round {round_}: {cause}"
+        parts = self._roster.parts_without(agents) if self._brief.on_loss == "continue" else []
         if len(parts) > 1:
             listed = " and ".join(f"[{listing(part)}]" for part in parts)
             text += f", which splits the graph into {listed}"
-        return Loss(agents, text, survivable=len(parts) == 1)
+        return Loss(agents, cause, text, survivable=len(parts) == 1)
 
     def of_an_edge(self, elapsed: float, epoch: int) -> str | None:
         """Let time pass, and describe an edge whose ends are both well but hear nothing."""

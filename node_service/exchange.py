@@ -7,7 +7,7 @@ import numpy as np
 
 from node_service.actions import Action, Proceed, Send, Tell
 from protocol.codec import Bytes, DecodeError
-from protocol.frames import FrameReader, FrameWriter
+from protocol.frames import FrameReader, FrameWriter, frame_bytes_max
 from protocol.messages import Lease, Report, Start, Trigger
 from proxpda.arrays import Array
 from proxpda.steps.base import Control, State, Step
@@ -51,6 +51,11 @@ class Exchange:
         self._control: Control | None = None
         self._payload_size = 0
         self._measures: list[Sequence[float]] = []
+
+    @property
+    def frame_bytes(self) -> int:
+        """The most that a frame of the current round takes."""
+        return frame_bytes_max(self._payload_size)
 
     def grant(self, lease: Lease) -> None:
         if len(self._leases) >= _LEASES_MAX:

@@ -2,6 +2,8 @@
 
 import logging
 import math
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from node_service import actions as do
@@ -29,6 +31,8 @@ log = logging.getLogger(__name__)
 _TICK_SECONDS_MAX = HEARTBEAT_SECONDS / 2
 _RESEND_BACKOFF = 1.25
 _REFUSALS_LOGGED_MAX = 5
+#: Repeats may come before the awaited frame. More than these in one round are no progress.
+_FRAMES_ARRIVING_MAX = 6
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,8 @@ class Terms:
     shares_private: bool = False
     #: Seconds to wait for a coordinator that has never answered.
     wait: float = 120.0
+    #: How the process before this one ended, if a launcher saw it.
+    last_exit: str | None = None
 
 
 class AgentMachine:
@@ -62,6 +68,9 @@ class AgentMachine:
         self._orphaned: float | None = 0.0
         self._since_pulse = self._worked = 0.0
         self._stuck_round, self._stuck_seconds, self._asks = -2, 0.0, 0
+        #: Neighbour → the bytes of its unfinished frames, since the last pulse and in this round.
+        self._arriving: Counter[str] = Counter()
+        self._arrived_in_round: Counter[str] = Counter()
 
     # The link to the coordinator.
 
@@ -70,7 +79,11 @@ class AgentMachine:
         self._orphaned = None
         terms = self.terms
         hello = say.Hello(
-            life=self.life, address=address, allows_faults=terms.allows_faults, alone=terms.alone
+            life=self.life,
+            address=address,
+            allows_faults=terms.allows_faults,
+            alone=terms.alone,
+            last_exit=terms.last_exit,
         )
         return [Tell(hello)]
 
@@ -255,12 +268,17 @@ class AgentMachine:
         first = self._injector.resend_seconds
         return min(first * _RESEND_BACKOFF ** min(self._asks, 30), max(first, _TICK_SECONDS_MAX))
 
-    def tick(self, now: float, worked: float = 0.0) -> list[Action]:
-        """Time has passed, `worked` seconds of it in computing."""
+    def tick(
+        self, now: float, worked: float = 0.0, arriving: Mapping[str, int] | None = None
+    ) -> list[Action]:
+        """Time has passed, `worked` seconds of it in computing.
+
+        `arriving` has the neighbours of whom a frame is partly here, and the new bytes from each.
+        """
         elapsed = self._stopwatch.lap(now)
         self._worked += worked
         self._since_pulse += elapsed
-        actions = self._ask_again(elapsed)
+        actions = self._ask_again(elapsed, arriving or {})
         if self._orphaned is not None:
             self._orphaned += elapsed
             if self._orphaned > self._patience:
@@ -270,28 +288,36 @@ class AgentMachine:
             actions.append(Tell(self.pulse()))
         return actions
 
-    def _ask_again(self, elapsed: float) -> list[Action]:
+    def _ask_again(self, elapsed: float, arriving: Mapping[str, int]) -> list[Action]:
         exchange = self.exchange
         if exchange is None:
             return []
         exchange.allow_repeats()
         if exchange.sent != self._stuck_round:
             self._stuck_round, self._stuck_seconds, self._asks = exchange.sent, 0.0, 0
+            self._arrived_in_round.clear()
             return []
+        for neighbour, count in arriving.items():
+            if self._arrived_in_round[neighbour] < _FRAMES_ARRIVING_MAX * exchange.frame_bytes:
+                self._arriving[neighbour] += count
+                self._arrived_in_round[neighbour] += count
         self._stuck_seconds += elapsed
         if self._stuck_seconds < 0.9 * self._resend_seconds():
             return []
         self._stuck_seconds, self._asks = 0.0, self._asks + 1
-        return self._disturbed(exchange.ask(exchange.waiting()))
+        # A repeat would only queue behind the frame that is on its way.
+        return self._disturbed(exchange.ask([j for j in exchange.waiting() if j not in arriving]))
 
     def pulse(self) -> say.Pulse:
         exchange = self.exchange
         worked, self._worked, self._since_pulse = self._worked, 0.0, 0.0
+        arriving, self._arriving = self._arriving, Counter()
         return say.Pulse(
             epoch=exchange.epoch if exchange else 0,
             sent=exchange.sent if exchange else -1,
             waiting=exchange.waiting() if exchange else (),
             unlinked=self._unlinked,
+            arriving=arriving,
             worked=worked,
             fired=self._injector.take_counts(),
         )
@@ -307,6 +333,12 @@ class AgentMachine:
             collect = say.Collect(epoch=exchange.epoch, round=max(exchange.states), finish=finish)
             kept = [action for action in self.answer(collect) if isinstance(action, do.Keep)]
         return [*kept, do.Exit(finish.exit_status, text)]
+
+    def holds(self, collect: say.Collect) -> bool:
+        exchange = self.exchange
+        return bool(
+            exchange and exchange.epoch == collect.epoch and collect.round in exchange.states
+        )
 
     def answer(self, collect: say.Collect) -> list[Action]:
         """Changes nothing, so another thread may call it while a step runs."""

@@ -11,7 +11,7 @@ from node_service.actions import Connect, Send
 from protocol.codec import Bytes
 from protocol.dial import DialError, NobodyThere, Refused, dial, pause_before_redial
 from protocol.handshake import Claim, Rejection
-from protocol.link import Link
+from protocol.link import Link, arriving_on
 from protocol.messages import Neighbour, Unlinked
 from protocol.security import Credentials, agent_party, describe, party_agent
 
@@ -72,6 +72,9 @@ class Peers:
             edge = self._edges.get(name)
             if edge and edge.link and not (send.repeat and edge.link.backlogged):
                 edge.link.send(send.data)
+
+    def arriving(self) -> dict[str, int]:
+        return arriving_on((name, edge.link) for name, edge in self._edges.items() if edge.link)
 
     def sever(self, neighbour: str, seconds: float | None) -> None:
         edge = self._edges[neighbour]

@@ -5,7 +5,7 @@ import logging
 import secrets
 import socket
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache, partial
 from time import perf_counter
@@ -27,7 +27,7 @@ from protocol.handshake import Claim
 from protocol.limits import MESSAGE_BYTES_MAX
 from protocol.link import Link
 from protocol.listener import Listener
-from protocol.messages import Unlinked
+from protocol.messages import Collect, Unlinked
 from protocol.process_faults import suffer
 from protocol.security import COORDINATOR_PARTY, Credentials, agent_party
 
@@ -70,7 +70,8 @@ class AgentService(AgentHost):
         self.claim = Claim(agent_party(terms.id), COORDINATOR_PARTY, life=machine.life)
         #: When the call into the state machine that is now running began; 0 outside one.
         self.busy_since = 0.0
-        self.keep = keep
+        self._keep = keep
+        self._kept: tuple[Collect, Future[None]] | None = None
         self._loop = asyncio.get_running_loop()
         self._peers = Peers(terms.id, wiring.credentials, self)
         self._link: Link | None = None
@@ -137,7 +138,7 @@ class AgentService(AgentHost):
     async def _tick(self) -> None:
         while True:
             worked, self._worked = self._worked, 0.0
-            self.perform(self.machine.tick(self._loop.time(), worked))
+            self.perform(self.machine.tick(self._loop.time(), worked, self._peers.arriving()))
             await asyncio.sleep(self.machine.tick_seconds)
 
     def dispatch(self, event: Callable[[*Ts], list[Action]], *arguments: *Ts) -> None:
@@ -176,6 +177,15 @@ class AgentService(AgentHost):
         future = self._loop.run_in_executor(_disk_thread(), work)
         future.add_done_callback(lambda finished: done(finished.result()))
 
+    def keep(self, keep: do.Keep) -> None:
+        """Have the agent's own result written, once. The standby thread calls this too."""
+        if self._keep is not None and (self._kept is None or self._kept[0] != keep.collect):
+            self._kept = keep.collect, _disk_thread().submit(self._keep, keep)
+
+    def wait_until_kept(self) -> None:
+        if self._kept is not None:
+            self._kept[1].result()
+
     def act(self, action: Action) -> None:
         match action:
             case do.Connect():
@@ -184,8 +194,9 @@ class AgentService(AgentHost):
                 self._peers.sever(action.neighbour, action.seconds)
             case do.Suffer():
                 suffer(action.fault, self.checkpoints.disk)
-            case do.Keep() if self.keep is not None:
+            case do.Keep():
                 self.keep(action)
+                self.wait_until_kept()
             case do.Redial() if self._link is not None:
                 log.warning("%s", action.reason)
                 self._link.abort(action.reason)

@@ -28,6 +28,7 @@ class Standby:
         """`abandon` is called, in this thread, if the run ends while the step still runs."""
         self._agents, self._abandon = agents, abandon
         self._links: dict[AgentService, Link] = {}
+        self._answered: dict[Link, Collect] = {}
         self._stopped = threading.Event()
 
     def start(self) -> None:
@@ -50,7 +51,7 @@ class Standby:
                 await asyncio.gather(*map(self._pulse, self._agents))
                 await asyncio.sleep(HEARTBEAT_SECONDS / 2)
         finally:
-            links, self._links = list(self._links.values()), {}
+            links, self._links, self._answered = list(self._links.values()), {}, {}
             for link in links:
                 link.close()
             await asyncio.gather(*(link.wait_closed() for link in links))
@@ -74,15 +75,23 @@ class Standby:
         with suppress(DecodeError):
             message = TO_AGENT.decode(data)
             if isinstance(message, Collect):
-                for action in agent.machine.answer(message):
-                    if isinstance(action, do.Tell):
-                        link.send(FROM_AGENT.encode(action.message))
-                    else:
-                        agent.act(action)
+                self._answer(agent, link, message)
             elif isinstance(message, Finish | Refuse) and _busy_seconds(agent):
                 (ending,) = agent.machine.told(message)
                 assert isinstance(ending, do.Exit)
+                agent.wait_until_kept()
                 self._abandon(ending)
+
+    def _answer(self, agent: AgentService, link: Link, collect: Collect) -> None:
+        # The blocked loop may not have read the `start` yet, and will hold the state once it has.
+        if self._answered.get(link) == collect or not agent.machine.holds(collect):
+            return
+        self._answered[link] = collect
+        for action in agent.machine.answer(collect):
+            if isinstance(action, do.Tell):
+                link.send(FROM_AGENT.encode(action.message))
+            elif isinstance(action, do.Keep):
+                agent.keep(action)
 
 
 def _busy_seconds(agent: AgentService) -> float:

@@ -2,25 +2,27 @@
 
 An unfragmented binary message (RFC 6455, section 5.2) is wrapped and unwrapped here, because the
 library's general parser would take a fifth of a round. Every other frame is left to the library:
-control frames, fragments, and whatever breaks a rule or a limit.
+control frames, fragments, and whatever breaks a rule.
 """
 
 import struct
 from collections.abc import Callable
 from secrets import token_bytes
 
-from websockets.frames import apply_mask  # type: ignore[attr-defined]
 from websockets.protocol import Protocol, Side, State
 
 from protocol.codec import Bytes
+from protocol.masking import fastest_mask
 
-_WHOLE_BINARY, _MASKED = 0x82, 0x80
+_WHOLE_BINARY, _MASKED, _FINAL, _CONTROL = 0x82, 0x80, 0x80, 0x08
 _SHORT, _MEDIUM, _LONG = struct.Struct("!BB"), struct.Struct("!BBH"), struct.Struct("!BBQ")
 _OPEN = State.OPEN
 #: Masks are drawn in bulk, to spare a system call for each.
 _MASKS_BYTES = 1024
 #: A link's buffer grows to hold a whole frame, and shrinks again after a huge one.
 _BUFFER_BYTES_MIN, _BUFFER_BYTES_KEPT = 4096, 2**20
+
+apply_mask = fastest_mask()
 
 
 class Wrapper:
@@ -53,14 +55,24 @@ class Unwrapper:
         bytes_max: int,
         on_message: Callable[[Bytes], None],
         on_other: Callable[[Bytes], None],
+        on_oversized: Callable[[int], None],
     ) -> None:
-        """`on_other` gets the bytes of each frame that is for the library."""
+        """`on_other` gets the bytes of each frame that is for the library.
+
+        `on_oversized` gets the size of a frame above `bytes_max`, and must close the link.
+        """
         self._websocket, self._bytes_max = websocket, bytes_max
-        self._on_message, self._on_other = on_message, on_other
+        self._on_message, self._on_other, self._on_oversized = on_message, on_other, on_oversized
+        self._between_fragments = False
         self._mask_in = _MASKED if websocket.side is Side.SERVER else 0
         self._buffer = memoryview(bytearray(_BUFFER_BYTES_MIN))
         #: The bytes in the buffer, and how many must be there before another look is of use.
         self._filled = self._wanted = 0
+
+    @property
+    def buffered(self) -> int:
+        """The bytes of a frame that is not yet whole."""
+        return self._filled
 
     def room(self) -> memoryview:
         """Where the next bytes are to be read to; never empty."""
@@ -88,12 +100,17 @@ class Unwrapper:
                 break
             if size >= 126:
                 size = int.from_bytes(data[start + 2 : length_end])
-            end = total if size > self._bytes_max else body + size
+            if size > self._bytes_max:
+                self._filled = self._wanted = 0
+                self._on_oversized(size)
+                return
+            end = body + size
             if end > total:
                 break
             plain = data[start] == _WHOLE_BINARY and masked == self._mask_in
-            expected = websocket.current_size is None and websocket.state is _OPEN
-            if not (plain and expected and size <= self._bytes_max):
+            if not plain or self._between_fragments or websocket.state is not _OPEN:
+                if not data[start] & _CONTROL:
+                    self._between_fragments = not data[start] & _FINAL
                 self._on_other(bytes(data[start:end]))
             elif masked:
                 self._on_message(apply_mask(data[body:end], bytes(data[length_end:body])))

@@ -6,17 +6,23 @@ reaches the state machine in the callback that read it, with no queue and no tas
 
 import asyncio
 import socket
-from collections.abc import Callable
+import typing
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any, cast
 
-from websockets.frames import Frame, Opcode
+from websockets.frames import CloseCode, Frame, Opcode
 from websockets.http11 import Request, Response
 from websockets.protocol import Protocol, State
 
 from protocol.codec import Bytes
 from protocol.framing import Unwrapper, Wrapper
-from protocol.limits import HANDSHAKE_BYTES_MAX, HEARTBEAT_SECONDS, SILENT_HEARTBEATS_MAX
+from protocol.limits import (
+    HANDSHAKE_BYTES_MAX,
+    HEARTBEAT_SECONDS,
+    SILENT_HEARTBEATS_MAX,
+    silence_after,
+)
 
 _OPEN = State.OPEN
 _CLOSE_SECONDS_MAX = 1.0
@@ -36,8 +42,8 @@ class Link(asyncio.BufferedProtocol):
         self.opening: asyncio.Future[Request | Response | None] = self._loop.create_future()
         #: Why the link closed.
         self.closed: asyncio.Future[str] = self._loop.create_future()
-        #: Counts reads, as a sign of life.
-        self.reads = 0
+        self.bytes_read = 0
+        self._bytes_reported = self._bytes_max = 0
         self._on_connect = on_connect
         self._on_message: Callable[[Bytes], None] | None = None
         self._wrap = Wrapper(websocket.side).wrap
@@ -65,11 +71,13 @@ class Link(asyncio.BufferedProtocol):
     ) -> None:
         """Deliver messages from now on. Unless `patient`, silence closes the link."""
         self._on_message = on_message
-        self.websocket.max_message_size = bytes_max
-        self._unwrapper = Unwrapper(self.websocket, bytes_max, on_message, self._parse)
+        self._bytes_max = bytes_max
+        self._unwrapper = Unwrapper(
+            self.websocket, bytes_max, on_message, self._parse, self._refuse_oversized
+        )
         self._backlog_max += _BACKLOG_MESSAGES_MAX * bytes_max
         if not self.closed.done():
-            self._timer = self._loop.call_later(HEARTBEAT_SECONDS, self._beat, patient, -1, 0)
+            self._timer = self._loop.call_later(HEARTBEAT_SECONDS, self._beat, patient, 0, 0, 0)
             self.transport.resume_reading()
         early, self._early = self._early, bytearray()
         self._unwrapper.feed(early)
@@ -88,6 +96,11 @@ class Link(asyncio.BufferedProtocol):
     @property
     def backlogged(self) -> bool:
         return not self.closed.done() and self.transport.get_write_buffer_size() > 0
+
+    def arriving(self) -> int | None:
+        """The bytes read since the last call; None unless a message is partly here."""
+        fresh, self._bytes_reported = self.bytes_read - self._bytes_reported, self.bytes_read
+        return fresh if self._fragments or (self._unwrapper and self._unwrapper.buffered) else None
 
     def flush(self) -> None:
         """Write what the websocket layer has to say, and close once it is done."""
@@ -117,7 +130,7 @@ class Link(asyncio.BufferedProtocol):
         return self._opening_room if self._unwrapper is None else self._unwrapper.room()
 
     def buffer_updated(self, nbytes: int) -> None:
-        self.reads += 1
+        self.bytes_read += nbytes
         if self._unwrapper is None:
             self._read_opening(self._opening_room[:nbytes])
         else:
@@ -128,10 +141,16 @@ class Link(asyncio.BufferedProtocol):
         websocket.receive_data(data)
         for frame in cast(list[Frame], websocket.events_received()):
             self._deliver(frame)
-        if websocket.writes:
-            if self.transport.get_write_buffer_size() > self._backlog_max:
-                self.abort("the other end stopped reading")
+        if self.transport.get_write_buffer_size() > self._backlog_max:
+            self.abort("the other end stopped reading")
+        self.flush()
+
+    def _refuse_oversized(self, size: int) -> None:
+        reason = f"a message of {size:,} bytes exceeds limit of {self._bytes_max:,} bytes"
+        if self.websocket.state is _OPEN:
+            self.websocket.send_close(CloseCode.MESSAGE_TOO_BIG, reason)
             self.flush()
+        self.abort(reason)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._end(str(self.websocket.parser_exc or exc or "") or "the other end closed the link")
@@ -160,15 +179,21 @@ class Link(asyncio.BufferedProtocol):
             self.abort("it sent a text message, and the protocol is binary")
         elif frame.opcode in (Opcode.BINARY, Opcode.CONT) and not self.closed.done():
             self._fragments += frame.data
-            if frame.fin:
+            if len(self._fragments) > self._bytes_max:
+                self._refuse_oversized(len(self._fragments))
+            elif frame.fin:
                 message, self._fragments = self._fragments, bytearray()
                 self._on_message(message)
 
-    def _beat(self, patient: bool, reads: int, silent: int) -> None:
+    def _beat(self, patient: bool, read: int, whole: int, silent: float) -> None:
+        """At the last beat, `read` bytes had come, `whole` of them in whole frames."""
+        assert self._unwrapper is not None
+        fresh, now_whole = self.bytes_read - read, self.bytes_read - self._unwrapper.buffered
         # Silence is counted in beats, not seconds, so our own stall is not blamed on the peer.
-        silent = silent + 1 if reads == self.reads else 0
+        silent = silence_after(silent + 1, fresh) if now_whole == whole else 0
         if silent >= SILENT_HEARTBEATS_MAX and not patient:
-            self.abort(f"nothing came for {silent * HEARTBEAT_SECONDS:.0f} s")
+            what = "next to nothing" if self._unwrapper.buffered else "nothing"
+            self.abort(f"{what} came for {silent * HEARTBEAT_SECONDS:.0f} s")
             return
         if not self._wrote and not self.backlogged and self.websocket.state is _OPEN:
             # A pong needs no answer, which could be stuck behind a large frame.
@@ -176,7 +201,7 @@ class Link(asyncio.BufferedProtocol):
             self.flush()
         self._wrote = False
         self._timer = self._loop.call_later(
-            HEARTBEAT_SECONDS, self._beat, patient, self.reads, silent
+            HEARTBEAT_SECONDS, self._beat, patient, self.bytes_read, now_whole, silent
         )
 
     def _end(self, reason: str) -> None:
@@ -190,3 +215,14 @@ class Link(asyncio.BufferedProtocol):
     async def wait_closed(self) -> str:
         """The reason; cancelling the wait leaves the link as it is."""
         return await asyncio.shield(self.closed)
+
+
+class Receiver(typing.Protocol):
+    """A link, or the simulator's stand-in for one."""
+
+    def arriving(self) -> int | None: ...
+
+
+def arriving_on(links: Iterable[tuple[str, Receiver]]) -> dict[str, int]:
+    """For each name whose link holds part of a message, the bytes read since the last call."""
+    return {name: count for name, link in links if (count := link.arriving()) is not None}

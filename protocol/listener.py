@@ -128,7 +128,7 @@ class Listener:
                 connection.send(b"HTTP/1.1 400 Bad Request\r\n\r\n")
                 return None
             context = self._own.certificates.context(server=True)
-        link = Link(ServerProtocol(max_size=HANDSHAKE_BYTES_MAX))
+        link = Link(ServerProtocol(max_size=None))
         held.pop_all()
         await self._loop.connect_accepted_socket(lambda: link, connection, ssl=context)
         held.callback(link.abort, "dropped before its handshake ended")

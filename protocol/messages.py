@@ -34,6 +34,8 @@ class Hello(Model):
     allows_faults: bool
     #: Whether the agent has a process to itself, and so can be killed or paused.
     alone: bool
+    #: How the process before this one ended, where a launcher saw it: "was killed by SIGKILL".
+    last_exit: Text | None = None
 
 
 class Welcome(Model):
@@ -150,6 +152,8 @@ class Pulse(Model):
     sent: int
     waiting: tuple[AgentId, ...] = ()
     unlinked: dict[AgentId, Unlinked] = Field(default_factory=dict)
+    #: Neighbour → the bytes of its unfinished frames that have come since the last pulse.
+    arriving: dict[AgentId, Count] = Field(default_factory=dict)
     #: Seconds of computing since the last pulse, and seconds inside a step that still runs.
     worked: float = 0
     busy: float = 0

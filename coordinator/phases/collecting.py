@@ -3,6 +3,7 @@
 from coordinator.actions import Action, Conclusion, Event, Tell
 from coordinator.collection import Collection
 from coordinator.phases import saving
+from coordinator.roster import agents_named
 from coordinator.state import Phase, RunState
 from protocol import exits
 from protocol import messages as say
@@ -33,7 +34,7 @@ def conclude_if_over(state: RunState) -> list[Action]:
     collection, clock = state.collection, state.clock
     if collection is None or not collection.is_over(state.checkpointing.under_way):
         return []
-    finish, sound = collection.collect.finish, collection.collect.round
+    finish, sound = _finish(state, collection), collection.collect.round
     history = state.history.rows[: clock.judged if clock else 0]
     answers = collection.answers
     state.phase, state.collection = Phase.DONE, None
@@ -53,3 +54,18 @@ def conclude_if_over(state: RunState) -> list[Action]:
     )
     end = Event("end", state.round, f"{finish.status}: {finish.message}")
     return [*state.saboteur.log_counts(state.round), end, state.conclusion]
+
+
+def _finish(state: RunState, collection: Collection) -> say.Finish:
+    """A result that lacks an agent names it, and is no success."""
+    finish, round_ = collection.collect.finish, collection.collect.round
+    named = {*collection.answers, *state.missing}
+    lacking = [name for name in state.roster.active if name not in named]
+    succeeded = finish.status in ("converged", "max_rounds")
+    never_began = state.clock is None or not (succeeded or round_ or collection.answers)
+    if not lacking or never_began:
+        return finish
+    text = f"the result lacks {agents_named(lacking)}, whose state of round {round_} did not come"
+    if not succeeded:
+        return finish.model_copy(update={"message": f"{finish.message}; {text}"})
+    return say.Finish(status="failed", message=f"{text}; {RESUMABLE}", exit_status=exits.FAILED)

@@ -1,5 +1,7 @@
 """Stop the clock when an agent leaves, and decide what follows when one stays silent."""
 
+from collections.abc import Mapping
+
 from coordinator.actions import Action, Event, Tell
 from coordinator.phases import collecting, running
 from coordinator.phases.collecting import RESUMABLE
@@ -23,14 +25,16 @@ def on_left(state: RunState, seat: Seat) -> list[Action]:
     return [Event("disconnect", state.round, f"agent {seat.id!r} has gone away", seat.id)]
 
 
-def watch(state: RunState, elapsed: float) -> list[Action]:
+def watch(state: RunState, elapsed: float, arriving: Mapping[str, int]) -> list[Action]:
     """Let time pass, and act on an agent or an edge that has been silent for too long."""
     silence, begun = state.silence, bool(state.bootstrap.members)
     expected = state.clock is not None or (state.crashed and begun)
-    if silent := silence.of_agents(elapsed, expected=expected):
+    # An agent that has given its answer is needed no more.
+    needed = state.collection.awaited if state.collection else state.roster.active
+    if silent := silence.of_agents(needed, elapsed, arriving, expected=expected):
         state.missing = silent
         if begun:
-            return _lose(state, silence.loss(silent, state.round))
+            return _lose(state, silence.loss(silent, state.round, silence.cause(silent)))
         return collecting.give_up(state, "failed", silence.never_joined(silent))
     edge = state.phase is Phase.RUNNING and silence.of_an_edge(elapsed, state.epoch)
     return collecting.give_up(state, "failed", f"{edge}; {RESUMABLE}") if edge else []
@@ -40,7 +44,7 @@ def _lose(state: RunState, loss: Loss) -> list[Action]:
     events: list[Action] = []
     for name in loss.agents:
         state.roster.seats[name].stage = Stage.ABSENT
-        events.append(Event("lost", state.round, f"lost agent {name!r}", name))
+        events.append(Event("lost", state.round, f"lost agent {name!r}: {loss.cause}", name))
     state.checkpointing.abandon()
     state.phase, state.collection = Phase.GATHERING, None
     if not loss.survivable:

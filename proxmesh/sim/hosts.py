@@ -14,6 +14,7 @@ from node_service.checkpoints import Checkpoints
 from node_service.host import AgentHost
 from node_service.machine import AgentMachine
 from protocol.address import Address
+from protocol.link import arriving_on
 from protocol.messages import Unlinked
 from proxmesh.sim.world import Process, Socket
 
@@ -35,7 +36,13 @@ class SimCoordinator(CoordinatorHost, Process):
 
     def accept(self, agent: str) -> Socket:
         self.hang_up(agent)
-        socket = Socket(self, partial(self.on_message, agent), partial(self._lose, agent))
+        socket = Socket(
+            self,
+            partial(self.on_message, agent),
+            partial(self._lose, agent),
+            self._sim.bandwidth.get((None, agent)),
+            patient=True,
+        )
         self.sockets[agent] = socket
         return socket
 
@@ -48,7 +55,8 @@ class SimCoordinator(CoordinatorHost, Process):
         self.perform(self.machine.left(agent, self.now()))
 
     def _tick(self) -> None:
-        self.perform(self.machine.tick(self.now()))
+        arriving = arriving_on(self.sockets.items()) if self._sim.bandwidth else None
+        self.perform(self.machine.tick(self.now(), arriving))
         self.later(TICK_SECONDS, self._tick)
 
     def perform(self, actions: list[orders.Action]) -> None:
@@ -98,7 +106,8 @@ class SimAgent(AgentHost, Process):
                 socket.close()
 
     def _tick(self) -> None:
-        self.perform(self.machine.tick(self.world.now))
+        arriving = arriving_on(self._peers.items()) if self._sim.bandwidth else None
+        self.perform(self.machine.tick(self.world.now, arriving=arriving))
         self.later(self.machine.tick_seconds, self._tick)
 
     def _join(self) -> None:
@@ -106,7 +115,8 @@ class SimAgent(AgentHost, Process):
         if not coordinator.responsive:
             self.later(_REDIAL_SECONDS, self._join)
             return
-        self.control = Socket(self, self.on_message, self._lose_coordinator)
+        bandwidth = self._sim.bandwidth.get((self._id, None))
+        self.control = Socket(self, self.on_message, self._lose_coordinator, bandwidth)
         self.control.join(coordinator.accept(self._id))
         self.perform(self.machine.connected(_NOWHERE))
 
@@ -138,7 +148,12 @@ class SimAgent(AgentHost, Process):
 
     def _socket_to(self, neighbour: str) -> Socket:
         self._unlink(neighbour)
-        socket = Socket(self, partial(self._on_frame, neighbour), partial(self._lose, neighbour))
+        socket = Socket(
+            self,
+            partial(self._on_frame, neighbour),
+            partial(self._lose, neighbour),
+            self._sim.bandwidth.get((self._id, neighbour)),
+        )
         self._peers[neighbour] = socket
         return socket
 

@@ -34,6 +34,8 @@ class Simulation:
         self.world = World(jitter)
         #: Sees each of the coordinator's actions before it is carried out.
         self.on_action: Callable[[Action], None] = lambda action: None
+        #: (sender, receiver) → bytes a second, for links opened from now on. Others have no limit.
+        self.bandwidth: dict[tuple[str | None, str | None], float] = {}
         self._job, self._recorder, self._brief = job, recorder, job.brief()
         folder = recorder.folder
         self.disks: dict[str | None, Disk] = {

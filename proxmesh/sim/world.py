@@ -3,8 +3,11 @@
 import heapq
 import itertools
 import random
+from collections import deque
 from collections.abc import Callable
 from typing import Any
+
+from protocol.limits import SILENT_HEARTBEATS_MAX, SLOWEST_BYTES_PER_SECOND
 
 LATENCY_SECONDS = 0.001
 
@@ -57,9 +60,20 @@ class Socket:
     other: "Socket"
 
     def __init__(
-        self, process: Process, on_data: Callable[[bytes], None], on_close: Callable[[], None]
+        self,
+        process: Process,
+        on_data: Callable[[bytes], None],
+        on_close: Callable[[], None],
+        bytes_per_second: float | None = None,
+        *,
+        patient: bool = False,
     ) -> None:
+        """`bytes_per_second` limits what this end sends. Unless `patient`, it drops a trickle."""
         self.process = process
+        self._bytes_per_second, self._patient = bytes_per_second, patient
+        #: When each message that is on its way over a slow link begins and ends to arrive.
+        self._transfers: deque[tuple[float, float]] = deque()
+        self._reported_at = 0.0
         self._on_data, self._on_close = on_data, on_close
         self._open = True
         self._last_arrival = 0.0
@@ -69,7 +83,29 @@ class Socket:
 
     def send(self, data: bytes) -> None:
         if self._open:
+            if self._bytes_per_second:
+                self._transfer(len(data), self._bytes_per_second)
             self._post(self.other._receive, data)
+
+    def _transfer(self, size: int, bytes_per_second: float) -> None:
+        world, other = self.process.world, self.other
+        begins = max(self._last_arrival, world.now + world.latency())
+        self._last_arrival = begins + size / bytes_per_second
+        self._transfers.append((begins, self._last_arrival))
+        # As `Link` does, the reader closes once the silence outweighs the bytes.
+        silent_share = 1 - bytes_per_second / SLOWEST_BYTES_PER_SECOND
+        if not other._patient and silent_share * size / bytes_per_second > SILENT_HEARTBEATS_MAX:
+            world.at(begins + SILENT_HEARTBEATS_MAX / silent_share, other.process, other.close)
+
+    def arriving(self) -> int | None:
+        """The bytes read since the last call; None unless a message is partly here."""
+        now, transfers = self.process.world.now, self.other._transfers
+        before, self._reported_at = self._reported_at, now
+        while transfers and transfers[0][1] <= now:
+            transfers.popleft()
+        if not transfers or transfers[0][0] >= now:
+            return None
+        return round((now - max(before, transfers[0][0])) * (self.other._bytes_per_second or 0))
 
     def close(self) -> None:
         """The owner is told at once, and the other end after all that is on its way."""

@@ -13,6 +13,7 @@ from coordinator.journal import JOURNAL, TALLY
 from node_service.checkpoints import CHECKPOINT, Checkpoint
 from protocol.codec import DecodeError, VersionError, seal
 from protocol.frames import FrameReader, FrameWriter
+from protocol.limits import VERSION
 from protocol.messages import FROM_AGENT, TO_AGENT, Failure, Report
 
 FRAME = FrameWriter("run", 1, "a").iterate(7, np.arange(3.0))
@@ -54,7 +55,9 @@ def test_a_frame_keeps_every_bit(payload, sender, round_):
 @pytest.mark.parametrize("magic", DECODERS)
 @given(data=st.binary(max_size=200))
 def test_arbitrary_bytes_are_refused(magic, data):
-    for candidate in (data, magic + struct.pack("<I", 1) + data, seal(magic, 1, b"[" + data)):
+    versioned = [magic + struct.pack("<I", version) + data for version in (1, VERSION)]
+    sealed = [seal(magic, version, b"[" + data) for version in (1, VERSION)]
+    for candidate in (data, *versioned, *sealed):
         with pytest.raises(DecodeError):
             DECODERS[magic](candidate)
 
@@ -91,8 +94,8 @@ def test_a_checksummed_checkpoint_cannot_point_outside_itself(array):
         (FrameWriter("run", 1, "b").iterate(1, np.ones(3)), "names 'b' as its sender"),
         (FrameWriter("run", 1, "a").iterate(1, np.ones(1000)), "too many for 3 numbers"),
         (FrameWriter("run", 1, "a").iterate(-1, np.ones(3)), "round"),
-        (seal(b"PXMF", 1, FRAME[24:-24], np.ones(2)), r"shape \(3,\) but holds 2"),
-        (seal(b"PXMF", 2, FRAME[24:-24], np.ones(3)), "version 2"),
+        (seal(b"PXMF", VERSION, FRAME[24:-24], np.ones(2)), r"shape \(3,\) but holds 2"),
+        (seal(b"PXMF", 99, FRAME[24:-24], np.ones(3)), "version 99"),
         (STORED, "starts with"),
     ],
     ids=["run", "sender", "size", "round", "shape", "version", "kind"],

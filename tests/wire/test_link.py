@@ -6,8 +6,10 @@ from contextlib import asynccontextmanager
 import pytest
 from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed
+from websockets.protocol import Side
 from websockets.server import ServerProtocol
 
+from protocol.framing import Wrapper
 from protocol.link import Link
 
 BYTES_MAX = 2**20
@@ -18,7 +20,7 @@ async def linked(**client_options):
     """Our end, the messages that it got, and the other end."""
     accepted, received = asyncio.Queue(), asyncio.Queue()
     server = await asyncio.get_running_loop().create_server(
-        lambda: Link(ServerProtocol(), accepted.put_nowait), "127.0.0.1", 0
+        lambda: Link(ServerProtocol(max_size=None), accepted.put_nowait), "127.0.0.1", 0
     )
     port = server.sockets[0].getsockname()[1]
     dialling = asyncio.ensure_future(
@@ -47,10 +49,11 @@ async def test_it_speaks_ordinary_websocket():
         assert await client.recv() == b"back"
 
 
-async def test_an_oversized_message_closes_the_link_unread():
+@pytest.mark.parametrize("parts", [1, 2])
+async def test_an_oversized_message_closes_the_link_unread(parts):
     async with linked() as (link, received, client):
         with pytest.raises(ConnectionClosed):  # noqa: PT012
-            await client.send(bytes(BYTES_MAX + 1))
+            await client.send([bytes(BYTES_MAX // parts + 1)] * parts)
             await client.recv()
         assert "exceeds limit" in await link.wait_closed()
         assert received.empty()
@@ -84,3 +87,20 @@ async def test_silence_closes_a_link(monkeypatch):
     monkeypatch.setattr("protocol.link.HEARTBEAT_SECONDS", 0.01)
     async with linked(ping_interval=None) as (link, _, _):
         assert "nothing came" in await link.wait_closed()
+
+
+@pytest.mark.parametrize(("bytes_a_beat", "arrives"), [(4000, True), (1, False)])
+async def test_a_slow_message_keeps_a_link_open_and_a_trickle_does_not(
+    bytes_a_beat, arrives, monkeypatch
+):
+    monkeypatch.setattr("protocol.link.HEARTBEAT_SECONDS", 0.02)
+    async with linked(ping_interval=None) as (link, received, client):
+        frame = b"".join(Wrapper(Side.CLIENT).wrap(bytes(100_000)))
+        while frame and not link.closed.done():
+            client.transport.write(frame[:bytes_a_beat])
+            frame = frame[bytes_a_beat:]
+            await asyncio.sleep(0.02)
+        if arrives:
+            assert len(await received.get()) == 100_000
+        else:
+            assert "next to nothing came" in await link.wait_closed()
