@@ -13,6 +13,9 @@ x-party: &party
 x-agent: &agent
   <<: *party
   working_dir: /input
+  # Root only to join the group that can read this folder; the agent never runs as root.
+  user: "0"
+  cap_add: [KILL, SETGID, SETUID]
   healthcheck:
     test: [CMD, python, -ISc, "import socket; socket.create_connection(('127.0.0.1', 7701))"]
     interval: 10s
@@ -43,8 +46,8 @@ services:
       - "--dashboard-stay"
       - "--allow-faults"
     volumes:
-      - ./containers/coordinator:/input:ro
-      - ./results:/results
+      - ./containers/coordinator:/input:ro,z
+      - ./results:/results:z
       - meeting:/meeting
     environment:
       PROXMESH_RESUME: ${PROXMESH_RESUME:-}
@@ -60,7 +63,7 @@ services:
     <<: *agent
     command: ["agent", "--coordinator=ws://coordinator:7700", "--listen=0.0.0.0:7701", "--id=amber", "--share-of=run.yaml", "--allow-faults"]
     volumes:
-      - ./containers/coordinator:/input:ro
+      - ./containers/coordinator:/input:ro,z
       - agent-amber-state:/state
       - meeting:/meeting
 
@@ -68,7 +71,7 @@ services:
     <<: *agent
     command: ["agent", "--coordinator=ws://coordinator:7700", "--listen=0.0.0.0:7701", "--id=birch", "--share-of=run.yaml", "--allow-faults"]
     volumes:
-      - ./containers/coordinator:/input:ro
+      - ./containers/coordinator:/input:ro,z
       - agent-birch-state:/state
       - meeting:/meeting
 
@@ -76,7 +79,7 @@ services:
     <<: *agent
     command: ["agent", "--coordinator=ws://coordinator:7700", "--listen=0.0.0.0:7701", "--id=cedar", "--share-of=run.yaml", "--allow-faults"]
     volumes:
-      - ./containers/coordinator:/input:ro
+      - ./containers/coordinator:/input:ro,z
       - agent-cedar-state:/state
       - meeting:/meeting
 
@@ -84,7 +87,7 @@ services:
     <<: *agent
     command: ["agent", "--coordinator=ws://coordinator:7700", "--listen=0.0.0.0:7701", "--id=delta", "--share-of=run.yaml", "--allow-faults"]
     volumes:
-      - ./containers/coordinator:/input:ro
+      - ./containers/coordinator:/input:ro,z
       - agent-delta-state:/state
       - meeting:/meeting
 
@@ -92,7 +95,7 @@ services:
     <<: *agent
     command: ["agent", "--coordinator=ws://coordinator:7700", "--listen=0.0.0.0:7701", "--id=ember", "--share-of=run.yaml", "--allow-faults"]
     volumes:
-      - ./containers/coordinator:/input:ro
+      - ./containers/coordinator:/input:ro,z
       - agent-ember-state:/state
       - meeting:/meeting
 
@@ -100,7 +103,7 @@ services:
     <<: *agent
     command: ["agent", "--coordinator=ws://coordinator:7700", "--listen=0.0.0.0:7701", "--id=fjord", "--share-of=run.yaml", "--allow-faults"]
     volumes:
-      - ./containers/coordinator:/input:ro
+      - ./containers/coordinator:/input:ro,z
       - agent-fjord-state:/state
       - meeting:/meeting
 

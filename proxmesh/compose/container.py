@@ -38,7 +38,7 @@ def coordinate(arguments: Sequence[str], stop: threading.Event) -> int:
     from proxmesh.results.folder import RunFolder
 
     _prepare_meeting()
-    _give_up_root()
+    _become_owner()
     # From here, messages name a run's folder as the host's user finds it in the project.
     os.chdir(RESULTS.parent)
     resume = os.environ.get(RESUME_VARIABLE, "").lower() not in ("", "0", "no", "false")
@@ -69,6 +69,9 @@ def coordinate(arguments: Sequence[str], stop: threading.Event) -> int:
 
 
 def take_part(arguments: Sequence[str], stop: threading.Event) -> int:
+    if os.geteuid() == 0:
+        # Under umask 027, only their owner and their group can read the host's files.
+        _give_up_root(USER_ID, INPUT.stat().st_gid)
     deadline = time.monotonic() + _TOKEN_WAIT_SECONDS
     while not _TOKEN.exists():
         if stop.wait(_POLL_SECONDS) or time.monotonic() > deadline:
@@ -149,7 +152,7 @@ def _prepare_meeting() -> None:
             file.write(secrets.token_urlsafe().encode())
 
 
-def _give_up_root() -> None:
+def _become_owner() -> None:
     """Become the project's owner, who can then read and delete the results.
 
     Where that is root, as it also seems under rootless Docker, become the image's user and
@@ -164,8 +167,12 @@ def _give_up_root() -> None:
             RESULTS.chmod(0o775)
             os.chown(RESULTS, user, owner.st_gid)
     os.umask(0o022 if owner.st_uid else 0o002)
+    _give_up_root(user, owner.st_gid)
+
+
+def _give_up_root(user: int, group: int) -> None:
     os.setgroups([])
-    os.setgid(owner.st_gid)
+    os.setgid(group)
     os.setuid(user)
 
 

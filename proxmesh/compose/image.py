@@ -27,6 +27,10 @@ class Image:
     context: str
 
     @property
+    def of_checkout(self) -> bool:
+        return self.context == "."
+
+    @property
     def base(self) -> str:
         found = re.search("^ARG BASE_IMAGE=(.+)$", DOCKERFILE.read_text(), re.MULTILINE)
         assert found is not None

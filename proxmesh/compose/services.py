@@ -19,6 +19,12 @@ _SLUG_CHARS_MAX = 40
 _RESTARTS_MAX = 100
 #: The build takes these from the host's environment; the Dockerfile says what each means.
 _PIP_VARIABLES = ("PIP_INDEX_URL", "PIP_EXTRA_INDEX_URL", "PIP_TRUSTED_HOST", "PROXMESH_PIP_CA")
+# In a clone, the files get their modes from git and the user's umask, and not from us.
+_JOINING_GROUP = """\
+  # Root only to join the group that can read this folder; the agent never runs as root.
+  user: "0"
+  cap_add: [KILL, SETGID, SETUID]
+"""
 
 
 @dataclass(frozen=True)
@@ -77,6 +83,7 @@ x-party: &party
 x-agent: &agent
   <<: *party
   working_dir: {INPUT}
+{_JOINING_GROUP if image.of_checkout else ""}\
   healthcheck:
 {_health_check(_AGENT_PORT, "    ")}"""
 
@@ -109,8 +116,8 @@ def _coordinator(image: Image, run_folder: str, *, dashboard: bool) -> str:
     command:
 {_items(command)}\
     volumes:
-      - ./{run_folder}:{INPUT}:ro
-      - ./results:{RESULTS}
+      - ./{run_folder}:{INPUT}:ro,z
+      - ./results:{RESULTS}:z
       - meeting:{MEETING}
     environment:
       {RESUME_VARIABLE}: ${{{RESUME_VARIABLE}:-}}
@@ -127,7 +134,7 @@ def _agent(agent: AgentContainer) -> str:
     <<: *agent
     command: [{", ".join(map(_quoted, command))}]
     volumes:
-      - ./{agent.input}:{INPUT}:ro
+      - ./{agent.input}:{INPUT}:ro,z
       - {agent.service}-state:{STATE}
       - meeting:{MEETING}
 """

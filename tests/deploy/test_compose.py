@@ -28,8 +28,15 @@ def written(folder, options=None, **sections):
 
 def input_of(folder, service):
     (mount,) = (volume for volume in service["volumes"] if volume.startswith("./containers"))
-    assert mount.endswith(":ro")
+    assert mount.endswith(":ro,z")
     return folder / "project" / mount.partition(":")[0]
+
+
+def test_every_bind_mount_is_labelled_for_selinux(tmp_path):
+    _, project = written(tmp_path)
+    volumes = [volume for each in project["services"].values() for volume in each["volumes"]]
+    options = [volume.split(":")[2:] for volume in volumes if volume.startswith(".")]
+    assert sorted(options) == [["ro,z"]] * 4 + [["z"]]
 
 
 def test_the_root_project_is_what_the_command_writes(tmp_path):

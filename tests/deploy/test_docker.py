@@ -28,7 +28,7 @@ from tests.support import ROOT, assert_same_bits, cli, events, wait_for, write_r
 pytestmark = [pytest.mark.docker, pytest.mark.timeout(2400)]
 
 #: Where the tests run as root, the clone belongs to an ordinary user.
-OWNER = os.geteuid() or 1234
+OWNER, GROUP = os.geteuid() or 1234, os.getegid() or 1234
 RUN_SECONDS = 400
 
 
@@ -38,6 +38,14 @@ def spare_port():
         with suppress(SetupError), bind(Address(host=LOOPBACK, port=port)):
             return port
     pytest.fail("no port is free")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def umask_027():
+    """The clone and every project are closed to other users, such as a container's."""
+    usual = os.umask(0o027)
+    yield
+    os.umask(usual)
 
 
 @pytest.fixture(scope="module")
@@ -56,7 +64,8 @@ def clone(tmp_path_factory):
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(ROOT / name, folder / name)
     for path in (folder, *folder.rglob("*")):
-        os.chown(path, OWNER, -1)
+        os.chown(path, OWNER, GROUP)
+    assert not (folder / "containers/coordinator/run.yaml").stat().st_mode & 0o007
     return folder
 
 
@@ -195,6 +204,11 @@ def test_the_demo_in_a_fresh_clone(demo, image, clone):
     docker("wait", *(each["Id"] for each in containers.values()))
     demo.compose("up", "--detach")
     wait_for_event(demo, "start", number=1)
+    agent = demo.containers()["agent-amber"]["Id"]
+    processes = docker("top", agent, "-o", "pid,uid,args").splitlines()
+    assert {line.split()[1] for line in processes if "proxmesh agent" in line} == {"10001"}
+    health = "inspect", "--format={{.State.Health.Status}}", agent
+    wait_for(lambda: docker(*health).strip() == "healthy", "an agent's health check")
     wait_for(lambda: (demo.runs()[1] / "state/coordinator/journal.1").exists(), "a checkpoint")
     demo.compose("stop")
     assert result_of(demo, 1).status == "interrupted"
