@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from coordinator.journal import Journal, Tally
+from coordinator.journal import Crashes, Journal, Tally
 from protocol.faults import Kill, Pause
 from protocol.messages import Answer, Finish, ToAgent
 from protocol.summary import Pooled
@@ -17,7 +17,7 @@ class Tell:
 
 @dataclass(slots=True)
 class WriteJournal:
-    """Write it before going on, then call `journaled`."""
+    """Write it in the background, then call `journaled`."""
 
     journal: Journal
     history: Array
@@ -25,7 +25,7 @@ class WriteJournal:
 
 @dataclass(slots=True)
 class WriteTally:
-    tally: Tally
+    tally: Tally | Crashes
 
 
 @dataclass(slots=True)

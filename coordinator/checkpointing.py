@@ -21,6 +21,9 @@ class Checkpointing:
         self.commits = commits
         #: The commits of the journal on disk, which differ after it could not be written.
         self.durable = commits
+        #: Those of the journal that is being written, and whether a newer one waits for it.
+        self.writing: tuple[Commit, ...] | None = None
+        self.journal_waits = False
         self._every_seconds = every_seconds
         self._due: float | None = None
         self._began = 0.0
@@ -48,14 +51,16 @@ class Checkpointing:
     ) -> Save | None:
         """The order to save the lease end just judged, if that is possible and of any use."""
         newest = self.commits[-1].clock.judged if self.commits else 0
-        if self.under_way or not clock.resumable or clock.judged <= newest:
+        # A waiting journal is composed later, and must still show how far its epoch went back.
+        if self.under_way or self.journal_waits or not clock.resumable or clock.judged <= newest:
             return None
         tag = f"{epoch}-{clock.judged}"
         self._pending = Commit(
             tag=tag, clock=clock.dump(), lost=lost, history_checksum=history_checksum(history)
         )
         self._awaited, self._spoilt, self._began = set(agents), False, now
-        retain = tuple(sorted({commit.tag for commit in self.commits + self.durable}))
+        needed = self.commits + self.durable + (self.writing or ())
+        retain = tuple(sorted({commit.tag for commit in needed}))
         return Save(tag=tag, round=clock.judged, states=clock.needed(), retain=retain)
 
     def saved(self, seat: Seat, tag: str, *, written: bool, now: float) -> bool:

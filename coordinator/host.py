@@ -2,6 +2,9 @@
 
 import logging
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 from coordinator import actions as do
 from coordinator.actions import Action
@@ -16,6 +19,7 @@ log = logging.getLogger(__name__)
 class CoordinatorHost(ABC):
     def __init__(self, machine: CoordinatorMachine, records: Records) -> None:
         self.machine, self.records = machine, records
+        self._logged_round = 0
 
     def on_message(self, agent: str, data: Bytes) -> None:
         try:
@@ -33,13 +37,27 @@ class CoordinatorHost(ABC):
                 for agent in action.to:
                     self.tell(agent, data)
             elif isinstance(action, do.WriteJournal):
-                error = self.records.write(action.journal, action.history)
-                self.perform(self.machine.journaled(error))
+                write = partial(self.records.write, action.journal, action.history)
+                self.in_background(write, lambda error: self.perform(self.machine.journaled(error)))
             elif isinstance(action, do.WriteTally):
-                if error := self.records.write_tally(action.tally):
-                    log.warning("%s", error)
+                self.in_background(partial(self.records.write_tally, action.tally), _warn)
+            elif isinstance(action, do.Event):
+                self.act(self._in_order(action))
             else:
                 self.act(action)
+
+    def _in_order(self, event: do.Event) -> do.Event:
+        """Agents run ahead of the judging, so a fault's round may be above that of its effects."""
+        if event.kind != "recovery":
+            event = replace(event, round=max(event.round, self._logged_round))
+        self._logged_round = event.round
+        return event
+
+    @abstractmethod
+    def in_background(
+        self, work: Callable[[], str | None], done: Callable[[str | None], None]
+    ) -> None:
+        """Do disk work in the order given. It must be done before a `Suffer` or the result."""
 
     @abstractmethod
     def now(self) -> float: ...
@@ -52,3 +70,8 @@ class CoordinatorHost(ABC):
 
     @abstractmethod
     def act(self, action: do.Suffer | do.Event | do.Conclusion) -> None: ...
+
+
+def _warn(error: str | None) -> None:
+    if error:
+        log.warning("%s", error)

@@ -23,6 +23,7 @@ FORMAT_VERSION = 1
 _SLOTS = ("journal.0", "journal.1")
 _HISTORY = "history.f64"
 _TALLY = "tally"
+_CRASHES = "crashes"
 
 
 class ClockState(Model):
@@ -74,6 +75,14 @@ class Tally(Model):
     stay_down: float = 0.0
 
 
+class Crashes(Model):
+    """How often the coordinator has crashed since it had a checkpoint of a new round."""
+
+    checkpoint_round: Count = 0
+    count: Count = 0
+
+
+CRASHES: Format[Crashes] = Format(b"PXMR", 1, Crashes)
 JOURNAL: Format[Journal] = Format(b"PXMJ", FORMAT_VERSION, Journal)
 TALLY: Format[Tally] = Format(b"PXMT", FORMAT_VERSION, Tally)
 
@@ -89,6 +98,7 @@ class Past:
     journal: Journal | None = None
     history: Array | None = None
     tally: Tally = field(default_factory=Tally)
+    crashes: Crashes = field(default_factory=Crashes)
     #: A line on each file that could not be used.
     damaged: list[str] = field(default_factory=list)
 
@@ -118,6 +128,7 @@ class Records:
                 past.damaged.append(f"the history {self.disk.where(_HISTORY)} is damaged")
             past.journal = journal.model_copy(update={"commits": commits})
         past.tally = _read(TALLY, self._tally_disk, _TALLY, past) or Tally()
+        past.crashes = _read(CRASHES, self._tally_disk, _CRASHES, past) or Crashes()
         return past
 
     def write(self, journal: Journal, history: Array) -> str | None:
@@ -133,11 +144,15 @@ class Records:
         self._slot = 1 - self._slot
         return None
 
-    def write_tally(self, tally: Tally) -> str | None:
+    def write_tally(self, tally: Tally | Crashes) -> str | None:
+        if isinstance(tally, Tally):
+            name, data = _TALLY, TALLY.encode(tally)
+        else:
+            name, data = _CRASHES, CRASHES.encode(tally)
         try:
-            self._tally_disk.write(_TALLY, TALLY.encode(tally))
+            self._tally_disk.write(name, data)
         except OSError as error:
-            return f"cannot write {self._tally_disk.where(_TALLY)}: {error.strerror or error}"
+            return f"cannot write {self._tally_disk.where(name)}: {error.strerror or error}"
         return None
 
     def _read_history(self) -> Array:

@@ -13,7 +13,7 @@ from collections.abc import Mapping
 
 from coordinator.actions import Action, Event, Tell, WriteTally
 from coordinator.brief import Brief
-from coordinator.journal import Past
+from coordinator.journal import Crashes, Past
 from coordinator.phases import collecting, gathering, recovering, running, saving
 from coordinator.phases.collecting import RESUMABLE
 from coordinator.roster import Seat, Stage
@@ -28,7 +28,7 @@ __all__ = ["TICK_SECONDS", "CoordinatorMachine", "Phase"]
 class CoordinatorMachine(RunState):
     def __init__(self, brief: Brief, new_run: str, past: Past, *, crashed: bool = False) -> None:
         super().__init__(brief, new_run, past, crashed=crashed)
-        self._damaged = past.damaged
+        self._damaged, self._crashes = past.damaged, past.crashes
         self._stopwatch = Stopwatch()
 
     def started(self, now: float) -> list[Action]:
@@ -38,10 +38,8 @@ class CoordinatorMachine(RunState):
             text = f"the coordinator was killed for good by an injected fault; {RESUMABLE}"
             return collecting.give_up(self, "failed", text)
         if self.crashed:
-            self.saboteur.restarts += 1
-            actions.append(WriteTally(self.saboteur.tally()))
-            actions.append(Event("restart", self.round, "the coordinator has restarted"))
-        return actions
+            return actions + recovering.on_coordinator_restart(self, self._crashes)
+        return [*actions, WriteTally(Crashes())] if self._crashes.count else actions
 
     def heard(self, agent: str, message: say.FromAgent, now: float) -> list[Action]:
         """Raises `DecodeError` for a message that fits no lease; the host then drops the link."""
@@ -112,7 +110,7 @@ class CoordinatorMachine(RunState):
             return [Tell((seat.id,), self.conclusion.finish)]
         if refusal := self.bootstrap.refusal(seat.id, hello):
             return gathering.refuse(self, seat, refusal)
-        return recovering.on_left(self, seat) + gathering.greet(self, seat, hello)
+        return recovering.on_hello(self, seat, hello)
 
     def _pulse(self, seat: Seat, pulse: say.Pulse) -> list[Action]:
         self.roster.note(seat, pulse)

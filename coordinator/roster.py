@@ -1,6 +1,6 @@
 """Who is there, and how far each has come in joining."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 
@@ -32,6 +32,8 @@ class Seat:
     index: int
     neighbours: list[str] = field(default_factory=list)
     stage: Stage = Stage.ABSENT
+    #: The stage that it was at when its link last closed.
+    left_at: Stage = Stage.ABSENT
     hello: Hello | None = None
     life: str | None = None
     summary: Summary | None = None
@@ -101,10 +103,11 @@ class Roster:
         if not pulse.standby:
             seat.work = _WORK_DECAY * seat.work + pulse.worked
 
-    def straggler(self) -> Seat | None:
+    def straggler(self, ignored: Container[str] = ()) -> Seat | None:
         """The agent that is deepest in a long step, or else has computed longest of late."""
-        slowest = max(self.active.values(), key=_slowness)
-        return slowest if any(_slowness(slowest)) else None
+        seats = (seat for name, seat in self.active.items() if name not in ignored)
+        slowest = max(seats, key=_slowness, default=None)
+        return slowest if slowest and any(_slowness(slowest)) else None
 
 
 def _slowness(seat: Seat) -> tuple[float, float]:

@@ -31,6 +31,11 @@ class Saboteur:
         self._unlogged: Counter[str] = Counter()
         self._since_log = _LOG_SECONDS
 
+    @property
+    def outages(self) -> int:
+        """The injected faults so far that can make an agent return."""
+        return self.counts["kill"] + self.counts["pause"]
+
     def tally(self, stay_down: float = 0.0) -> Tally:
         return Tally(
             fired=tuple(sorted(self._fired)),

@@ -4,6 +4,7 @@ import asyncio
 import socket
 from collections import Counter
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from http import HTTPStatus
 from time import monotonic
@@ -44,6 +45,9 @@ class CoordinatorService(CoordinatorHost):
         self._standby: dict[str, Link] = {}
         self._lives: dict[str, str] = {}
         self._concluded = asyncio.Event()
+        # A write can block for seconds, in which agents would take the coordinator for dead.
+        self._disk_thread = ThreadPoolExecutor(1, "journal")
+        self._writes: set[asyncio.Future[str | None]] = set()
 
     async def run(
         self,
@@ -68,13 +72,16 @@ class CoordinatorService(CoordinatorHost):
             conclusion = self.machine.conclusion
             assert conclusion is not None
             try:
-                return store(conclusion)
+                while self._writes:
+                    await asyncio.wait(self._writes)
+                return await asyncio.wrap_future(self._disk_thread.submit(store, conclusion))
             finally:
                 await self._farewell(conclusion)
         finally:
             ticking.cancel()
             concluded.cancel()
             listener.close()
+            self._disk_thread.shutdown(wait=False)
             for link in [*self._links.values(), *self._standby.values()]:
                 link.abort("the coordinator is done")
 
@@ -153,6 +160,14 @@ class CoordinatorService(CoordinatorHost):
             if links is self._links:
                 self.perform(self.machine.left(agent, self.now()))
 
+    def in_background(
+        self, work: Callable[[], str | None], done: Callable[[str | None], None]
+    ) -> None:
+        write = asyncio.wrap_future(self._disk_thread.submit(work))
+        self._writes.add(write)
+        write.add_done_callback(self._writes.discard)
+        write.add_done_callback(lambda _: done(write.result()))
+
     def now(self) -> float:
         return monotonic()
 
@@ -170,6 +185,7 @@ class CoordinatorService(CoordinatorHost):
         if isinstance(action, do.Event):
             self._on_event(action)
         elif isinstance(action, do.Suffer):
+            self._disk_thread.submit(lambda: None).result()  # The tally must say that it fired.
             suffer(action.fault, self.records.disk)
         else:
             self._concluded.set()

@@ -14,6 +14,7 @@ from coordinator.collection import Collection
 from coordinator.history import History
 from coordinator.journal import Past
 from coordinator.pilots import Pilots
+from coordinator.restarts import RestartLimit
 from coordinator.roster import Roster
 from coordinator.saboteur import Saboteur
 from coordinator.scribe import Scribe
@@ -59,6 +60,7 @@ class RunState:
         )
         self.scribe = Scribe(brief, self.run, self.bootstrap, self.history, journal)
         self.silence = Silence(brief, self.roster)
+        self.restart_limit = RestartLimit()
         # From the first epoch on.
         self.pilots: Pilots | None = None
         self.clock: RoundClock | None = None

@@ -17,6 +17,7 @@ AgentState = Literal[
 LinkState = Literal["up", "waiting", "down"]
 
 FIGURES = ("gap", "consensus_error", "objective", "beta")
+_GONE = ("absent", "down", "lost")
 _SILENT_SECONDS = 2 * HEARTBEAT_SECONDS
 
 
@@ -83,7 +84,10 @@ def run_status(machine: CoordinatorMachine) -> RunStatus:
 def _straggler(machine: CoordinatorMachine, agents: list[AgentStatus]) -> str | None:
     """A frozen agent reports no long step, but holds the run up more than any that computes."""
     silent = [agent for agent in agents if agent.state == "silent"]
-    slowest = max(silent, key=lambda agent: agent.silent) if silent else machine.roster.straggler()
+    if silent:
+        return max(silent, key=lambda agent: agent.silent).id
+    gone = {agent.id for agent in agents if agent.state in _GONE}
+    slowest = machine.roster.straggler(ignored=gone)
     return slowest.id if slowest else None
 
 
@@ -113,7 +117,7 @@ def _agents(machine: CoordinatorMachine) -> Iterator[AgentStatus]:
     foremost = max(rounds[name] for name in machine.roster.active)
 
     def link(one: str, other: str) -> LinkState:
-        if not {states[one], states[other]}.isdisjoint(("absent", "down", "lost")):
+        if not {states[one], states[other]}.isdisjoint(_GONE):
             return "down"
         state: LinkState = "up"
         for near, far in ((one, other), (other, one)):

@@ -50,6 +50,7 @@ def on_setup_failure(state: RunState, seat: Seat, failure: say.Failure) -> list[
 
 
 def refuse(state: RunState, seat: Seat, refusal: say.Refuse) -> list[Action]:
+    state.restart_limit.excuse(seat.id)
     return [Event("refused", state.round, refusal.reason, seat.id), Tell((seat.id,), refusal)]
 
 

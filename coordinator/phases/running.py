@@ -35,6 +35,7 @@ def open_epoch(state: RunState) -> list[Action]:
     )
     state.epoch += 1
     state.phase, state.failure, state.next_grant = Phase.RUNNING, None, -math.inf
+    state.restart_limit.begin_epoch(state.round, state.saboteur.outages)
     state.scribe.begin(state.now)
     if state.epoch == 1 and not state.crashed:
         event = Event("start", 0, f"{len(roster.active)} agents begin {pilot.method}")
@@ -70,6 +71,7 @@ def on_report(state: RunState, seat: Seat, report: say.Report) -> list[Action]:
     seat.reported = report.last
     actions: list[Action] = []
     while state.phase is Phase.RUNNING and clock.judge():
+        state.restart_limit.passed(clock.judged)
         actions += state.saboteur.reached(clock.judged)
         # The last whole lease before the round limit is where --resume goes on from.
         at_limit = clock.next_end > state.brief.max_rounds

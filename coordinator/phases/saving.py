@@ -23,12 +23,21 @@ def on_saved(state: RunState, seat: Seat, saved: say.Saved) -> list[Action]:
 
 
 def write_journal(state: RunState) -> list[Action]:
-    commits, tally = state.checkpointing.commits, state.saboteur.tally()
+    """One write is under way at a time, so a slow disk only makes checkpoints rarer."""
+    checkpointing = state.checkpointing
+    checkpointing.journal_waits = checkpointing.writing is not None
+    if checkpointing.journal_waits:
+        return []
+    commits = checkpointing.writing = checkpointing.commits
+    tally = state.saboteur.tally()
     return state.scribe.write(state.epoch, commits, state.roster.lost, tally, state.now)
 
 
 def on_journaled(state: RunState, error: str | None) -> list[Action]:
+    checkpointing = state.checkpointing
+    written, checkpointing.writing = checkpointing.writing, None
+    assert written is not None
     if error is None:
-        state.checkpointing.durable = state.checkpointing.commits
-        return []
-    return state.scribe.unwritten(None, error, state.round)
+        checkpointing.durable = written
+    warning = [] if error is None else state.scribe.unwritten(None, error, state.round)
+    return warning + (write_journal(state) if checkpointing.journal_waits else [])

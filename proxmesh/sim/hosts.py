@@ -16,7 +16,7 @@ from node_service.machine import AgentMachine
 from protocol.address import Address
 from protocol.link import arriving_on
 from protocol.messages import Unlinked
-from proxmesh.sim.world import Process, Socket
+from proxmesh.sim.world import DiskQueue, Process, Socket
 
 if TYPE_CHECKING:
     from proxmesh.sim.simulation import Simulation
@@ -30,6 +30,7 @@ class SimCoordinator(CoordinatorHost, Process):
         CoordinatorHost.__init__(self, machine, records)
         Process.__init__(self, sim.world)
         self._sim = sim
+        self._disk = DiskQueue(self, lambda: sim.write_seconds.get(None, 0.0))
         self.sockets: dict[str, Socket] = {}
         self.later(0, lambda: self.perform(machine.started(self.now())))
         self.later(0, self._tick)
@@ -64,8 +65,16 @@ class SimCoordinator(CoordinatorHost, Process):
         for action in actions:
             if self.alive:
                 self._sim.on_action(action)
+            if isinstance(action, orders.WriteJournal):  # The machine's own time is virtual.
+                timed = action.journal.model_copy(update={"seconds": self._sim.seconds})
+                action = orders.WriteJournal(timed, action.history)
             if self.alive:
                 super().perform([action])
+
+    def in_background(
+        self, work: Callable[[], str | None], done: Callable[[str | None], None]
+    ) -> None:
+        self._disk.add(work, done)
 
     def now(self) -> float:
         return self.world.now
@@ -79,6 +88,10 @@ class SimCoordinator(CoordinatorHost, Process):
             socket.close()
 
     def act(self, action: orders.Suffer | orders.Event | orders.Conclusion) -> None:
+        if not isinstance(action, orders.Event):
+            self._disk.flush()
+        if not self.alive:
+            return
         if isinstance(action, orders.Suffer):
             self._sim.suffer(None, action.fault)
         else:
@@ -96,7 +109,7 @@ class SimAgent(AgentHost, Process):
         #: Neighbour → until when the link to it is cut.
         self._wanted: dict[str, float] = {}
         self._dialling: set[str] = set()
-        self._disk_free_at = 0.0
+        self._disk = DiskQueue(self, lambda: sim.write_seconds.get(self._id, 0.0))
         self.later(self.world.latency(), self._join)
         self.later(0, self._tick)
 
@@ -187,10 +200,7 @@ class SimAgent(AgentHost, Process):
     def in_background(
         self, work: Callable[[], str | None], done: Callable[[str | None], None]
     ) -> None:
-        self._disk_free_at = max(self._disk_free_at, self.world.now) + 3 * self.world.latency()
-        self.world.at(
-            self._disk_free_at, self, lambda: self.later(self.world.latency(), done, work())
-        )
+        self._disk.add(work, lambda error: self.later(self.world.latency(), done, error))
 
     def act(self, action: do.Action) -> None:
         match action:

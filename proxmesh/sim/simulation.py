@@ -36,6 +36,8 @@ class Simulation:
         self.on_action: Callable[[Action], None] = lambda action: None
         #: (sender, receiver) → bytes a second, for links opened from now on. Others have no limit.
         self.bandwidth: dict[tuple[str | None, str | None], float] = {}
+        #: Party → the seconds that each write to its disk takes.
+        self.write_seconds: dict[str | None, float] = {}
         self._job, self._recorder, self._brief = job, recorder, job.brief()
         folder = recorder.folder
         self.disks: dict[str | None, Disk] = {
@@ -49,8 +51,14 @@ class Simulation:
         self._began: float | None = None
         self.agents: dict[str, SimAgent] = {}
         self._start_coordinator(crashed=False)
+        self._seconds_before = self.coordinator.machine.seconds
         for agent in job.topology.agents:
             self._start_agent(agent)
+
+    @property
+    def seconds(self) -> float:
+        """Real time from the first round on, with that of the run which this one resumes."""
+        return self._seconds_before + (0.0 if self._began is None else perf_counter() - self._began)
 
     def run(self, look_up: Callable[[], None] = lambda: None) -> Result:
         """Run to the end, calling `look_up` many times a second."""
@@ -61,8 +69,7 @@ class Simulation:
                 if perf_counter() >= due:
                     look_up()
                     due = perf_counter() + _LOOK_UP_SECONDS
-        seconds = 0.0 if self._began is None else perf_counter() - self._began
-        return self._recorder.conclude(replace(self._conclusion, seconds=seconds))
+        return self._recorder.conclude(replace(self._conclusion, seconds=self.seconds))
 
     def interrupt(self) -> None:
         coordinator = self.coordinator
@@ -97,7 +104,9 @@ class Simulation:
             down_seconds += self._read()[1].tally.stay_down
             self.world.at(self.world.now + down_seconds, None, self._start_coordinator, True)
         else:
-            self.world.at(self.world.now + down_seconds, None, self._start_agent, party)
+            self.world.at(
+                self.world.now + down_seconds, None, self._start_agent, party, "was killed"
+            )
 
     def _read(self) -> tuple[Records, Past]:
         folder = self._recorder.folder
@@ -109,7 +118,7 @@ class Simulation:
         machine = CoordinatorMachine(self._brief, next(self._lives), past, crashed=crashed)
         self.coordinator = SimCoordinator(self, machine, records)
 
-    def _start_agent(self, agent: str) -> None:
-        terms = Terms(agent, allows_faults=True, shares_private=True)
+    def _start_agent(self, agent: str, last_exit: str | None = None) -> None:
+        terms = Terms(agent, allows_faults=True, shares_private=True, last_exit=last_exit)
         machine = AgentMachine(terms, self._job.sources[agent], next(self._lives))
         self.agents[agent] = SimAgent(self, machine, Checkpoints(self.disks[agent], agent))

@@ -54,6 +54,30 @@ class Process:
         self.world.at(self.world.now + seconds, self, call, *arguments)
 
 
+class DiskQueue:
+    """A process's writes, done one after another. A crash loses those that are not done."""
+
+    def __init__(self, process: Process, extra_seconds: Callable[[], float]) -> None:
+        self._process, self._extra_seconds = process, extra_seconds
+        self._writes: deque[tuple[Callable[[], str | None], Callable[[str | None], None]]] = deque()
+        self._free_at = 0.0
+
+    def add(self, work: Callable[[], str | None], done: Callable[[str | None], None]) -> None:
+        world = self._process.world
+        self._free_at = max(self._free_at, world.now) + 3 * world.latency() + self._extra_seconds()
+        self._writes.append((work, done))
+        world.at(self._free_at, self._process, self._do_next)
+
+    def flush(self) -> None:
+        while self._writes and self._process.alive:
+            self._do_next()
+
+    def _do_next(self) -> None:
+        if self._writes:
+            work, done = self._writes.popleft()
+            done(work())
+
+
 class Socket:
     """One end of a connection. Like TCP, it keeps order, and loses only what a close cuts off."""
 
