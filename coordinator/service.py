@@ -28,6 +28,7 @@ T = TypeVar("T")
 
 #: How long agents have to hear that the run is over.
 _FAREWELL_SECONDS = 1.0
+_WRITES_WAITING_MAX = 10_000
 
 
 class CoordinatorService(CoordinatorHost):
@@ -81,7 +82,6 @@ class CoordinatorService(CoordinatorHost):
             ticking.cancel()
             concluded.cancel()
             listener.close()
-            self._disk_thread.shutdown(wait=False)
             for link in [*self._links.values(), *self._standby.values()]:
                 link.abort("the coordinator is done")
 
@@ -167,6 +167,11 @@ class CoordinatorService(CoordinatorHost):
         self._writes.add(write)
         write.add_done_callback(self._writes.discard)
         write.add_done_callback(lambda _: done(write.result()))
+
+    def log_in_background(self, append: Callable[[], None]) -> None:
+        """A disk that hangs loses lines of the event log, rather than fill the memory."""
+        if len(self._writes) < _WRITES_WAITING_MAX:
+            self.in_background(append, lambda _: None)
 
     def now(self) -> float:
         return monotonic()

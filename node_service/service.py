@@ -62,7 +62,7 @@ class AgentService(AgentHost):
         source: Source,
         wiring: Wiring,
         disk: Disk,
-        keep: Callable[[do.Keep], None] | None = None,
+        keep: Callable[[do.Keep], str | None] | None = None,
     ) -> None:
         machine = AgentMachine(terms, source, life=secrets.token_hex(8))
         super().__init__(machine, Checkpoints(disk, terms.id))
@@ -71,7 +71,7 @@ class AgentService(AgentHost):
         #: When the call into the state machine that is now running began; 0 outside one.
         self.busy_since = 0.0
         self._keep = keep
-        self._kept: tuple[Collect, Future[None]] | None = None
+        self._kept: tuple[Collect, Future[str | None]] | None = None
         self._loop = asyncio.get_running_loop()
         self._peers = Peers(terms.id, wiring.credentials, self)
         self._link: Link | None = None
@@ -98,7 +98,7 @@ class AgentService(AgentHost):
             self._peers.close()
             if self._link is not None:
                 self._link.abort("the agent is done")
-        return self._exit.result()
+        return self.ending(self._exit.result())
 
     def stop(self) -> None:
         """Leave. The same signal may have reached the coordinator, so it gets time to collect."""
@@ -182,9 +182,14 @@ class AgentService(AgentHost):
         if self._keep is not None and (self._kept is None or self._kept[0] != keep.collect):
             self._kept = keep.collect, _disk_thread().submit(self._keep, keep)
 
-    def wait_until_kept(self) -> None:
-        if self._kept is not None:
-            self._kept[1].result()
+    def wait_until_kept(self) -> str | None:
+        """Returns what went wrong, if anything."""
+        return None if self._kept is None else self._kept[1].result()
+
+    def ending(self, ending: do.Exit) -> do.Exit:
+        """An agent whose own result is not on its disk has failed, however the run ended."""
+        error = self.wait_until_kept()
+        return ending if error is None else do.Exit(exits.FAILED, f"{ending.message}; but {error}")
 
     def act(self, action: Action) -> None:
         match action:

@@ -79,8 +79,7 @@ class Standby:
             elif isinstance(message, Finish | Refuse) and _busy_seconds(agent):
                 (ending,) = agent.machine.told(message)
                 assert isinstance(ending, do.Exit)
-                agent.wait_until_kept()
-                self._abandon(ending)
+                self._abandon(agent.ending(ending))
 
     def _answer(self, agent: AgentService, link: Link, collect: Collect) -> None:
         # The blocked loop may not have read the `start` yet, and will hold the state once it has.

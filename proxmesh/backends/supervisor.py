@@ -43,7 +43,8 @@ _POLL_SECONDS = 0.01
 #: How long the coordinator has to write what was reached, and agents to leave after it.
 _STOP_SECONDS = 4.0
 _LEAVE_SECONDS = 0.3
-#: A process that dies this often in this time, injected kills aside, is left dead.
+#: The coordinator ends a crash loop. If it dies too early for that, this often in this time and
+#: injected kills aside, it is left dead.
 _CRASHES_MAX, _CRASH_SECONDS = 10, 30.0
 
 
@@ -63,7 +64,8 @@ class Orders:
 class _Child:
     title: str
     names: list[str]
-    work: Callable[[bool], int]
+    #: Takes how the process before it ended; None at the first start.
+    work: Callable[[str | None], int]
     deaths: deque[float] = field(default_factory=deque)
 
 
@@ -104,7 +106,8 @@ class Supervisor:
             for child, status in self._reap():
                 crashed = status < 0 or status == exits.INTERRUPTED
                 if crashed and not self._folder.has_result and self._may_restart(child):
-                    self._start(child, again=True)
+                    log.info("proxmesh %s %s", child.title, _how_it_ended(status))
+                    self._start(child, _how_it_ended(status))
                     self._write_pids()
                 elif child is self._coordinator:
                     return status
@@ -120,6 +123,8 @@ class Supervisor:
         return exits.INTERRUPTED
 
     def _may_restart(self, child: _Child) -> bool:
+        if child is not self._coordinator:
+            return True
         now = time.monotonic()
         child.deaths.append(now)
         while now - child.deaths[0] > _CRASH_SECONDS:
@@ -163,14 +168,21 @@ class Supervisor:
                 json.dumps({COORDINATOR: own[0] if own else None, "agents": agents}).encode()
             )
 
-    def _start(self, child: _Child, *, again: bool = False) -> None:
-        life = partial(_live, child.title, self._lifeline[0], partial(child.work, again))
+    def _start(self, child: _Child, last_exit: str | None = None) -> None:
+        life = partial(_live, child.title, self._lifeline[0], partial(child.work, last_exit))
         if self._orders.start_method == "spawn":
             pid = _spawn(pickle.dumps(life))
         elif not (pid := os.fork()):
             os.close(self._lifeline[1])
             life()
         self._running[pid] = child
+
+
+def _how_it_ended(status: int) -> str:
+    names = {-number: number.name for number in signal.Signals}
+    if status >= 0:
+        return "was stopped by a signal"
+    return f"was killed by {names.get(status, f'signal {-status}')}"
 
 
 def _spawn(work: bytes) -> int:
@@ -208,7 +220,8 @@ def _die_with_parent(lifeline: int) -> None:
     os._exit(exits.FAILED)
 
 
-def _coordinate(orders: Orders, crashed: bool) -> int:
+def _coordinate(orders: Orders, last_exit: str | None) -> int:
+    crashed = last_exit is not None
     orders.coordination.display.apply()
     listening = socket.socket(fileno=orders.listening)
     try:
@@ -219,13 +232,14 @@ def _coordinate(orders: Orders, crashed: bool) -> int:
     return result.exit_status
 
 
-def _take_part(orders: Orders, group: Sequence[Participation], crashed: bool) -> int:
+def _take_part(orders: Orders, group: Sequence[Participation], last_exit: str | None) -> int:
     os.close(orders.listening)
     os.close(orders.complain)
     orders.coordination.display.apply()
     # The coordinator tells the story of the run.
     logging.getLogger("node_service").setLevel(logging.WARNING)
     sys.path[:] = orders.path
+    group = [replace(agent, terms=replace(agent.terms, last_exit=last_exit)) for agent in group]
     return max(ending.status for ending in serve_agents(group))
 
 

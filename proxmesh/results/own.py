@@ -12,7 +12,8 @@ from proxpda.errors import InputError
 log = logging.getLogger(__name__)
 
 
-def write_own_result(out: Path, agent: str, keep: Keep) -> None:
+def write_own_result(out: Path, agent: str, keep: Keep) -> str | None:
+    """Returns what went wrong, if anything."""
     folder = RunFolder(out)
     result = Result(
         **keep.collect.finish.model_dump(exclude={"type"}),
@@ -27,7 +28,8 @@ def write_own_result(out: Path, agent: str, keep: Keep) -> None:
             log.info("moved the result of another run to %s", out / f"before-{keep.run}")
         result.write(out)
     except OSError as error:
-        log.error("cannot write the result to %s: %s", out, error.strerror)
+        return f"this agent cannot write its own result to {out}: {error.strerror}"
+    return None
 
 
 def _owner(out: Path) -> tuple[object, object] | None:

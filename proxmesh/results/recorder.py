@@ -3,8 +3,10 @@
 import json
 import logging
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,7 @@ from proxmesh.job import Job
 from proxmesh.report.run import Run, drawn_part
 from proxmesh.report.single import report_page
 from proxmesh.results.assembly import assemble
-from proxmesh.results.events import Timeline, append_event, read_events
+from proxmesh.results.events import Entry, Timeline, append_event, read_events
 from proxmesh.results.folder import REPORT_FILE, TOPOLOGY_FILE, RunFolder
 from proxmesh.results.result import FORMAT, Result
 from proxpda.errors import InputError
@@ -32,6 +34,8 @@ class StorageError(OSError):
 class Recorder:
     def __init__(self, job: Job, folder: RunFolder | None) -> None:
         self.job, self.folder = job, folder
+        #: Runs a write to the event log; a host with an event loop takes it off that loop.
+        self.write: Callable[[Callable[[], None]], None] = lambda work: work()
         # After a crash or a resume, the story goes on.
         self.timeline = Timeline(read_events(folder.path) if folder else ())
 
@@ -43,9 +47,7 @@ class Recorder:
             fields = {"kind": event.kind, "round": event.round, "agent": event.agent}
             log.log(level, "%s", event.text, extra={"fields": fields})
         if self.folder is not None:
-            # A full disk is reported where it matters: by the journal and the result.
-            with suppress(OSError):
-                append_event(self.folder.path, entry)
+            self.write(partial(_append_if_possible, self.folder.path, entry))
 
     def conclude(self, conclusion: Conclusion) -> Result:
         """The result, written to the folder.
@@ -70,7 +72,8 @@ class Recorder:
         except OSError as error:
             raise StorageError(
                 f"the run ended as {result.status}, but its result cannot be written to "
-                f"{self.folder.path}: {error.strerror}; make room, then use --resume"
+                f"{self.folder.path}: {error.strerror}; "
+                "make room or make it writable, then use --resume"
             ) from None
         return result
 
@@ -81,6 +84,12 @@ class Recorder:
                 file.write(page)
         except Exception as error:  # Whatever is wrong with the report, the result is kept.
             log.warning("cannot write %s: %s; try `proxmesh report`", out / REPORT_FILE, error)
+
+
+def _append_if_possible(out: Path, entry: Entry) -> None:
+    # A full disk is reported where it matters: by the journal and the result.
+    with suppress(OSError):
+        append_event(out, entry)
 
 
 def _write_result(result: Result, out: Path) -> None:

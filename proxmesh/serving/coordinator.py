@@ -51,6 +51,7 @@ def serve_coordinator(
     machine = CoordinatorMachine(brief, secrets.token_hex(6), past, crashed=crashed)
     recorder = Recorder(job, coordination.folder)
     service = CoordinatorService(machine, records, coordination.credentials, recorder.event)
+    recorder.write = service.log_in_background
     access = Access(coordination.folder, coordination.credentials)
     # A launcher that drew the token chose the port too, so the user has yet to learn it.
     if not (coordination.attended or coordination.credentials.from_user or crashed):

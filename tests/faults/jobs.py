@@ -4,6 +4,12 @@ import networkx as nx
 import numpy as np
 
 import proxmesh
+from proxmesh.api import job_for
+from proxmesh.results.folder import RunFolder
+from proxmesh.results.recorder import Recorder
+from proxmesh.sim.simulation import Simulation
+
+RING_OPTIONS = {"method": "prox-gpda", "tolerance": 0, "max_rounds": 100}
 
 
 class Wavy:
@@ -30,5 +36,11 @@ def wavy(count, dim=3):
 
 def ring(backend="sim", count=5, graph=None, **options):
     graph = nx.cycle_graph(count) if graph is None else graph
-    options = {"method": "prox-gpda", "tolerance": 0, "max_rounds": 100} | options
-    return proxmesh.solve(wavy(len(graph)), graph, backend=backend, **options)
+    return proxmesh.solve(wavy(len(graph)), graph, backend=backend, **RING_OPTIONS | options)
+
+
+def simulation_of(objectives=None, graph=None, out=None, **options):
+    """The run of `ring`, not yet begun, for tests that reach into the simulator."""
+    graph = nx.cycle_graph(5) if graph is None else graph
+    job = job_for(objectives or wavy(len(graph)), graph, RING_OPTIONS | options)
+    return Simulation(job, Recorder(job, out and RunFolder(out)))

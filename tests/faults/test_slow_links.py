@@ -10,11 +10,8 @@ import pytest
 
 import proxmesh
 from protocol.address import Address, bind
-from proxmesh.api import job_for
-from proxmesh.results.recorder import Recorder
-from proxmesh.sim.simulation import Simulation
 from tests.deploy.site import ANYWHERE, Site, assert_ends
-from tests.faults.jobs import Wavy, wavy
+from tests.faults.jobs import Wavy, simulation_of, wavy
 from tests.support import assert_same_bits, write_run
 
 IMPATIENT = {"loss_timeout": 1, "on_loss": "continue"}
@@ -29,10 +26,8 @@ RUN = {
 
 
 def simulated(bandwidth, rounds=3, **recovery):
-    options = {"method": "prox-gpda", "beta": 3.0, "tolerance": 0, "max_rounds": rounds}
-    objectives = wavy(3, dim=10_000)
-    job = job_for(objectives, nx.path_graph(3), options | {"recovery": IMPATIENT | recovery})
-    simulation = Simulation(job, Recorder(job, None))
+    options = {"beta": 3.0, "max_rounds": rounds, "recovery": IMPATIENT | recovery}
+    simulation = simulation_of(wavy(3, dim=10_000), nx.path_graph(3), **options)
     simulation.bandwidth |= bandwidth
     return simulation.run(), simulation.world.now
 
