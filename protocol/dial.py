@@ -97,6 +97,8 @@ async def _start_tls(link: Link, url: Url, own: Credentials) -> None:
     files = own.certificates
     context = files.context(server=False) if files else proxy_context()
     try:
+        if link.transport.is_closing():  # uvloop would report a handshake that never took place.
+            raise ConnectionResetError
         secured = await asyncio.get_running_loop().start_tls(
             link.transport, link, context, server_hostname=url.host
         )

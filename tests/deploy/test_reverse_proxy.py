@@ -1,13 +1,20 @@
 """A run behind a real nginx, set up as docs/reverse-proxy.md says."""
 
+import asyncio
 import json
 import re
 import socket
 
 import pytest
+import uvloop
 
 import proxmesh
-from protocol.address import Url, bind
+from protocol.address import Address, Url, bind
+from protocol.dial import DialError, HungUp, Refused, dial
+from protocol.handshake import Claim
+from protocol.security import COORDINATOR_PARTY
+from proxmesh.certs import issue_all
+from proxmesh.credentials import read_credentials
 from tests.dashboard.browser import browsing, expect, in_chromium
 from tests.deploy.nginx import CONFIGURATION, Nginx, needs_nginx
 from tests.deploy.runs import paced, write_uneven_shards
@@ -193,3 +200,22 @@ async def test_the_dashboard_in_chromium_whose_pages_cannot_stop_the_run(site):
         await expect(page.locator("[data-agent]")).to_have_count(2)
         assert_ends(site.start("stop", link), 0)
         await expect(page.locator("#phase")).to_have_text("interrupted")
+
+
+@pytest.mark.parametrize("kind", ["plain", "token", "certificates"])
+def test_a_tcp_proxy_with_nobody_behind_it_is_waited_out(kind, tmp_path, caplog):
+    """It accepts and closes at once, which on uvloop may come before TLS begins."""
+    issue_all(tmp_path, "a", days=1, renew=False)
+    own = read_credentials(None, tmp_path / "agent-a" if kind == "certificates" else None)
+
+    async def dial_often():
+        with bind(ANYWHERE) as listening:
+            url = Url(**Address.of(listening).model_dump(), secure=kind != "plain")
+            asyncio.get_running_loop().add_reader(listening, lambda: listening.accept()[0].close())
+            for _ in range(50):
+                with pytest.raises(DialError) as raised:
+                    await dial(url, Claim("agent:a", COORDINATOR_PARTY), own)
+                assert not isinstance(raised.value, Refused | HungUp)
+
+    uvloop.run(dial_often())
+    assert not caplog.records
