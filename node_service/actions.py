@@ -32,6 +32,13 @@ class Proceed:
 
 
 @dataclass(slots=True)
+class Wake:
+    """Call `wake` after `seconds`, in place of any call that is still to come; 0 is at once."""
+
+    seconds: float = 0.0
+
+
+@dataclass(slots=True)
 class Connect:
     """Keep links to these neighbours, and to no others."""
 
@@ -100,5 +107,17 @@ class Exit:
 
 
 Action = (
-    Send | Tell | Proceed | Connect | Sever | Suffer | Survey | Load | Store | Keep | Redial | Exit
+    Send
+    | Tell
+    | Proceed
+    | Wake
+    | Connect
+    | Sever
+    | Suffer
+    | Survey
+    | Load
+    | Store
+    | Keep
+    | Redial
+    | Exit
 )

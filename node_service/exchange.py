@@ -99,6 +99,13 @@ class Exchange:
         box = self._inbox.get(self.sent, {})
         return tuple(neighbour for neighbour in self.neighbours if neighbour not in box)
 
+    def received(self) -> dict[str, int]:
+        """The newest round that has come from each neighbour."""
+        newest = dict.fromkeys(self.neighbours, self.completed)
+        for round_, box in sorted(self._inbox.items()):
+            newest |= dict.fromkeys(box, round_)
+        return newest
+
     def ask(self, neighbours: Sequence[str]) -> list[Action]:
         """Ask neighbours to send again whatever we lack of theirs."""
         box = self._inbox.get(self.completed + 1, {})

@@ -36,6 +36,8 @@ class AgentHost(ABC):
                 self.tell(FROM_AGENT.encode(action.message))
             elif type(action) is do.Proceed:
                 self.proceed_soon()
+            elif type(action) is do.Wake:
+                self.wake_in(action.seconds)
             elif type(action) is do.Survey:
                 self.perform(self.machine.surveyed(*self.checkpoints.survey(action.run)))
             elif type(action) is do.Load:
@@ -69,6 +71,9 @@ class AgentHost(ABC):
 
     @abstractmethod
     def proceed_soon(self) -> None: ...
+
+    @abstractmethod
+    def wake_in(self, seconds: float) -> None: ...
 
     @abstractmethod
     def in_background(

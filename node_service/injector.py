@@ -10,8 +10,6 @@ from protocol.messages import FrameFaultKind
 
 #: A reordered frame is held this long, so that later frames and repeats pass it.
 _REORDER_SECONDS = (0.001, 0.015)
-_CALM_RESEND_SECONDS = 1.0
-_LOSSY_RESEND_SECONDS = 0.01
 
 
 class Injector:
@@ -22,11 +20,8 @@ class Injector:
         self._fired: Counter[FrameFaultKind] = Counter()
 
     @property
-    def resend_seconds(self) -> float:
-        """How long to wait before asking again. TCP loses nothing, so only faults need haste."""
-        lossy = any(fault.kind in ("drop", "corrupt") for fault in self.faults)
-        delay_ms = sum(f.ms + f.jitter_ms for f in self.faults if isinstance(f, Delay))
-        return (_LOSSY_RESEND_SECONDS if lossy else _CALM_RESEND_SECONDS) + 2 * delay_ms / 1000
+    def loses_frames(self) -> bool:
+        return any(fault.kind in ("drop", "corrupt") for fault in self.faults)
 
     def take_counts(self) -> dict[FrameFaultKind, int]:
         """What has fired since the last call."""

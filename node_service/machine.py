@@ -3,7 +3,7 @@
 import logging
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 
 from node_service import actions as do
@@ -11,6 +11,7 @@ from node_service.actions import Action, Tell
 from node_service.checkpoints import Checkpoint
 from node_service.exchange import OPENING, Exchange, StepFailed
 from node_service.injector import Injector
+from node_service.resend import ResendTimer
 from node_service.workload import Source, Workload
 from protocol import exits
 from protocol import messages as say
@@ -28,8 +29,11 @@ from proxpda.steps.base import Neighbourhood
 
 log = logging.getLogger(__name__)
 
-_TICK_SECONDS_MAX = HEARTBEAT_SECONDS / 2
-_RESEND_BACKOFF = 1.25
+TICK_SECONDS = HEARTBEAT_SECONDS / 2
+#: TCP loses nothing, so unless faults do, an iterate is asked for again only this often.
+_RESEND_SECONDS = 1.0
+#: Requests that are read this close together have piled up, and get one answer.
+_REPEAT_SECONDS = 0.002
 _REFUSALS_LOGGED_MAX = 5
 #: Repeats may come before the awaited frame. More than these in one round are no progress.
 _FRAMES_ARRIVING_MAX = 6
@@ -67,7 +71,10 @@ class AgentMachine:
         #: Seconds without a coordinator; None while there is one.
         self._orphaned: float | None = 0.0
         self._since_pulse = self._worked = 0.0
-        self._stuck_round, self._stuck_seconds, self._asks = -2, 0.0, 0
+        self._stuck_round, self._stuck_seconds = -2, 0.0
+        self._resend, self._repeats_allowed_at = ResendTimer(), -math.inf
+        #: The neighbours of whom a frame was partly here at the last tick.
+        self._sending: Container[str] = ()
         #: Neighbour → the bytes of its unfinished frames, since the last pulse and in this round.
         self._arriving: Counter[str] = Counter()
         self._arrived_in_round: Counter[str] = Counter()
@@ -177,6 +184,7 @@ class AgentMachine:
         self.exchange = exchange = Exchange(
             self._run, self.terms.id, start, step, numbers_max, states, completed
         )
+        self._resend = ResendTimer()
         self._unlinked = {j: why for j, why in self._unlinked.items() if j in exchange.neighbours}
         connect = do.Connect(self._run, start.index, start.neighbours, frame_bytes_max(numbers_max))
         return [connect, *self._disturbed(exchange.ask(exchange.neighbours)), *self.proceed()]
@@ -226,7 +234,7 @@ class AgentMachine:
             return [*failure.actions, self._fail(exchange, failure.__cause__)]
         except Exception as error:
             return [self._fail(exchange, error)]
-        return self._injector.disturb(actions) if self._injector.faults else actions
+        return self._disturbed(actions) if self._injector.faults else actions
 
     def _fail(self, exchange: Exchange, error: BaseException | None) -> Action:
         exchange.halted = True
@@ -244,7 +252,10 @@ class AgentMachine:
         )
 
     def _disturbed(self, actions: list[Action]) -> list[Action]:
-        return self._injector.disturb(actions) if self._injector.faults else actions
+        if not self._injector.faults:
+            return actions
+        disturbed = self._injector.disturb(actions)
+        return [*disturbed, do.Wake()] if self._injector.loses_frames else disturbed
 
     def _fire(self, fire: say.Fire) -> list[Action]:
         fault, exchange = fire.fault, self.exchange
@@ -259,14 +270,22 @@ class AgentMachine:
 
     # Time.
 
-    @property
-    def tick_seconds(self) -> float:
-        """When the next `tick` is due."""
-        return min(self._resend_seconds(), _TICK_SECONDS_MAX)
+    def wake(self, now: float) -> list[Action]:
+        """While faults lose frames, ask for each as soon as it is late."""
+        exchange = self.exchange
+        if exchange is None or not self._injector.loses_frames:
+            return []
+        if now >= self._repeats_allowed_at + _REPEAT_SECONDS:
+            self._repeats_allowed_at = now
+            exchange.allow_repeats()
+        self._resend.observe(now, exchange.sent, exchange.received())
+        late, seconds = self._resend.overdue(now, self._worth_asking(exchange))
+        requests = self._injector.disturb(exchange.ask(late))
+        return requests if seconds == math.inf else [*requests, do.Wake(seconds)]
 
-    def _resend_seconds(self) -> float:
-        first = self._injector.resend_seconds
-        return min(first * _RESEND_BACKOFF ** min(self._asks, 30), max(first, _TICK_SECONDS_MAX))
+    def _worth_asking(self, exchange: Exchange) -> tuple[str, ...]:
+        """A repeat would only queue behind a frame that is partly here."""
+        return tuple(j for j in exchange.waiting() if j not in self._sending)
 
     def tick(
         self, now: float, worked: float = 0.0, arriving: Mapping[str, int] | None = None
@@ -293,8 +312,9 @@ class AgentMachine:
         if exchange is None:
             return []
         exchange.allow_repeats()
+        self._sending = arriving
         if exchange.sent != self._stuck_round:
-            self._stuck_round, self._stuck_seconds, self._asks = exchange.sent, 0.0, 0
+            self._stuck_round, self._stuck_seconds = exchange.sent, 0.0
             self._arrived_in_round.clear()
             return []
         for neighbour, count in arriving.items():
@@ -302,11 +322,10 @@ class AgentMachine:
                 self._arriving[neighbour] += count
                 self._arrived_in_round[neighbour] += count
         self._stuck_seconds += elapsed
-        if self._stuck_seconds < 0.9 * self._resend_seconds():
+        if self._stuck_seconds < 0.9 * _RESEND_SECONDS:
             return []
-        self._stuck_seconds, self._asks = 0.0, self._asks + 1
-        # A repeat would only queue behind the frame that is on its way.
-        return self._disturbed(exchange.ask([j for j in exchange.waiting() if j not in arriving]))
+        self._stuck_seconds = 0.0
+        return self._disturbed(exchange.ask(self._worth_asking(exchange)))
 
     def pulse(self) -> say.Pulse:
         exchange = self.exchange

@@ -15,7 +15,7 @@ from node_service import actions as do
 from node_service.actions import Action
 from node_service.checkpoints import Checkpoints
 from node_service.host import AgentHost, Ts
-from node_service.machine import AgentMachine, Terms
+from node_service.machine import TICK_SECONDS, AgentMachine, Terms
 from node_service.peers import Peers
 from node_service.workload import Source
 from protocol import exits
@@ -75,6 +75,7 @@ class AgentService(AgentHost):
         self._loop = asyncio.get_running_loop()
         self._peers = Peers(terms.id, wiring.credentials, self)
         self._link: Link | None = None
+        self._wake: asyncio.TimerHandle | None = None
         self._trouble = ""
         self._worked = 0.0
         self._exit: asyncio.Future[do.Exit] = self._loop.create_future()
@@ -139,7 +140,7 @@ class AgentService(AgentHost):
         while True:
             worked, self._worked = self._worked, 0.0
             self.perform(self.machine.tick(self._loop.time(), worked, self._peers.arriving()))
-            await asyncio.sleep(self.machine.tick_seconds)
+            await asyncio.sleep(TICK_SECONDS)
 
     def dispatch(self, event: Callable[[*Ts], list[Action]], *arguments: *Ts) -> None:
         self.busy_since = began = perf_counter()
@@ -170,6 +171,14 @@ class AgentService(AgentHost):
     def proceed_soon(self) -> None:
         if not self._exit.done():
             self._loop.call_soon(self.dispatch, self.machine.proceed)
+
+    def wake_in(self, seconds: float) -> None:
+        if self._wake is not None:
+            self._wake.cancel()
+        if seconds:
+            self._wake = self._loop.call_later(seconds, self.wake_in, 0)
+        elif not self._exit.done():
+            self.perform(self.machine.wake(perf_counter()))
 
     def in_background(
         self, work: Callable[[], str | None], done: Callable[[str | None], None]

@@ -12,6 +12,7 @@ from coordinator.machine import TICK_SECONDS, CoordinatorMachine
 from node_service import actions as do
 from node_service.checkpoints import Checkpoints
 from node_service.host import AgentHost
+from node_service.machine import TICK_SECONDS as AGENT_TICK_SECONDS
 from node_service.machine import AgentMachine
 from protocol.address import Address
 from protocol.link import arriving_on
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from proxmesh.sim.simulation import Simulation
 
 _REDIAL_SECONDS = 0.1
+_SAME_TIME_SECONDS = 1e-9
 _NOWHERE = Address(host="simulated", port=0)
 
 
@@ -109,6 +111,7 @@ class SimAgent(AgentHost, Process):
         #: Neighbour → until when the link to it is cut.
         self._wanted: dict[str, float] = {}
         self._dialling: set[str] = set()
+        self._wake_at = math.inf
         self._disk = DiskQueue(self, lambda: sim.write_seconds.get(self._id, 0.0))
         self.later(self.world.latency(), self._join)
         self.later(0, self._tick)
@@ -121,7 +124,7 @@ class SimAgent(AgentHost, Process):
     def _tick(self) -> None:
         arriving = arriving_on(self._peers.items()) if self._sim.bandwidth else None
         self.perform(self.machine.tick(self.world.now, arriving=arriving))
-        self.later(self.machine.tick_seconds, self._tick)
+        self.later(AGENT_TICK_SECONDS, self._tick)
 
     def _join(self) -> None:
         coordinator = self._sim.coordinator
@@ -184,15 +187,29 @@ class SimAgent(AgentHost, Process):
 
     def send(self, send: do.Send) -> None:
         if send.delay:
-            self.later(send.delay, self.send, do.Send(send.to, send.data))
+            self.later(send.delay, self.send, do.Send(send.to, send.data, send.repeat))
             return
         for neighbour in send.to:
-            if socket := self._peers.get(neighbour):
+            socket = self._peers.get(neighbour)
+            if socket and not (send.repeat and socket.backlogged):
                 socket.send(send.data)
 
     def tell(self, data: bytes) -> None:
         if self.control is not None:
             self.control.send(data)
+
+    def wake_in(self, seconds: float) -> None:
+        if not seconds:
+            self.perform(self.machine.wake(self.world.now))
+        elif (due := self.world.now + seconds) < self._wake_at - _SAME_TIME_SECONDS:
+            # A call that is due sooner serves as well: the machine then names its time again.
+            self._wake_at = due
+            self.later(seconds, self._wake, due)
+
+    def _wake(self, due: float) -> None:
+        if due == self._wake_at:
+            self._wake_at = math.inf
+            self.wake_in(0)
 
     def proceed_soon(self) -> None:
         self.later(0, lambda: self.perform(self.machine.proceed()))

@@ -10,6 +10,7 @@ from typing import Any
 from protocol.limits import SILENT_HEARTBEATS_MAX, SLOWEST_BYTES_PER_SECOND
 
 LATENCY_SECONDS = 0.001
+_KERNEL_BUFFER_BYTES = 2**16
 
 
 class World:
@@ -120,6 +121,11 @@ class Socket:
         silent_share = 1 - bytes_per_second / SLOWEST_BYTES_PER_SECOND
         if not other._patient and silent_share * size / bytes_per_second > SILENT_HEARTBEATS_MAX:
             world.at(begins + SILENT_HEARTBEATS_MAX / silent_share, other.process, other.close)
+
+    @property
+    def backlogged(self) -> bool:
+        seconds_queued = self._last_arrival - self.process.world.now
+        return seconds_queued * (self._bytes_per_second or 0) > _KERNEL_BUFFER_BYTES
 
     def arriving(self) -> int | None:
         """The bytes read since the last call; None unless a message is partly here."""

@@ -1,8 +1,10 @@
 """Each fault fires, is counted and logged, and costs no bit of the answer."""
 
+from itertools import pairwise
+
 import pytest
 
-from tests.faults.jobs import ring
+from tests.faults.jobs import ring, simulation_of
 from tests.support import assert_same_bits, events
 
 FAULTS = {
@@ -86,3 +88,21 @@ def test_a_recovery_goes_back_no_further_than_it_must(name, back_to, tmp_path):
 )
 def test_an_outage_just_within_the_timeout_heals(fault, clean):
     assert_same_bits(ring(faults=[fault | {"at_round": 20}]), clean)
+
+
+def test_rounds_in_the_log_fall_only_where_the_run_goes_back(tmp_path):
+    ring(faults=list(FAULTS.values()), recovery=OFTEN, out=tmp_path)
+    fallen = [b for a, b in pairwise(events(tmp_path)) if b["round"] < a["round"]]
+    assert fallen
+    for event in fallen:
+        assert event["kind"] == "recovery" or event["text"] == "the coordinator has restarted"
+
+
+@pytest.mark.parametrize("delay_ms", [10, 200])
+def test_a_dropped_frame_is_asked_for_after_one_round_trip(delay_ms):
+    def virtual_seconds(*faults):
+        simulation = simulation_of(faults=[{"kind": "delay", "ms": delay_ms}, *faults])
+        simulation.run()
+        return simulation.world.now
+
+    assert virtual_seconds(FAULTS["drop"]) < 2 * virtual_seconds()

@@ -1,6 +1,7 @@
 """Going on from what is on the disk, whole or not."""
 
 import errno
+import itertools
 import logging
 
 import networkx as nx
@@ -129,3 +130,11 @@ def test_a_converged_run_has_nothing_to_resume(tmp_path):
     logged = len(events(tmp_path))
     assert_same_bits(ring(**options, resume=True), done)
     assert (done.status, len(events(tmp_path))) == ("converged", logged)
+
+
+def test_a_resumed_simulation_counts_the_time_already_spent(tmp_path, monkeypatch):
+    ticks = itertools.count()
+    monkeypatch.setattr("proxmesh.sim.simulation.perf_counter", lambda: float(next(ticks)))
+    first = ring(out=tmp_path)
+    second = ring(out=tmp_path, resume=True, max_rounds=120)
+    assert 1.1 * first.seconds < second.seconds < 1.5 * first.seconds
