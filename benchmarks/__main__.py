@@ -4,7 +4,7 @@ import os
 import sys
 from importlib import import_module
 
-from proxmesh.threads import ONE_THREAD
+from proxmesh.runtime.threads import ONE_THREAD
 
 NAMES = ("rounds", "sockets", "peer", "footprint", "stopping", "scale")
 

@@ -5,10 +5,10 @@ from statistics import median
 from typing import Any
 
 from benchmarks.runs import quadratic, seconds_per_round
-from proxmesh.job import Job
-from proxmesh.results.recorder import Recorder
+from proxmesh.data.job import Job
 from proxmesh.runfile import parse
-from proxmesh.sim.simulation import Simulation
+from proxmesh.runtime.recorder import Recorder
+from proxmesh.runtime.sim.simulation import Simulation
 
 _RATES = (0.01, 0.1)
 _ROUNDS, _SEEDS = 500, range(3)

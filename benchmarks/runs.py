@@ -7,7 +7,7 @@ from typing import Any
 
 import proxmesh
 from protocol.security import Credentials
-from proxmesh.status import fetch_status
+from proxmesh.cli.status import fetch_status
 
 #: The folder of public tables and topologies.
 PUBLIC_DATA = Path(os.environ.get("PROXMESH_DATA", ""))

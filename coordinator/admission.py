@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from xxhash import xxh3_64_intdigest
 
-from coordinator.brief import Brief
+from coordinator.config import Brief
 from coordinator.journal import Journal, Member
 from coordinator.roster import agents_named
 from protocol.messages import Share

@@ -4,11 +4,11 @@ import math
 
 from coordinator import admission
 from coordinator.actions import Action, Event, Tell
-from coordinator.brief import Brief
+from coordinator.config import Brief
+from coordinator.fault_scheduler import Saboteur
 from coordinator.journal import Journal, Member
 from coordinator.pooling import pool
 from coordinator.roster import Roster, Seat, Stage
-from coordinator.saboteur import Saboteur
 from protocol import exits
 from protocol.messages import Hello, Ready, Refuse, Setup, Shard, Share, Welcome
 from protocol.summary import Pooled

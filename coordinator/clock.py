@@ -11,8 +11,8 @@ from coordinator.journal import ClockState
 from protocol.codec import DecodeError
 from protocol.messages import Lease, Report, Status
 from proxpda.arrays import Array
-from proxpda.pilot import Pilot
-from proxpda.pilot.plan import Plan
+from proxpda.control import Pilot
+from proxpda.control.plan import Plan
 from proxpda.steps.measures import MEASURE_COUNT
 
 

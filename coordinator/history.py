@@ -3,7 +3,7 @@
 import numpy as np
 
 from proxpda.arrays import Array
-from proxpda.pilot.plan import HISTORY_COLUMNS
+from proxpda.control.plan import HISTORY_COLUMNS
 
 WIDTH = len(HISTORY_COLUMNS)
 

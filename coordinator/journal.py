@@ -9,13 +9,13 @@ from xxhash import xxh3_64_intdigest
 
 from coordinator.history import WIDTH
 from protocol.codec import FLOAT, DecodeError, Format, VersionError
-from protocol.disk import Disk
 from protocol.messages import Count, Share, Tag
 from protocol.model import AgentId, Model
 from protocol.summary import Pooled
+from proxhost.storage import Disk
 from proxpda.arrays import Array
+from proxpda.control.plan import Plan
 from proxpda.errors import InputError
-from proxpda.pilot.plan import Plan
 
 FORMAT_VERSION = 1
 

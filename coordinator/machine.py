@@ -12,7 +12,7 @@ This module hands each event to the function in `coordinator.phases` that deals 
 from collections.abc import Mapping
 
 from coordinator.actions import Action, Event, Tell, WriteTally
-from coordinator.brief import Brief
+from coordinator.config import Brief
 from coordinator.journal import Crashes, Past
 from coordinator.phases import collecting, gathering, recovering, running, saving
 from coordinator.phases.collecting import RESUMABLE
@@ -20,7 +20,7 @@ from coordinator.roster import Seat, Stage
 from coordinator.state import TICK_SECONDS, Phase, RunState
 from protocol import messages as say
 from protocol.faults import COORDINATOR, Fault
-from protocol.stopwatch import Stopwatch
+from proxhost.stopwatch import Stopwatch
 
 __all__ = ["TICK_SECONDS", "CoordinatorMachine", "Phase"]
 

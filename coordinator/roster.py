@@ -4,8 +4,8 @@ from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 
-from coordinator.brief import Brief
-from coordinator.pilots import without
+from coordinator.config import Brief
+from coordinator.controller_factory import without
 from protocol.messages import Hello, Neighbour, Pulse, Share
 from protocol.summary import Summary
 from proxpda.wording import listing

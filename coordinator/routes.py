@@ -62,6 +62,6 @@ class StatusRoutes:
         status = run_status(self.machine)
         if path == "/status":
             return respond(status.model_dump_json().encode() + b"\n", _JSON)
-        from coordinator.metrics import CONTENT_TYPE, exposition
+        from coordinator.prometheus import CONTENT_TYPE, exposition
 
         return respond(exposition(status), CONTENT_TYPE)

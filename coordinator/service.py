@@ -20,8 +20,8 @@ from protocol.limits import GRACE_SECONDS, MESSAGE_BYTES_MAX
 from protocol.link import Link, arriving_on
 from protocol.listener import Listener, Route
 from protocol.messages import TO_AGENT
-from protocol.process_faults import suffer
 from protocol.security import COORDINATOR_PARTY, Credentials, describe, party_agent
+from proxhost.process_faults import suffer
 from proxpda.wording import listing
 
 T = TypeVar("T")

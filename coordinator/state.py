@@ -7,18 +7,18 @@ from typing import NamedTuple
 from coordinator import admission
 from coordinator.actions import Conclusion
 from coordinator.bootstrap import Bootstrap
-from coordinator.brief import Brief
-from coordinator.checkpointing import Checkpointing
+from coordinator.checkpoint_scheduler import Checkpointing
 from coordinator.clock import RoundClock
-from coordinator.collection import Collection
+from coordinator.config import Brief
+from coordinator.controller_factory import Pilots
+from coordinator.failure_detector import Silence
+from coordinator.fault_scheduler import Saboteur
+from coordinator.final_states import Collection
 from coordinator.history import History
 from coordinator.journal import Past
-from coordinator.pilots import Pilots
+from coordinator.journal_writer import Scribe
 from coordinator.restarts import RestartLimit
 from coordinator.roster import Roster
-from coordinator.saboteur import Saboteur
-from coordinator.scribe import Scribe
-from coordinator.silence import Silence
 
 TICK_SECONDS = 0.1
 

@@ -9,7 +9,7 @@ from coordinator.roster import Seat, Stage
 from protocol.limits import HEARTBEAT_SECONDS
 from protocol.messages import Pulse
 from protocol.model import Model
-from proxpda.pilot.plan import HISTORY_COLUMNS
+from proxpda.control.plan import HISTORY_COLUMNS
 
 AgentState = Literal[
     "absent", "joining", "ready", "running", "busy", "silent", "down", "lost", "done", "stopped"

@@ -3,9 +3,9 @@
 from collections.abc import Collection
 
 from protocol.codec import DecodeError, Floats, Format
-from protocol.disk import Disk
 from protocol.messages import Count, Tag
 from protocol.model import AgentId, Model
+from proxhost.storage import Disk
 
 FORMAT_VERSION = 1
 _SUFFIX = ".checkpoint"

@@ -20,7 +20,7 @@ from protocol.codec import Bytes, DecodeError
 from protocol.faults import Cut
 from protocol.frames import frame_bytes_max
 from protocol.limits import GRACE_SECONDS, HEARTBEAT_SECONDS
-from protocol.stopwatch import Stopwatch
+from proxhost.stopwatch import Stopwatch
 from proxpda.arrays import Array
 from proxpda.errors import InputError, ObjectiveError
 from proxpda.methods import Method

@@ -22,14 +22,14 @@ from protocol import exits
 from protocol.address import Address
 from protocol.codec import Bytes
 from protocol.dial import DialError, HungUp, Refused, dial, pause_before_redial
-from protocol.disk import Disk
 from protocol.handshake import Claim
 from protocol.limits import MESSAGE_BYTES_MAX
 from protocol.link import Link
 from protocol.listener import Listener
 from protocol.messages import Collect, Unlinked
-from protocol.process_faults import suffer
 from protocol.security import COORDINATOR_PARTY, Credentials, agent_party
+from proxhost.process_faults import suffer
+from proxhost.storage import Disk
 
 log = logging.getLogger(__name__)
 

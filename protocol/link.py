@@ -16,7 +16,7 @@ from websockets.http11 import Request, Response
 from websockets.protocol import Protocol, State
 
 from protocol.codec import Bytes
-from protocol.framing import Unwrapper, Wrapper
+from protocol.fast_path import Unwrapper, Wrapper
 from protocol.limits import (
     HANDSHAKE_BYTES_MAX,
     HEARTBEAT_SECONDS,

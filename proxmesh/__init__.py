@@ -5,7 +5,7 @@ The names in `__all__` are the public Python interface. Every submodule is inter
 
 from typing import TYPE_CHECKING, Any
 
-from proxmesh.import_path import import_own
+from proxmesh.runtime.import_path import import_own
 
 if TYPE_CHECKING:
     from proxmesh.api import run, run_async, solve, solve_async

@@ -1,6 +1,6 @@
 import sys
 
-from proxmesh.import_path import path_ending_with, user_folders
+from proxmesh.runtime.import_path import path_ending_with, user_folders
 
 sys.path[:] = path_ending_with(user_folders())
 

@@ -14,14 +14,14 @@ from pathlib import Path
 from typing import Any
 
 from protocol.summary import Pooled
-from proxmesh.backends import Launch, execute
-from proxmesh.job import Job
-from proxmesh.readers.topology import from_networkx
+from proxmesh.data.job import Job
+from proxmesh.data.topology import from_networkx
 from proxmesh.results.folder import RunFolder
 from proxmesh.results.result import Result
 from proxmesh.runfile import load, parse, parse_options
 from proxmesh.runfile.schema import Options
-from proxmesh.stopping import stop_on
+from proxmesh.runtime.backends import Launch, execute
+from proxmesh.runtime.signals import stop_on
 from proxpda.agent import Agent
 from proxpda.errors import InputError
 from proxpda.objectives import adopt

@@ -7,11 +7,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from proxpda.control.plan import Schedule
     from proxpda.errors import InputError, ObjectiveError
     from proxpda.methods import Method
     from proxpda.minimizer.front import minimize
     from proxpda.objective import Objective
-    from proxpda.pilot.plan import Schedule
     from proxpda.steps.coupled import CoupledBlock
     from proxpda.steps.factorization import FactorShard
 
@@ -34,7 +34,7 @@ _HOMES = {
     "Method": "methods",
     "Objective": "objective",
     "ObjectiveError": "errors",
-    "Schedule": "pilot.plan",
+    "Schedule": "control.plan",
     "minimize": "minimizer.front",
 }
 

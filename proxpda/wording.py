@@ -35,3 +35,8 @@ def suggestion(word: object, choices: Iterable[str], most: int = 8) -> str:
     if close := difflib.get_close_matches(typed, by_case, n=1):
         return f"did you mean {quoted(by_case[close[0]])}?"
     return f"choose from {listing(by_case.values(), most)}"
+
+
+def printable(text: str) -> str:
+    """Ids and messages come from files and peers, and must not steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 import networkx as nx
 import numpy as np
 
+from proxpda.control import Pilot
+from proxpda.control.plan import Settings
 from proxpda.methods import Method
-from proxpda.pilot import Pilot
-from proxpda.pilot.plan import Network, Settings
+from proxpda.network import Network
 from proxpda.steps import make_step, profile
 from proxpda.steps.base import Control, Neighbourhood
 

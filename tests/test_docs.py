@@ -37,7 +37,9 @@ def links(page):
 
 
 def source_files(page):
-    packages = "proxmesh|proxpda|protocol|coordinator|node_service|tests|benchmarks|examples"
+    packages = (
+        "proxmesh|proxpda|proxhost|protocol|coordinator|node_service|tests|benchmarks|examples"
+    )
     return re.findall(rf"`((?:{packages})/[\w/.]*)", prose(page))
 
 

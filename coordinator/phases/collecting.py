@@ -1,7 +1,7 @@
 """The end of a run: ask the agents for their answers, and conclude."""
 
 from coordinator.actions import Action, Conclusion, Event, Tell
-from coordinator.collection import Collection
+from coordinator.final_states import Collection
 from coordinator.phases import saving
 from coordinator.roster import agents_named
 from coordinator.state import Phase, RunState

@@ -5,9 +5,9 @@ import math
 from coordinator import admission
 from coordinator.actions import Action, Event, Tell
 from coordinator.clock import RoundClock
+from coordinator.controller_factory import Pilots
 from coordinator.journal import Commit
 from coordinator.phases import collecting, saving
-from coordinator.pilots import Pilots
 from coordinator.roster import Seat, Stage
 from coordinator.state import TICK_SECONDS, Phase, RunState, StepFailure
 from protocol import exits

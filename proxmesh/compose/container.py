@@ -19,7 +19,7 @@ from pathlib import Path
 
 from protocol import exits
 from proxmesh.compose.mounts import INPUT, MEETING, RESULTS, RESUME_VARIABLE, STATE, USER_ID
-from proxmesh.stopping import stop_on
+from proxmesh.runtime.signals import stop_on
 
 _TOKEN = MEETING / "token"
 #: Agents touch it when `up` starts them, which wakes a coordinator that only shows its dashboard.
@@ -143,7 +143,7 @@ def _changed(path: Path) -> int:
 
 def _prepare_meeting() -> None:
     """The secret stays until its volume goes, and only the project's containers mount that."""
-    from protocol.disk import replacing
+    from proxhost.storage import replacing
 
     if not _TOKEN.exists():
         _BELL.touch()

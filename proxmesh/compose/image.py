@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from proxmesh import __version__
-from proxmesh.import_path import PACKAGES
+from proxmesh.runtime.import_path import PACKAGES
 
 DOCKERFILE = Path(__file__).with_name("Dockerfile")
 

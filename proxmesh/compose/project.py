@@ -21,12 +21,12 @@ from proxmesh.compose.services import (
     compose_file,
     service_names,
 )
-from proxmesh.job import Job
-from proxmesh.problems import Source, export_shard
-from proxmesh.problems.dealing import AGENT_MARK
-from proxmesh.readers.files import require_file
-from proxmesh.readers.tables import samples
-from proxmesh.readers.topology import Topology
+from proxmesh.data.job import Job
+from proxmesh.data.problems import Source, export_shard
+from proxmesh.data.problems.dealing import AGENT_MARK
+from proxmesh.data.tables import samples
+from proxmesh.data.topology import Topology
+from proxmesh.files.reading import require_file
 from proxmesh.runfile import RunFile
 from proxmesh.runfile.problem import Factorization, TableProblem
 from proxpda.errors import InputError

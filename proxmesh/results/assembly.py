@@ -10,11 +10,11 @@ import numpy as np
 
 from coordinator.actions import Conclusion
 from proxmesh import __version__
-from proxmesh.job import Job
-from proxmesh.problems import describe_model
+from proxmesh.data.job import Job
+from proxmesh.data.problems import describe_model
 from proxmesh.results.result import Result
 from proxpda.arrays import Array
-from proxpda.pilot.plan import HISTORY_COLUMNS
+from proxpda.control.plan import HISTORY_COLUMNS
 
 
 def assemble(job: Job, conclusion: Conclusion) -> Result:

@@ -11,7 +11,7 @@ from itertools import count
 from pathlib import Path
 
 from coordinator.journal import Records
-from protocol.disk import FolderDisk
+from proxhost.storage import FolderDisk
 from proxmesh.results.result import HISTORY_FILE, RESULT_FILE, SOLUTION_FILE
 from proxpda.errors import InputError
 

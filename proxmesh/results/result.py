@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from protocol.disk import replacing
+from proxhost.storage import replacing
 from proxpda.arrays import Array
 from proxpda.errors import InputError
 

@@ -3,7 +3,7 @@
 import logging
 
 from coordinator.admission import check_same_run
-from proxmesh.job import Job
+from proxmesh.data.job import Job
 from proxmesh.results.folder import RunFolder
 from proxmesh.results.result import Result
 

@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 
-from proxmesh.logs import printable
 from proxmesh.results.result import Result
-from proxpda.wording import counted, listing
+from proxpda.wording import counted, listing, printable
 
 
 def missing_agents(unanswered: Sequence[str]) -> str:

@@ -1,6 +1,5 @@
 """The run file: its schema, and how it is read."""
 
-from proxmesh.runfile.faults import check_faults
 from proxmesh.runfile.loading import load, parse, parse_options
 from proxmesh.runfile.schema import Algorithm, Clock, Options, Recovery, RunFile, Stop
 
@@ -11,7 +10,6 @@ __all__ = [
     "Recovery",
     "RunFile",
     "Stop",
-    "check_faults",
     "load",
     "parse",
     "parse_options",

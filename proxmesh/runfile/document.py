@@ -11,7 +11,7 @@ from typing import Any
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
-from proxmesh.readers.limits import ALIASED_VALUES_MAX, NESTING_MAX
+from proxmesh.files.limits import ALIASED_VALUES_MAX, NESTING_MAX
 from proxpda.errors import InputError
 from proxpda.wording import quoted
 

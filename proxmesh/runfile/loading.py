@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from pydantic import ValidationError
 
-from proxmesh.readers.files import decode, read_bytes
-from proxmesh.readers.limits import RUN_FILE_BYTES_MAX
+from proxmesh.files.limits import RUN_FILE_BYTES_MAX
+from proxmesh.files.reading import decode, read_bytes
 from proxmesh.runfile.problem import penalty_keys
 from proxmesh.runfile.schema import Options, RunFile, algorithm_keys, graph_keys
 from proxpda.errors import InputError

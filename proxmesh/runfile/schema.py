@@ -23,8 +23,8 @@ from proxmesh.runfile.values import (
     as_choice,
     as_text,
 )
+from proxpda.control import plan
 from proxpda.methods import Method
-from proxpda.pilot import plan
 from proxpda.wording import quoted, suggestion
 
 #: The newest run-file format that this version reads.

@@ -9,7 +9,7 @@ from scipy.sparse import csgraph, linalg
 from proxpda.arrays import Array
 from proxpda.errors import InputError
 from proxpda.inputs import finite_array
-from proxpda.lanczos import largest_eigenvalue
+from proxpda.linalg.lanczos import largest_eigenvalue
 
 #: Singular values below this share of the largest count as zero.
 RANK_SHARE = 1e-11

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.optimize import LinearConstraint, OptimizeResult, OptimizeWarning
 
+from proxpda.control.plan import Schedule, Settings
 from proxpda.errors import InputError
 from proxpda.inputs import count, finite_array, magnitude
 from proxpda.methods import Method
@@ -19,7 +20,6 @@ from proxpda.minimizer.geometry import Geometry
 from proxpda.minimizer.loop import Watcher, iterate, make_pilot
 from proxpda.minimizer.step import GeneralStep, UpperBound
 from proxpda.objectives.custom import as_objective
-from proxpda.pilot.plan import Schedule, Settings
 from proxpda.steps.tuned import STRICTNESS, proximal_share
 from proxpda.wording import suggestion
 

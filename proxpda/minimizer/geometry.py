@@ -9,9 +9,9 @@ from scipy.sparse import linalg
 from proxpda.arrays import Array
 from proxpda.errors import InputError
 from proxpda.inputs import finite_array
-from proxpda.lanczos import largest_eigenvalue
+from proxpda.linalg.lanczos import largest_eigenvalue
+from proxpda.linalg.subproblem import NEWTON_DIM_MAX, Weight
 from proxpda.minimizer.constraint import Constraint, as_dense, as_matrix
-from proxpda.subproblem import NEWTON_DIM_MAX, Weight
 
 CG_STEPS_MAX = 2000
 

@@ -8,13 +8,14 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from proxpda.arrays import Array
+from proxpda.control import Pilot
+from proxpda.control.plan import HISTORY_COLUMNS, Schedule, Settings
 from proxpda.errors import InputError
 from proxpda.minimizer.constraint import Constraint
 from proxpda.minimizer.geometry import Geometry
 from proxpda.minimizer.step import GeneralStep
+from proxpda.network import Network
 from proxpda.objective import Objective
-from proxpda.pilot import Pilot
-from proxpda.pilot.plan import HISTORY_COLUMNS, Network, Schedule, Settings
 from proxpda.steps.base import Control, Profile, State
 from proxpda.steps.tuned import first_bend
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from proxpda.arrays import Array
 from proxpda.errors import InputError
-from proxpda.lanczos import largest_eigenvalue
+from proxpda.linalg.lanczos import largest_eigenvalue
 
 
 class Features(ABC):

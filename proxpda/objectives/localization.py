@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from proxpda.arrays import Array
 from proxpda.errors import InputError
 from proxpda.inputs import count, finite_array
-from proxpda.lanczos import largest_eigenvalue
+from proxpda.linalg.lanczos import largest_eigenvalue
 from proxpda.objectives.joint import JointObjective
 
 #: ε as a share of the measured distance. It rounds off the kink where two points meet.

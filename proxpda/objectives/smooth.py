@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from proxpda.arrays import Array
 from proxpda.errors import InputError
 from proxpda.inputs import finite_array
-from proxpda.lanczos import largest_eigenvalue
+from proxpda.linalg.lanczos import largest_eigenvalue
 from proxpda.objectives.custom import as_objective
 from proxpda.objectives.design import Features, as_features
 from proxpda.objectives.joint import JointObjective

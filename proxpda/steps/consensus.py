@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from proxpda.arrays import Array
+from proxpda.linalg.subproblem import evaluate, norm
 from proxpda.methods import Method
 from proxpda.objective import Objective
 from proxpda.steps import curvature, low_rank, metric
@@ -12,7 +13,6 @@ from proxpda.steps.base import Control, Neighbourhood, Profile, State
 from proxpda.steps.exact import exact_step
 from proxpda.steps.measures import Measures
 from proxpda.steps.scaled import EDGE_ARRAYS, ScaledRound
-from proxpda.subproblem import evaluate, norm
 
 
 def consensus_profile(objective: Objective) -> Profile:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from proxpda.arrays import Array
 from proxpda.inputs import count, finite_array
+from proxpda.linalg.subproblem import NEWTON_DIM_MAX, Weight
 from proxpda.methods import Method
 from proxpda.steps.base import Control, Neighbourhood, Profile, State
 from proxpda.steps.exact import exact_step
@@ -26,7 +27,6 @@ from proxpda.steps.tuned import (
     moved_to,
     proximal_share,
 )
-from proxpda.subproblem import NEWTON_DIM_MAX, Weight
 
 #: The weight of a row that no agent within earshot uses: it waits, and doesn't push.
 IDLE_WEIGHT = 1e-30

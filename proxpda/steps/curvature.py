@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from proxpda.arrays import Array
+from proxpda.linalg.subproblem import evaluate, norm
 from proxpda.objective import Objective
-from proxpda.subproblem import evaluate, norm
 
 #: A finite difference spans this share of x, which also suits single-precision gradients.
 SPAN = 1e-5

@@ -3,10 +3,10 @@
 import numpy as np
 
 from proxpda.arrays import Array
+from proxpda.linalg.subproblem import Weight, norm, solve_subproblem
 from proxpda.methods import Method
 from proxpda.objective import Objective
 from proxpda.steps.base import Control, State
-from proxpda.subproblem import Weight, norm, solve_subproblem
 
 #: The inexact step cuts its residual to this share, or further where its schedule demands.
 INEXACT_CUT = 0.03

@@ -14,12 +14,12 @@ from numpy.typing import ArrayLike
 from proxpda.arrays import Array
 from proxpda.errors import InputError
 from proxpda.inputs import count, finite_array, magnitude
-from proxpda.lanczos import largest_eigenvalue
+from proxpda.linalg.lanczos import largest_eigenvalue
 from proxpda.methods import Method
 from proxpda.steps.base import Control, Neighbourhood, Profile, State
 from proxpda.steps.codes import CodeSet
 from proxpda.steps.measures import Measures
-from proxpda.steps.misfit import Misfit, misfit_of
+from proxpda.steps.residual import Misfit, misfit_of
 from proxpda.steps.tuned import is_tuned
 
 DEFAULT_TAU = 10.0

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from proxpda.arrays import Array
+from proxpda.linalg.subproblem import Preconditioned, Weight
 from proxpda.objective import Objective
 from proxpda.steps.base import State
 from proxpda.steps.curvature import hessian_diagonal, hessian_times
@@ -21,7 +22,6 @@ from proxpda.steps.metric import (
     made_positive,
     usable,
 )
-from proxpda.subproblem import Preconditioned, Weight
 
 #: The directions in an offer. Each costs a gradient and an iterate's bytes in every refresh.
 RANK = 16

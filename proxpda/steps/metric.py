@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from proxpda.arrays import Array
+from proxpda.linalg.subproblem import Weight
 from proxpda.objective import Objective
 from proxpda.steps.base import State
 from proxpda.steps.curvature import dense_hessian, hessian_diagonal
-from proxpda.subproblem import Weight
 
 #: The values of the knob "metric".
 DIAGONAL, DENSE, LOW_RANK = 1.0, 2.0, 3.0

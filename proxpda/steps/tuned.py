@@ -8,12 +8,12 @@ import math
 import numpy as np
 
 from proxpda.arrays import Array
+from proxpda.linalg.subproblem import evaluate, norm
 from proxpda.methods import Method
 from proxpda.objective import Objective
 from proxpda.steps.base import Control, State
 from proxpda.steps.curvature import SPAN, sharpest_bend
 from proxpda.steps.measures import Measures
-from proxpda.subproblem import evaluate, norm
 
 #: The exact step needs its proximal term only to keep the subproblem strongly convex.
 EXACT_SHARE = 0.01

@@ -12,7 +12,7 @@ from protocol import messages as say
 from protocol.address import Address
 from protocol.faults import FrameFault, Kill
 from protocol.frames import FrameReader, FrameWriter
-from proxmesh.problems import own_source
+from proxmesh.data.problems import own_source
 
 HERE = Address(host="127.0.0.1", port=1)
 FROM_B = FrameWriter("run", 1, "b")

@@ -3,15 +3,16 @@
 import numpy as np
 
 from coordinator.actions import Event, Tell
-from coordinator.brief import Brief
+from coordinator.config import Brief
 from coordinator.journal import Past
 from coordinator.machine import CoordinatorMachine
 from node_service.workload import Workload
 from protocol import messages as say
 from protocol.address import Address
-from proxmesh.problems import own_source
+from proxmesh.data.problems import own_source
+from proxpda.control.plan import Settings
 from proxpda.methods import Method
-from proxpda.pilot.plan import Network, Settings
+from proxpda.network import Network
 from proxpda.steps.measures import MEASURE_COUNT
 
 AGENTS = ("a", "b", "c")

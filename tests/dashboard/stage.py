@@ -12,15 +12,15 @@ from websockets.asyncio.client import connect
 
 from coordinator.status import run_status
 from protocol.security import Credentials
-from proxmesh.dashboard.access import Access
-from proxmesh.dashboard.hosting import hosting
-from proxmesh.dashboard.settings import DashboardSettings
-from proxmesh.job import Job
+from proxmesh.data.job import Job
 from proxmesh.results.folder import RunFolder
-from proxmesh.results.recorder import Recorder
 from proxmesh.runfile import parse
-from proxmesh.sim.simulation import Simulation
-from proxpda.pilot.plan import HISTORY_COLUMNS
+from proxmesh.runtime.recorder import Recorder
+from proxmesh.runtime.serving.dashboard import hosting
+from proxmesh.runtime.sim.simulation import Simulation
+from proxmesh.web.dashboard.access import Access
+from proxmesh.web.dashboard.settings import DashboardSettings
+from proxpda.control.plan import HISTORY_COLUMNS
 from tests.support import PATIENCE
 
 TOKEN = "the agents' secret"

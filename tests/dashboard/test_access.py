@@ -13,7 +13,7 @@ from coordinator.viewers import Gate, token_key
 from protocol.address import Address
 from protocol.handshake import Rejection
 from protocol.security import Credentials
-from proxmesh.dashboard.access import KEY_FILE, URL_VARIABLE
+from proxmesh.web.dashboard.access import KEY_FILE, URL_VARIABLE
 from proxpda.errors import InputError
 from tests.dashboard.stage import TOKEN, Stage, get, heard, viewer
 

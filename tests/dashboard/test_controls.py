@@ -5,7 +5,7 @@ import json
 import pytest
 
 from coordinator.machine import Phase
-from proxmesh.dashboard.controls import Controls, Declined
+from proxmesh.web.dashboard.controls import Controls, Declined
 from tests.dashboard.stage import Stage
 from tests.support import assert_same_bits
 

@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 from websockets.exceptions import InvalidStatus
 
-from proxmesh.dashboard import feed, server
-from proxmesh.dashboard.controls import Controls
-from proxmesh.pages.thinning import curves, telling_rows
+from proxmesh.web.dashboard import feed, server
+from proxmesh.web.dashboard.controls import Controls
+from proxmesh.web.pages.thinning import curves, telling_rows
 from tests.dashboard.stage import Stage, eventually, get, heard, viewer
 
 

@@ -17,10 +17,10 @@ from typer.testing import CliRunner
 import proxmesh
 from protocol.address import Address
 from protocol.security import COORDINATOR_PARTY, Credentials
-from proxmesh.certs import issue_all, party_folder
 from proxmesh.cli import app
-from proxmesh.credentials import read_credentials
-from proxmesh.status import Unanswered, describe_status, fetch_status
+from proxmesh.cli.status import Unanswered, describe_status, fetch_status
+from proxmesh.security.certs import issue_all, party_folder
+from proxmesh.security.credentials import read_credentials
 from proxpda.errors import InputError
 from tests.dashboard.stage import AWKWARD, AWKWARD_PATH, RUN, TOKEN, Stage, fetch, get
 from tests.support import PATIENCE, cli, started, wait_for, write_run

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from proxmesh.readers.tables.samples import read_sample
+from proxmesh.data.tables.samples import read_sample
 
 #: The Abilene backbone, for where the public topologies are absent.
 ABILENE = [

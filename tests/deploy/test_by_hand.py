@@ -9,7 +9,7 @@ import pytest
 import proxmesh
 from protocol.address import Address, bind
 from proxmesh import Result
-from proxmesh.certs import issue_all
+from proxmesh.security.certs import issue_all
 from tests.deploy.runs import hold, write_cancer, write_factory, write_uneven_shards
 from tests.deploy.site import ANYWHERE, SECRET, assert_ends
 from tests.deploy.test_links import has_ipv6

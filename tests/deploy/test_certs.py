@@ -7,8 +7,8 @@ import pytest
 
 from protocol.address import SetupError
 from protocol.security import COORDINATOR_PARTY, agent_party
-from proxmesh.certs import issue_all, party_folder
-from proxmesh.credentials import read_credentials
+from proxmesh.security.certs import issue_all, party_folder
+from proxmesh.security.credentials import read_credentials
 from proxpda.errors import InputError
 from tests.deploy.runs import AWKWARD_IDS
 from tests.support import cli, write_run

@@ -10,8 +10,8 @@ import pytest
 from ruamel.yaml import YAML
 
 from proxmesh.compose.project import write_project
-from proxmesh.job import Job
-from proxmesh.readers.tables import read_table
+from proxmesh.data.job import Job
+from proxmesh.data.tables import read_table
 from proxmesh.runfile import load
 from proxpda.errors import InputError
 from tests.deploy.runs import AWKWARD_IDS, write_cancer, write_factory

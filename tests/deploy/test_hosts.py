@@ -4,7 +4,7 @@ import pytest
 
 import proxmesh
 from proxmesh import Result
-from proxmesh.certs import issue_all
+from proxmesh.security.certs import issue_all
 from tests.deploy.namespaces import SUBNET, hosts
 from tests.deploy.runs import paced, write_uneven_shards
 from tests.deploy.site import assert_ends

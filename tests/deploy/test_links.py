@@ -21,7 +21,7 @@ from protocol.limits import HANDSHAKE_BYTES_MAX
 from protocol.listener import Listener
 from protocol.messages import Neighbour
 from protocol.security import Certificates, Credentials, agent_party
-from proxmesh.certs import issue_all, party_folder
+from proxmesh.security.certs import issue_all, party_folder
 
 A, B, C = map(agent_party, "abc")
 A_TO_B = Claim(A, B, run="run")

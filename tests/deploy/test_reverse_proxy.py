@@ -13,8 +13,8 @@ from protocol.address import Address, Url, bind
 from protocol.dial import DialError, HungUp, Refused, dial
 from protocol.handshake import Claim
 from protocol.security import COORDINATOR_PARTY
-from proxmesh.certs import issue_all
-from proxmesh.credentials import read_credentials
+from proxmesh.security.certs import issue_all
+from proxmesh.security.credentials import read_credentials
 from tests.dashboard.browser import browsing, expect, in_chromium
 from tests.deploy.nginx import CONFIGURATION, Nginx, needs_nginx
 from tests.deploy.runs import paced, write_uneven_shards

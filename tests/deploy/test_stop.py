@@ -16,11 +16,11 @@ from protocol.address import Address
 from protocol.commands import CHALLENGE_HEADER, STOP, command_facts
 from protocol.handshake import PROOF_HEADER, Rejection
 from protocol.security import Credentials
-from proxmesh.certs import issue_all
-from proxmesh.commanding import send_command
-from proxmesh.credentials import read_credentials
-from proxmesh.remote import Answer, Remote, Unanswered
-from proxmesh.status import fetch_status
+from proxmesh.cli.remote import Answer, Remote, Unanswered
+from proxmesh.cli.remote_control import send_command
+from proxmesh.cli.status import fetch_status
+from proxmesh.security.certs import issue_all
+from proxmesh.security.credentials import read_credentials
 from proxpda.errors import InputError
 from tests.dashboard.stage import RUN
 from tests.deploy.runs import paced

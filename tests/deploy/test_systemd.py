@@ -11,7 +11,7 @@ import pytest
 
 import proxmesh
 from proxmesh import Result
-from proxmesh.certs import issue_all
+from proxmesh.security.certs import issue_all
 from tests.deploy.runs import has_event, paced, write_cancer
 from tests.deploy.site import assert_ends
 from tests.support import ROOT, assert_same_bits, events, in_background, wait_for, write_run

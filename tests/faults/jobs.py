@@ -6,8 +6,8 @@ import numpy as np
 import proxmesh
 from proxmesh.api import job_for
 from proxmesh.results.folder import RunFolder
-from proxmesh.results.recorder import Recorder
-from proxmesh.sim.simulation import Simulation
+from proxmesh.runtime.recorder import Recorder
+from proxmesh.runtime.sim.simulation import Simulation
 
 RING_OPTIONS = {"method": "prox-gpda", "tolerance": 0, "max_rounds": 100}
 

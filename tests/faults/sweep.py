@@ -17,7 +17,7 @@ import networkx as nx
 import numpy as np
 
 from proxmesh.api import job_for
-from proxmesh.chaos.sweep import Sweep, untested
+from proxmesh.runtime.chaos.sweep import Sweep, untested
 from proxpda.methods import Method
 from proxpda.steps.factorization import FactorShard
 from tests.faults.jobs import wavy

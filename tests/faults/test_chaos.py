@@ -45,7 +45,7 @@ def test_the_sweep_catches_a_dual_step_applied_twice(monkeypatch, tmp_path):
         return receive(exchange, sender, data)
 
     monkeypatch.setattr(Exchange, "receive", forget_that_it_is_a_duplicate)
-    monkeypatch.setattr("proxmesh.logs.Display.apply", lambda display: None)
+    monkeypatch.setattr("proxmesh.runtime.logs.Display.apply", lambda display: None)
     monkeypatch.setattr("logging.Logger.setLevel", lambda logger, level: None)
     path = small_run(tmp_path)
     swept = CliRunner().invoke(app, ["chaos", str(path), "--seeds", "8"])

@@ -8,7 +8,7 @@ import networkx as nx
 import pytest
 
 import proxmesh
-from protocol.disk import FolderDisk
+from proxhost.storage import FolderDisk
 from tests.faults.jobs import ring, wavy
 from tests.support import assert_same_bits, events
 
@@ -134,7 +134,7 @@ def test_a_converged_run_has_nothing_to_resume(tmp_path):
 
 def test_a_resumed_simulation_counts_the_time_already_spent(tmp_path, monkeypatch):
     ticks = itertools.count()
-    monkeypatch.setattr("proxmesh.sim.simulation.perf_counter", lambda: float(next(ticks)))
+    monkeypatch.setattr("proxmesh.runtime.sim.simulation.perf_counter", lambda: float(next(ticks)))
     first = ring(out=tmp_path)
     second = ring(out=tmp_path, resume=True, max_rounds=120)
     assert 1.1 * first.seconds < second.seconds < 1.5 * first.seconds

@@ -9,7 +9,7 @@ import pytest
 from scipy import sparse, special
 
 from proxpda.errors import InputError
-from proxpda.lanczos import largest_eigenvalue
+from proxpda.linalg.lanczos import largest_eigenvalue
 from proxpda.objectives import (
     Design,
     LeastSquares,

@@ -6,7 +6,7 @@ import pytest
 
 import proxmesh
 from proxmesh.api import job_for
-from proxmesh.chaos.sweep import Sweep
+from proxmesh.runtime.chaos.sweep import Sweep
 from proxpda.objectives import QuadraticForm
 from proxpda.steps.low_rank import RANK, LowRankMetric, contrast
 from proxpda.steps.metric import DAMPING, DIAGONAL, LOW_RANK
@@ -30,7 +30,7 @@ def test_correlated_features_take_few_rounds(method):
 
 
 def test_the_diagonal_alone_would_take_many_more(monkeypatch):
-    monkeypatch.setattr("proxpda.pilot.survey.CONTRAST_MIN", np.inf)
+    monkeypatch.setattr("proxpda.control.constants.CONTRAST_MIN", np.inf)
     assert Lockstep(correlated(4), RING).run(600).status == "max_rounds"
 
 

@@ -6,13 +6,13 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from proxpda.control.auto import AutoBeta
+from proxpda.control.constants import survey
+from proxpda.control.plan import Settings
+from proxpda.control.trend import Window
+from proxpda.linalg.spectrum import DENSE_AGENTS_MAX, spectrum
 from proxpda.methods import Method
 from proxpda.objectives import QuadraticForm
-from proxpda.pilot.auto import AutoBeta
-from proxpda.pilot.plan import Settings
-from proxpda.pilot.survey import survey
-from proxpda.pilot.trend import Window
-from proxpda.spectrum import DENSE_AGENTS_MAX, spectrum
 from proxpda.steps import curvature, metric, profile
 from proxpda.steps.measures import Measures
 from tests.lockstep import Lockstep, network_of
@@ -43,8 +43,8 @@ def test_the_survivors_of_a_loss_solve_their_own_problem(method):
 
 
 def test_with_unit_metrics_and_no_relaxation_the_scaled_round_is_the_papers(monkeypatch):
-    monkeypatch.setattr("proxpda.pilot.auto.RELAXATION", 1.0)
-    monkeypatch.setattr("proxpda.pilot.auto.SUBPROBLEM_CUT", 0.0)
+    monkeypatch.setattr("proxpda.control.auto.RELAXATION", 1.0)
+    monkeypatch.setattr("proxpda.control.auto.SUBPROBLEM_CUT", 0.0)
     monkeypatch.setattr(metric.PlainMetric, "refresh", lambda *_: {"offer": np.eye(2)})
     scaled = Lockstep(cancer(4, columns=2), RING)
     plain = Lockstep(cancer(4, columns=2), RING, beta=scaled.pilot.beta_start)

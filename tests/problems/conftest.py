@@ -3,8 +3,8 @@ from dataclasses import dataclass
 import pytest
 
 from coordinator.pooling import pool
-from proxmesh.problems import public_settings, sources
-from proxmesh.readers.topology import topology_of
+from proxmesh.data.problems import public_settings, sources
+from proxmesh.data.topology import topology_of
 from proxmesh.runfile import parse
 from proxpda.agent import Agent
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 from sklearn.datasets import dump_svmlight_file
 
-from proxmesh.problems import describe_model, row_order
+from proxmesh.data.problems import describe_model, row_order
 from proxpda.errors import InputError
 from proxpda.objectives import Design
 

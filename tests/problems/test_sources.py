@@ -10,7 +10,7 @@ import pytest
 from pydantic import ValidationError
 
 from protocol.summary import Pooled, Summary
-from proxmesh.problems import export_shard, own_source
+from proxmesh.data.problems import export_shard, own_source
 from proxpda.agent import Agent
 from proxpda.errors import InputError
 from proxpda.steps.coupled import CoupledBlock
@@ -147,7 +147,7 @@ def test_a_bad_factory_is_named(boot, name, message):
 
 LIGHT_RUN = """
 import sys
-from proxmesh.check import examine
+from proxmesh.cli.check import examine
 from proxmesh.runfile import parse
 for data in ("sklearn:breast_cancer", "t.csv", "t.libsvm"):
     examine(parse({"topology": "grid:1x2", "problem": {"kind": "logistic", "data": data}}, "."))

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from proxmesh.readers.tables import read_table
+from proxmesh.data.tables import read_table
 from proxmesh.runfile.problem import Reading
 from proxpda.errors import InputError
 

@@ -10,7 +10,7 @@ import pytest
 from scipy import sparse
 from sklearn import datasets
 
-from proxmesh.readers.tables import read_table, samples
+from proxmesh.data.tables import read_table, samples
 from proxmesh.runfile.problem import Reading
 from proxpda.errors import InputError
 

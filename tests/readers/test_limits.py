@@ -13,7 +13,7 @@ import pytest
 CAPPED_CHECK = """
 import json, pathlib, resource, sys
 resource.setrlimit(resource.RLIMIT_AS, (2**29, 2**29))
-from proxmesh.check import examine
+from proxmesh.cli.check import examine
 from proxmesh.runfile import load
 from proxpda.errors import InputError
 

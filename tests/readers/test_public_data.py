@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import proxmesh
-from proxmesh.check import examine
-from proxmesh.readers.topology import topology_of
+from proxmesh.cli.check import examine
+from proxmesh.data.topology import topology_of
 from proxmesh.runfile import parse
 from proxpda.errors import InputError
 

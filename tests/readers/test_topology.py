@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from proxmesh.readers.topology import from_networkx, topology_of
+from proxmesh.data.topology import from_networkx, topology_of
 from proxmesh.runfile import parse
 from proxpda.errors import InputError
 

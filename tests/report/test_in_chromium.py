@@ -1,6 +1,6 @@
 """Reports, opened as files with the network off."""
 
-from proxmesh.report.export import export
+from proxmesh.web.report.export import export
 from tests.dashboard.browser import (
     assert_curves_are_drawn,
     assert_fits_a_phone,

@@ -10,13 +10,13 @@ import numpy as np
 import pytest
 
 import proxmesh
-from proxmesh.report.markup import number
-from proxmesh.report.run import Run
-from proxmesh.report.settings import run_file_text
-from proxmesh.report.single import report_page
-from proxmesh.results import recorder
 from proxmesh.results.events import Timeline, read_events
 from proxmesh.runfile import load
+from proxmesh.runtime import recorder
+from proxmesh.web.report.markup import number
+from proxmesh.web.report.run import Run
+from proxmesh.web.report.settings import run_file_text
+from proxmesh.web.report.single import report_page
 from tests.report.reading import MARKUP, QUADRATIC, Page, simulate, value_of, write_table
 from tests.support import PATIENCE, ROOT, assert_same_bits
 

@@ -5,7 +5,7 @@ import jsonschema
 import pytest
 from ruamel.yaml import YAML
 
-from proxmesh.commands.files import check, init, schema
+from proxmesh.cli.commands.files import check, init, schema
 from proxmesh.runfile import load
 from proxpda.errors import InputError
 

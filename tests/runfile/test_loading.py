@@ -3,11 +3,12 @@ import pickle
 
 import pytest
 
-from proxmesh.readers.topology import topology_of
-from proxmesh.runfile import check_faults, load, parse, parse_options
+from proxmesh.data.job import check_faults
+from proxmesh.data.topology import topology_of
+from proxmesh.runfile import load, parse, parse_options
+from proxpda.control.plan import Schedule, Settings
 from proxpda.errors import InputError
 from proxpda.methods import Method
-from proxpda.pilot.plan import Schedule, Settings
 
 LEAST = "topology: ring:4\nproblem: {kind: logistic}\n"
 FULL = """

@@ -10,13 +10,13 @@ from typer.testing import CliRunner
 
 import proxmesh
 from proxmesh.cli import app
-from proxmesh.job import Job
+from proxmesh.data.job import Job
 from proxmesh.results.folder import RunFolder
-from proxmesh.results.recorder import Recorder
 from proxmesh.results.summary import summary
 from proxmesh.runfile import load
 from proxmesh.runfile.document import read_yaml
-from proxmesh.sim.simulation import Simulation
+from proxmesh.runtime.recorder import Recorder
+from proxmesh.runtime.sim.simulation import Simulation
 from proxpda.errors import InputError
 from tests.dashboard.stage import RUN, fetch
 from tests.deploy.runs import paced, write_uneven_shards
@@ -29,7 +29,7 @@ NO_TOKEN = {"PROXMESH_TOKEN": ""}
 def simulate(tmp_path, monkeypatch):
     """Runs a run file in the working folder, up to a round."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("proxmesh.logs.Display.apply", lambda _: None)
+    monkeypatch.setattr("proxmesh.runtime.logs.Display.apply", lambda _: None)
     write_run(tmp_path, **RUN)
 
     def run(rounds, *more):

@@ -13,7 +13,7 @@ import pytest
 
 import proxmesh
 from proxmesh import InputError, Result
-from proxmesh.backends.starting import START_METHOD_VARIABLE, start_method
+from proxmesh.runtime.backends.starting import START_METHOD_VARIABLE, start_method
 from tests.deploy.runs import hold, paced, write_factory
 from tests.deploy.site import assert_ends
 from tests.namesakes import PROGRAM, write_namesakes, write_program

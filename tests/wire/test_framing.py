@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from websockets.protocol import Protocol, Side
 
-from protocol.framing import Unwrapper, Wrapper
+from protocol.fast_path import Unwrapper, Wrapper
 from protocol.masking import fastest_mask, numpy_mask
 
 SIZES = [0, 1, 125, 126, 127, 65_535, 65_536, 70_001, 2**20 + 1]
@@ -21,7 +21,7 @@ SIDES = [(Side.CLIENT, Side.SERVER), (Side.SERVER, Side.CLIENT)]
 )
 def with_either_mask(request):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("protocol.framing.apply_mask", request.param)
+        patch.setattr("protocol.fast_path.apply_mask", request.param)
         yield
 
 

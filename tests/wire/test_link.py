@@ -9,7 +9,7 @@ from websockets.exceptions import ConnectionClosed
 from websockets.protocol import Side
 from websockets.server import ServerProtocol
 
-from protocol.framing import Wrapper
+from protocol.fast_path import Wrapper
 from protocol.link import Link
 
 BYTES_MAX = 2**20

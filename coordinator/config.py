@@ -1,0 +1,46 @@
+"""All that the coordinator is told about a run. It holds no data."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from xxhash import xxh3_64_hexdigest
+
+from protocol.faults import Fault
+from proxpda.control.plan import Settings
+from proxpda.network import Network
+
+
+@dataclass(frozen=True)
+class Brief:
+    network: Network
+    #: Passed on to the agents.
+    problem: Mapping[str, Any] = field(default_factory=dict)
+    settings: Settings = field(default_factory=Settings)
+    max_rounds: int = 10_000
+    #: The least number of seconds that a round takes.
+    pace: float = 0.0
+    on_loss: Literal["fail", "continue"] = "fail"
+    loss_timeout: float = 60.0
+    join_timeout: float = 120.0
+    checkpoint_seconds: float = 2.0
+    faults: tuple[Fault, ...] = ()
+    seed: int = 0
+    #: Whether people start the agents. One with unusable data is then sent away and may come
+    #: back mended; a launcher's agent never would, so it ends the run.
+    attended: bool = False
+
+    def identity(self) -> dict[str, Any]:
+        """What decides the iterates, and so may not change when a run is resumed."""
+        graph = json.dumps([list(self.network.agents), list(self.network.edges)])
+        beta = self.settings.beta
+        identity = {
+            "topology": xxh3_64_hexdigest(graph.encode()),
+            **{f"problem.{key}": value for key, value in self.problem.items()},
+            "algorithm.name": self.settings.method,
+            "algorithm.beta": getattr(beta, "__dict__", beta),
+            "clock.lease": self.settings.lease,
+            "seed": self.seed,
+        }
+        return dict(json.loads(json.dumps(identity)))

@@ -1,0 +1,47 @@
+"""Make the pilot of each epoch: new, from a commit, or for the survivors of a loss."""
+
+from collections.abc import Collection, Mapping
+from copy import deepcopy
+
+from coordinator.config import Brief
+from coordinator.journal import ClockState, Commit
+from protocol.messages import Share
+from proxpda.control import Pilot
+from proxpda.network import Network
+from proxpda.steps.base import Profile
+
+
+def without(network: Network, lost: Collection[str]) -> Network:
+    """The graph among the survivors."""
+    if not lost:
+        return network
+    kept = [index for index, agent in enumerate(network.agents) if agent not in lost]
+    position = {index: new for new, index in enumerate(kept)}
+    edges = [(position[i], position[j]) for i, j in network.edges if {i, j} <= position.keys()]
+    return Network([network.agents[index] for index in kept], edges)
+
+
+class Pilots:
+    def __init__(self, brief: Brief, shares: Mapping[str, Share]) -> None:
+        self._network = brief.network
+        self._profiles = {agent: Profile(**share.model_dump()) for agent, share in shares.items()}
+        # Copied for each epoch, since a large graph's spectrum takes a while.
+        self._new = Pilot(brief.settings, *self._group(()))
+
+    def restore(
+        self, commit: Commit | None, lost: tuple[str, ...]
+    ) -> tuple[Pilot, ClockState | None]:
+        pilot = deepcopy(self._new)
+        state, lost_then = (commit.clock, commit.lost) if commit else (None, ())
+        if lost_then:
+            pilot.regroup(*self._group(lost_then))
+        if state is not None:
+            pilot.load(deepcopy(state.pilot))
+        if lost != lost_then:
+            pilot.regroup(*self._group(lost))
+            state = state and state.model_copy(update={"planned": ()})
+        return pilot, state
+
+    def _group(self, lost: Collection[str]) -> tuple[list[Profile], Network]:
+        network = without(self._network, lost)
+        return [self._profiles[agent] for agent in network.agents], network

@@ -1,0 +1,181 @@
+"""Reads everything that a run needs, runs nothing, and says what was understood."""
+
+import contextlib
+import logging
+import textwrap
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from protocol.summary import Pooled
+from proxmesh.data.job import check_faults
+from proxmesh.data.problems.dealing import deal, public_settings
+from proxmesh.data.problems.models import require_iterate_size
+from proxmesh.data.topology import topology_of
+from proxmesh.runfile import RunFile
+from proxpda.agent import Agent
+from proxpda.control import Pilot
+from proxpda.errors import InputError, ObjectiveError
+from proxpda.linalg.spectrum import degrees, spectrum
+from proxpda.network import Network
+from proxpda.objectives import check_gradient
+from proxpda.objectives.custom import Custom, Traced
+from proxpda.steps import LocalProblem, profile
+from proxpda.steps.coupled import CoupledBlock
+from proxpda.wording import counted, first_few, listing, quoted
+
+#: Relative to finite differences. A right gradient stays below it even in single precision.
+GRADIENT_ERROR_MAX = 1e-3
+
+_SHARES_SHOWN = 40
+_TEXT_WIDTH = 100
+
+
+def examine(run: RunFile) -> dict[str, Any]:
+    """The findings, as plain JSON values.
+
+    Raises:
+        InputError: the run could not start, or a hand-written gradient is wrong.
+    """
+    topology = topology_of(run)
+    check_faults(run.faults, topology)
+    sources, pooled = deal(run, topology)
+    problem = public_settings(run)
+    profiles, gradient_errors = [], []
+    for index, (name, source) in enumerate(sources.items()):
+        try:
+            local = source.build(problem, Agent(name, index, len(sources), run.seed), pooled)
+            gradient_errors += _gradient_error(local, name, run.seed)
+            profiles.append(own := profile(local))
+        except ObjectiveError as error:
+            raise InputError(f"agent {quoted(name)}: {error}") from error
+        require_iterate_size(max(own.dim, own.shared_dim))
+        if own.shared_dim != profiles[0].shared_dim:
+            size = "a constraint count of" if own.form == "coupled" else "dimension"
+            raise InputError(
+                f"agent {quoted(name)} has {size} "
+                f"{own.shared_dim:,}, but agent {quoted(topology.agents[0])} has "
+                f"{profiles[0].shared_dim:,}; the factory must give all agents the same"
+            )
+    network = Network(topology.agents, topology.edges)
+    pilot = Pilot(run.settings(), profiles, network)
+    constants = [own.lipschitz for own in profiles if own.lipschitz is not None]
+    graph = spectrum(network) if topology.edges else None
+    shares = {name: source.table.rows for name, source in sources.items() if source.table}
+    return {
+        "agents": len(topology.agents),
+        "edges": len(topology.edges),
+        "agent_ids": list(topology.agents),
+        "degree_max": int(degrees(network).max()),
+        "spectral_gap": graph.sigma if graph else None,
+        "laplacian_max": graph.signed_max if graph else None,
+        "kind": run.problem.kind,
+        **_table_findings(pooled),
+        "shares": shares,
+        "dim": max(own.dim for own in profiles),
+        "lipschitz": max(constants) if len(constants) == len(profiles) else None,
+        "gradient_error": max(gradient_errors, default=None),
+        "method": str(pilot.method),
+        "beta_start": pilot.beta_start,
+        "beta_theory": pilot.beta_theory,
+        "faults": len(run.faults),
+    }
+
+
+def _gradient_error(local: LocalProblem, agent: str, seed: int) -> list[float]:
+    """The error of a hand-written gradient, if there is one."""
+    objective = local.objective if isinstance(local, CoupledBlock) else local
+    if not isinstance(objective, Custom) or isinstance(objective, Traced):
+        return []
+    error = check_gradient(objective, seed)
+    if error > GRADIENT_ERROR_MAX:
+        raise InputError(
+            f"agent {quoted(agent)}: gradient(x) disagrees with finite differences of value(x) "
+            f"(relative error {error:.2g}); correct it, or remove it to use autodiff"
+        )
+    return [error]
+
+
+def _table_findings(pooled: Pooled | None) -> dict[str, Any]:
+    if pooled is None:
+        return dict.fromkeys(("rows", "features", "label"))
+    spread = zip(pooled.features, pooled.deviations, strict=False)
+    return {
+        "rows": pooled.rows,
+        "features": len(pooled.features),
+        "columns": list(pooled.features),
+        "constant_columns": [name for name, deviation in spread if deviation == 0],
+        "label": pooled.label,
+        "classes": pooled.classes,
+        "positive": list(pooled.positive),
+    }
+
+
+@contextlib.contextmanager
+def collected_notes() -> Iterator[list[str]]:
+    """Gather the readers' warnings instead of logging them."""
+    notes: list[str] = []
+
+    class Collector(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            notes.append(record.getMessage())
+
+    logger, collector = logging.getLogger("proxmesh"), Collector(logging.WARNING)
+    before = logger.handlers, logger.propagate
+    logger.handlers, logger.propagate = [collector], False
+    try:
+        yield notes
+    finally:
+        logger.handlers, logger.propagate = before
+
+
+def as_text(findings: Mapping[str, Any]) -> str:
+    """The findings for a person to read."""
+    return "\n".join(
+        textwrap.fill(
+            text,
+            _TEXT_WIDTH,
+            initial_indent=f"{topic:<10}",
+            subsequent_indent=" " * 10,
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+        for topic, text in _statements(findings)
+    )
+
+
+def _statements(found: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    graph = f"{counted(found['agents'], 'agent')}, {counted(found['edges'], 'edge')}"
+    if found["edges"]:
+        graph += f", degree up to {found['degree_max']:,}, spectral gap {found['spectral_gap']:.4g}"
+    yield "graph", graph
+    constant = "unknown" if found["lipschitz"] is None else f"{found['lipschitz']:.4g}"
+    unknowns = counted(found["dim"], "unknown")
+    yield "problem", f"{found['kind']}, {unknowns} an agent, Lipschitz constant {constant}"
+    if found["rows"] is not None:
+        yield from _table_statements(found)
+    if found["gradient_error"] is not None:
+        yield "gradient", f"agrees with finite differences to {found['gradient_error']:.1g}"
+    method = f"{found['method']}, starting from β = {found['beta_start']:.4g}"
+    if found["beta_theory"] is not None:
+        method += f" (the paper's bound is {found['beta_theory']:.4g})"
+    yield "method", method
+    if found["faults"]:
+        yield "faults", f"{found['faults']} will be injected"
+    for note in found.get("notes", ()):
+        yield "note", note
+
+
+def _table_statements(found: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    size = f"{counted(found['rows'], 'row')}, {counted(found['features'], 'feature')}"
+    yield "table", f"{size}: {listing(found['columns'], 4)}"
+    if found["constant_columns"]:
+        yield "constant", f"{listing(found['constant_columns'])}, which standardising makes 0"
+    if found["label"] is not None:
+        yield "label", f"column {quoted(found['label'])}"
+    if classes := found["classes"]:
+        counts = [f"{quoted(name)} ({counted(rows, 'row')})" for name, rows in classes.items()]
+        yield "classes", first_few(counts, _SHARES_SHOWN)
+    if found["positive"]:
+        yield "positive", listing(found["positive"])
+    shares = [f"{name}: {rows:,}" for name, rows in found["shares"].items()]
+    yield "shares", f"rows of {first_few(shares, _SHARES_SHOWN)}"

@@ -1,0 +1,77 @@
+"""The commands that write the files of a deployment."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from proxmesh.cli.commands.options import Dashboard, Overrides, RunFileArgument, start_logging
+from proxpda.wording import counted
+
+
+def certs(
+    run_file: RunFileArgument,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For the CA and the folders.")] = Path(
+        "certs"
+    ),
+    days: Annotated[
+        int, typer.Option(metavar="N", min=1, max=3650, help="How long they are valid.")
+    ] = 365,
+    renew: Annotated[
+        bool, typer.Option("--renew", help="Replace valid certificates too. The CA is kept.")
+    ] = False,
+    overrides: Overrides = None,
+) -> None:
+    """Issue a CA, and certificates for the coordinator and each agent, for mutual TLS.
+
+    Example: proxmesh certs run.yaml --out certs
+    """
+    from proxmesh.data.topology import topology_of
+    from proxmesh.runfile import load
+    from proxmesh.security.certs import AUTHORITY_FOLDER, issue_all
+
+    agents = topology_of(load(run_file, overrides or ())).agents
+    issued = issue_all(out, agents, days, renew=renew)
+    kept = len(agents) + 1 - len(issued)
+    typer.echo(f"Issued {counted(len(issued), 'certificate')}, and kept {kept:,}.")
+    for folder in issued:
+        typer.echo(f"  {folder}")
+    typer.echo(
+        "Copy each folder to its owner's machine, and give it there as --certs DIR.\n"
+        f"Keep {out / AUTHORITY_FOLDER} to yourself: its key can issue more."
+    )
+
+
+def compose(
+    run_file: RunFileArgument,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The Compose project's folder.")],
+    overrides: Overrides = None,
+    dashboard: Dashboard = False,
+    include: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE", help="A file beside the factory that it reads; {agent} is the id."
+        ),
+    ] = None,
+    require: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PACKAGE", help="A library that the factory imports."),
+    ] = None,
+) -> None:
+    """Write a Docker Compose project with a container for each agent.
+
+    Example: proxmesh compose run.yaml --out project && cd project && docker-compose up
+    """
+    from proxmesh.compose.project import write_project
+    from proxmesh.runfile import load
+
+    start_logging(quiet=True, as_json=False)
+    run = load(run_file, overrides or ())
+    agents = write_project(
+        run, out, dashboard=dashboard, include=include or (), require=require or ()
+    )
+    typer.echo(
+        f"Wrote a project with a coordinator and {counted(agents, 'agent')}. Start it with:\n"
+        f"  cd {shlex.quote(str(out))} && docker-compose up"
+    )

@@ -1,0 +1,1 @@
+"""Tables and graphs in, as people really have them; each agent's objective out."""

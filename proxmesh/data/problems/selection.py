@@ -1,0 +1,196 @@
+"""Which columns of a table a problem uses, and which rows are fit for it."""
+
+import logging
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from protocol.summary import level_key, name_key
+from proxmesh.data.numerals import is_number
+from proxmesh.data.tables.columns import tidy
+from proxmesh.data.tables.table import Positions, Table
+from proxmesh.runfile.problem import Regression, Supervised, TableProblem
+from proxpda.errors import InputError
+from proxpda.wording import counted, listing, quoted, suggestion
+
+logger = logging.getLogger(__name__)
+
+#: Larger numbers overflow when they are squared and summed.
+MAGNITUDE_MAX = 1e140
+#: A column of only these words is a column of numbers.
+TRUTH = {"false": 0.0, "true": 1.0}
+
+_ID_NAME = re.compile(r"(.*[\W_])?(?i:id)|.*[a-z](Id|ID)|(?i:id[\W_].*|index|unnamed: 0)")
+_ID_ROWS_MIN = 20
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Positions in the table's columns."""
+
+    label: int | None
+    features: list[int]
+    #: The features that hold categories.
+    one_hot: frozenset[int]
+
+
+def roles_of(table: Table, problem: TableProblem) -> Roles:
+    dropped = _find_all(table, problem.drop, "drop")
+    one_hot = _find_all(table, problem.one_hot, "one_hot") - dropped
+    last = len(table.names) - 1
+    label = None
+    if isinstance(problem, Supervised):
+        if table.indexed and problem.label not in (None, "label"):
+            raise InputError(
+                f"{table.origin} is a LIBSVM file, whose rows start with the label; "
+                "remove problem.label"
+            )
+        label = last if problem.label is None else _find(table, problem.label, "label")
+        if label in dropped | one_hot:
+            raise InputError(
+                f"{table.origin}: column {quoted(table.names[label])} is the label, so it can't "
+                "be in problem.drop or problem.one_hot; name the label in problem.label"
+            )
+    elif table.indexed:
+        dropped |= {last}
+    if problem.one_hot and (table.indexed or table.sparse):
+        raise InputError(f"{table.origin} is sparse; problem.one_hot needs a table such as a CSV")
+    features = [index for index in range(last + 1) if index != label and index not in dropped]
+    if not features and not table.indexed:
+        raise InputError(
+            f"{table.origin} has no feature columns: it holds only {listing(table.names)}; "
+            "check problem.drop and problem.delimiter"
+        )
+    return Roles(label, features, one_hot)
+
+
+def _find_all(table: Table, columns: tuple[str | int, ...], key: str) -> frozenset[int]:
+    if columns and table.indexed and all(str(column).isdecimal() for column in columns):
+        indices = set(map(str, columns))  # An index that this shard never uses is no mistake.
+        return frozenset(place for place, name in enumerate(table.names) if name in indices)
+    return frozenset(_find(table, column, key) for column in columns)
+
+
+def _find(table: Table, column: str | int, key: str) -> int:
+    keys = [name_key(name) for name in table.names]
+    wanted = name_key(tidy(str(column)))
+    named = keys.index(wanted) if wanted in keys else None
+    if isinstance(column, int) and -len(keys) <= column < len(keys):
+        if named not in (None, column):
+            raise InputError(
+                f"{table.origin}: {column} in problem.{key} could be a position or the column "
+                f"of that name; write '{column}' or {quoted(table.names[column])}"
+            )
+        return column % len(keys)
+    if named is not None:
+        return named
+    if isinstance(column, int):
+        cure = f"its columns count from 0 to {len(keys) - 1}"
+    elif keys[0] == "0":
+        cure = "it has no header, so give a position, counted from 0"
+    else:
+        cure = suggestion(column, table.names)
+    raise InputError(f"{table.origin} has no column {quoted(column)} (problem.{key}); {cure}")
+
+
+def usable_rows(table: Table, problem: TableProblem) -> Table:
+    """Refuse cells that the problem can't use, and drop the rows that `missing` says to."""
+    roles = roles_of(table, problem)
+    label = [] if roles.label is None else [roles.label]
+    used = np.zeros(len(table.names), bool)
+    used[roles.features + label] = True
+    categorical = roles.one_hot.union([] if isinstance(problem, Regression) else label)
+    for column in table.words:
+        if used[column] and column not in categorical:
+            _require_truth_values(table, column, column == roles.label)
+
+    rows, columns = _cells_where(table, lambda cells: np.abs(cells) > MAGNITUDE_MAX, used)
+    if rows.size:
+        raise InputError(
+            f"{table.where(rows[0], columns[0])}: the number is infinite or beyond "
+            f"{MAGNITUDE_MAX:g}; correct it, or leave the cell empty"
+        )
+    rows, columns = _cells_where(table, np.isnan, used)
+    if rows.size and problem.missing == "error":
+        whole = np.count_nonzero(columns == columns[0]) == table.rows
+        raise InputError(
+            f"{table.where(rows[0], columns[0])}: the value is missing "
+            f"({counted(rows.size, 'cell')} in all); "
+            + ("the whole column is empty, so add it to problem.drop" if whole else _MISSING_CURE)
+        )
+    lost = np.unique(rows if problem.missing == "drop" else rows[columns == roles.label])
+    if lost.size == table.rows:
+        emptiest = table.names[np.bincount(columns).argmax()]
+        raise InputError(
+            f"{table.origin}: every row has a missing value, most often in column "
+            f"{quoted(emptiest)}; add that to problem.drop, or use problem.missing: mean"
+        )
+    if lost.size:
+        what = "value" if problem.missing == "drop" else "label"
+        logger.warning(
+            "%s: dropped %s with a missing %s", table.origin, counted(lost.size, "row"), what
+        )
+    if filled := np.count_nonzero(~np.isin(rows, lost)):
+        logger.warning("%s: column means fill %s", table.origin, counted(int(filled), "empty cell"))
+    table = table.take(np.delete(np.arange(table.rows), lost)) if lost.size else table
+    _warn_of_ids(table, roles)
+    return table
+
+
+_MISSING_CURE = "fill it in, or set problem.missing to `drop` or `mean`"
+
+
+def _cells_where(table: Table, test: Any, used: Any) -> tuple[Positions, Positions]:
+    if table.sparse:
+        entries = np.flatnonzero(test(table.cells.data))
+        rows = np.searchsorted(table.cells.indptr, entries, side="right") - 1
+        columns = table.cells.indices[entries]
+    else:
+        rows, columns = np.nonzero(test(table.cells))
+    return rows[used[columns]], columns[used[columns]]
+
+
+def _require_truth_values(table: Table, column: int, is_label: bool) -> None:
+    words = table.words[column]
+    if all(word.lower() in TRUTH for word in words):
+        return
+    codes = table.column(column)
+    texts = [code for code, word in enumerate(words) if level_key(word)[0]]
+    rows = np.flatnonzero(np.isin(codes, texts))
+    row = int(rows[0]) if rows.size else 0
+    word = words[int(codes[row])]
+    if is_number(word):
+        cure = "the column mixes decimal points and commas; use one, and set problem.decimal"
+    elif rows.size == 1 and row == 0 and table.names[column] == str(column):
+        cure = "correct it or, if this row is the header, set problem.header: true"
+    elif 2 * rows.size < table.rows:
+        cure = "correct it, or leave the cell empty"
+    elif is_label:
+        cure = "name a column of numbers in problem.label, or use kind: logistic or multinomial"
+    else:
+        cure = (
+            "write plain numbers, or name the column in problem.label, problem.drop "
+            "or problem.one_hot"
+        )
+    raise InputError(f"{table.where(row, column)}: {quoted(word)} is not a number; {cure}")
+
+
+def _warn_of_ids(table: Table, roles: Roles) -> None:
+    if table.indexed or table.sparse:
+        return
+    for column in roles.features:
+        values = table.cells[:, column]
+        suspect = bool(_ID_NAME.fullmatch(table.names[column])) and column not in roles.one_hot
+        if not suspect and table.rows >= _ID_ROWS_MIN and not (values[:_ID_ROWS_MIN] % 1).any():
+            counts_up = (np.diff(values) == 1).all()
+            leads = column == 0 and not (values % 1).any()
+            suspect = counts_up or (leads and np.unique(values).size >= 0.9 * table.rows)
+        if suspect:
+            logger.warning(
+                "%s: column %s looks like an id, but is used as a feature; "
+                "to leave it out, add it to problem.drop",
+                table.origin,
+                quoted(table.names[column]),
+            )

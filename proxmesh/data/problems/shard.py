@@ -1,0 +1,206 @@
+"""One agent's rows: their summary, and their matrix of features once summaries are pooled."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from protocol.summary import (
+    LEVELS_MAX,
+    NAME_CHARS_MAX,
+    Pooled,
+    Summary,
+    indicator_name,
+    level_key,
+    name_key,
+    number_text,
+)
+from proxmesh.data.problems.selection import TRUTH, roles_of
+from proxmesh.data.tables.table import Table, better_sparse, from_entries, require_shape
+from proxmesh.runfile.problem import Regression, TableProblem
+from proxpda.arrays import Array
+from proxpda.errors import InputError
+from proxpda.wording import quoted
+
+
+class Shard:
+    """The columns that a problem uses, from a table that `usable_rows` has passed."""
+
+    def __init__(self, table: Table, problem: TableProblem) -> None:
+        self._table, self._problem = table, problem
+        self._roles = roles = roles_of(table, problem)
+        self._numeric = [column for column in roles.features if column not in roles.one_hot]
+
+    def summary(self) -> Summary:
+        table, problem, roles = self._table, self._problem, self._roles
+        names = [table.names[column] for column in roles.features]
+        numeric = [column not in roles.one_hot for column in roles.features]
+        empty, means, squares = moments = np.zeros((3, len(names)))
+        moments[:, numeric] = _moments(self._numbers())
+        categories = {}
+        for place, column in enumerate(roles.features):
+            if column in roles.one_hot:
+                categories[names[place]] = counts = self._counts(column)
+                empty[place] = table.rows - sum(counts.values())
+        classifies = not isinstance(problem, Regression)
+        return Summary(
+            rows=table.rows,
+            columns=tuple(names),
+            indexed=table.indexed,
+            label=None if roles.label is None else table.names[roles.label],
+            classes=self._counts(roles.label) if roles.label is not None and classifies else {},
+            categories=categories,
+            missing={names[place]: int(empty[place]) for place in np.flatnonzero(empty)},
+            means=means.tolist() if problem.standardize or problem.missing == "mean" else (),
+            squares=squares.tolist() if problem.standardize else (),
+        )
+
+    def targets(self, pooled: Pooled) -> Array:
+        """The label's numbers; for a classifier, each row's place among the pooled classes."""
+        label = self._roles.label
+        assert label is not None
+        if isinstance(self._problem, Regression):
+            return self._column(label)
+        levels, codes = self._levels(label)
+        places = {level_key(name): float(place) for place, name in enumerate(pooled.classes)}
+        own = [self._place(places, level_key(level)) for level in levels]
+        return np.asarray(np.take(own, codes))
+
+    def features(self, pooled: Pooled, dense: bool = False) -> Any:
+        """Rows × pooled features, with empty cells filled, but not standardised."""
+        table = self._table
+        places = dict(zip(map(name_key, pooled.features), itertools.count()))
+        keys = (name_key(table.names[column]) for column in self._numeric)
+        columns = np.array([self._place(places, key) for key in keys], dtype=np.intp)
+        numbers = self._numbers()
+        shape = table.rows, len(places)
+        sparse = not dense and (
+            table.sparse or better_sparse(*shape, table.rows * len(self._roles.features))
+        )
+        require_shape(*shape, table.origin, sparse)
+
+        means = np.array(pooled.means) if pooled.means else np.zeros(len(places))
+        parts = [self._indicators(column, pooled, places, means) for column in self._roles.one_hot]
+        if sparse or table.sparse:
+            from scipy.sparse import coo_array
+
+            listed = coo_array(numbers)
+            own = columns[listed.col]
+            parts.append(
+                (listed.row, own, np.where(np.isnan(listed.data), means[own], listed.data))
+            )
+            return from_entries(
+                shape, [np.concatenate(part) for part in zip(*parts, strict=True)], sparse
+            )
+        np.copyto(numbers, means[columns], where=np.isnan(numbers))
+        matrix = np.zeros(shape)
+        matrix[:, columns] = numbers
+        for rows, own, values in parts:
+            matrix[rows, own] = values
+        return matrix
+
+    def _indicators(
+        self, column: int, pooled: Pooled, places: dict[str, int], means: Array
+    ) -> tuple[Any, Any, Any]:
+        """The rows, features and values of a one-hot column; an empty cell gets the shares."""
+        pooled_names = {name_key(name): name for name in pooled.categories}
+        name = self._place(pooled_names, name_key(self._table.names[column]))
+        block = {
+            level_key(level): self._place(places, name_key(indicator_name(name, level)))
+            for level in pooled.categories[name]
+        }
+        levels, codes = self._levels(column)
+        own = np.array([self._place(block, level_key(level)) for level in levels], dtype=np.intp)
+        empty = np.isnan(self._table.column(column))
+        spread = np.tile(list(block.values()), np.count_nonzero(empty))
+        return (
+            np.concatenate([np.flatnonzero(~empty), np.repeat(np.flatnonzero(empty), len(block))]),
+            np.concatenate([own[codes], spread]),
+            np.concatenate([np.ones(len(codes)), means[spread]]),
+        )
+
+    def _place(self, places: dict[Any, Any], key: Any) -> Any:
+        if key not in places:
+            raise InputError(
+                f"{self._table.origin} has a column, class or category that it lacked when the "
+                "run began; restore the file, or start a new run"
+            )
+        return places[key]
+
+    def _column(self, column: int) -> Array:
+        values = self._table.column(column).copy()
+        if words := self._table.words.get(column):
+            filled = ~np.isnan(values)
+            truths = np.array([TRUTH[word.lower()] for word in words])
+            values[filled] = truths[values[filled].astype(np.intp)]
+        return values
+
+    def _numbers(self) -> Any:
+        """A copy of the features that are not one-hot."""
+        table = self._table
+        if table.sparse:
+            numbers = table.cells[:, self._numeric]
+            numbers.data = numbers.data / self._problem.divide_by
+            return numbers
+        numbers = table.cells.take(self._numeric, axis=1)
+        for place, column in enumerate(self._numeric):
+            if column in table.words:
+                numbers[:, place] = self._column(column)
+        numbers /= self._problem.divide_by
+        return numbers
+
+    def _levels(self, column: int) -> tuple[list[str], Any]:
+        """A column's distinct values as text, and the place among them of each filled cell."""
+        table = self._table
+        values = table.column(column)
+        distinct, codes = np.unique(values[~np.isnan(values)], return_inverse=True)
+        where = f"{table.origin}, column {quoted(table.names[column])}"
+        if len(distinct) > LEVELS_MAX:
+            raise InputError(
+                f"{where}: {len(distinct):,} different values are more than the limit of "
+                f"{LEVELS_MAX:,} classes or categories; check problem.label and problem.one_hot"
+            )
+        words = table.words.get(column)
+        levels = [words[int(value)] if words else number_text(value) for value in distinct.tolist()]
+        if any(len(level) > NAME_CHARS_MAX for level in levels):
+            raise InputError(f"{where}: a value is over {NAME_CHARS_MAX:,} characters; shorten it")
+        return levels, codes
+
+    def _counts(self, column: int) -> dict[str, int]:
+        levels, codes = self._levels(column)
+        return dict(zip(levels, np.bincount(codes).tolist(), strict=True))
+
+
+def _moments(numbers: Any) -> Array:
+    """Each column's empty cells, mean and centred squares. It overwrites dense `numbers`.
+
+    Sums are taken from one of the column's own values, so a constant column's are exactly 0.
+    """
+    rows, width = numbers.shape
+    with np.errstate(over="ignore", invalid="ignore"):
+        if isinstance(numbers, np.ndarray):
+            blank = np.isnan(numbers)
+            empty = blank.sum(axis=0)
+            anchor = np.nan_to_num(numbers[blank.argmin(axis=0), np.arange(width)])
+            numbers -= anchor
+            numbers[blank] = 0.0
+            offset = numbers.sum(axis=0) / np.maximum(rows - empty, 1)
+            numbers -= offset
+            numbers[blank] = 0.0
+            squares = np.square(numbers, out=numbers).sum(axis=0)
+        else:
+            blank = np.isnan(numbers.data)
+            columns, values = numbers.indices[~blank], numbers.data[~blank]
+            empty = np.bincount(numbers.indices[blank], minlength=width)
+            zeros = rows - empty - np.bincount(columns, minlength=width)
+            anchor = np.zeros(width)
+            anchor[columns] = values
+            anchor[zeros > 0] = 0.0
+            values = values - anchor[columns]
+            offset = np.bincount(columns, values, width) / np.maximum(rows - empty, 1)
+            squares = np.bincount(columns, (values - offset[columns]) ** 2, width)
+            squares = squares + zeros * offset**2
+    moments = np.array([empty, anchor + offset, squares])
+    if not np.isfinite(moments).all():
+        raise InputError("the features are too large to add up; check problem.divide_by")
+    return moments

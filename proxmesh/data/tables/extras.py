@@ -1,0 +1,118 @@
+"""Parquet files and Excel workbooks, which need optional libraries."""
+
+import importlib
+import io
+import logging
+import re
+import warnings
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from proxmesh.data.rows import Row
+from proxmesh.data.tables.columns import SEPARATOR, assemble
+from proxmesh.data.tables.table import Table, require_shape, row_numbers
+from proxmesh.files.reading import reading, require_plausible_packing
+from proxpda.arrays import Array
+from proxpda.errors import InputError
+from proxpda.wording import listing, quoted, suggestion
+
+if TYPE_CHECKING:
+    from proxmesh.runfile.problem import Reading
+
+logger = logging.getLogger(__name__)
+
+_PANDAS_INDEX = re.compile(r"__index_level_\d+__")
+#: Excel's own limit.
+_SHEET_ROWS_MAX = 2**20
+
+
+def _optional(module: str, extra: str, origin: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(
+            f"{origin} needs an optional reader; run `pip install 'proxmesh[{extra}]'`, "
+            "or save the table as CSV"
+        ) from None
+
+
+def read_parquet(content: bytes, origin: str) -> Table:
+    parquet = _optional("pyarrow.parquet", "parquet", origin)
+    with reading(origin, "Parquet file"):
+        file = parquet.ParquetFile(io.BytesIO(content))
+        stated = file.metadata
+        require_shape(stated.num_rows, stated.num_columns, origin)
+        groups = map(stated.row_group, range(stated.num_row_groups))
+        # Runs of equal values take no room even before compression, so cells count as bytes too.
+        unpacked = max(
+            sum(group.total_byte_size for group in groups), stated.num_rows * stated.num_columns
+        )
+        require_plausible_packing(unpacked, len(content), origin)
+        table = file.read(use_threads=False)
+        kept = [i for i, name in enumerate(table.column_names) if not _PANDAS_INDEX.fullmatch(name)]
+        columns = [_arrow_column(table.column(index)) for index in kept]
+    names = [table.column_names[index] for index in kept]
+    return assemble(origin, names, columns, row_numbers(table.num_rows), "row")
+
+
+def _arrow_column(column: Any) -> str | Array:
+    from pyarrow import types
+
+    if types.is_integer(column.type) or types.is_floating(column.type):
+        numbers: Array = column.cast("float64", safe=False).to_numpy()
+        return numbers
+    return SEPARATOR.join(_text(value).replace(SEPARATOR, " ") for value in column.to_pylist())
+
+
+def workbook_rows(content: bytes, origin: str, options: "Reading") -> Iterator[Row]:
+    """The rows of one sheet, as text. openpyxl parses with defusedxml, so expands no entities."""
+    openpyxl = _optional("openpyxl", "xlsx", origin)
+    with reading(origin, "Excel workbook"), warnings.catch_warnings(action="ignore"):
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        sheets = {sheet.title: sheet for sheet in book.worksheets}
+        if options.sheet is not None and options.sheet not in sheets:
+            raise InputError(
+                f"{origin} has no sheet {quoted(options.sheet)}; "
+                + suggestion(options.sheet, sheets)
+            )
+        titles = [options.sheet] if options.sheet else list(sheets)
+        found = {title: _sheet_rows(sheets[title], origin, options.skip) for title in titles}
+    # A sheet of notes has no two rows of several cells.
+    tables = [
+        title
+        for title, rows in found.items()
+        if options.sheet
+        or (sheets[title].sheet_state == "visible" and sum(len(row[1]) > 1 for row in rows) > 1)
+    ]
+    if len(tables) > 1:
+        raise InputError(
+            f"{origin} has tables on the sheets {listing(tables)}; choose one with problem.sheet"
+        )
+    title = (tables or titles)[0]
+    if others := [other for other, rows in found.items() if rows and other != title]:
+        logger.warning("%s: read the sheet %r, and ignored %s", origin, title, listing(others))
+    width = max((len(cells) for _, cells in found[title]), default=0)
+    require_shape(len(found[title]), width, origin)
+    return ((line, cells + [""] * (width - len(cells))) for line, cells in found[title])
+
+
+def _sheet_rows(sheet: Any, origin: str, skip: int) -> list[Row]:
+    sheet.reset_dimensions()  # Many writers state them wrongly.
+    rows = []
+    for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        if line > _SHEET_ROWS_MAX:
+            raise InputError(f"{origin} has more than the limit of {_SHEET_ROWS_MAX:,} rows")
+        cells = list(map(_text, values))
+        while cells and not cells[-1].strip():
+            cells.pop()
+        if cells and line > skip:
+            rows.append((line, cells))
+            require_shape(len(rows), len(cells), origin)
+    return rows
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, float):
+        # With an exponent, no reader can take the point for a thousands separator.
+        return str(int(value)) if value.is_integer() else f"{value:.16e}"
+    return "" if value is None else str(value)

@@ -1,1 +1,0 @@
-"""Readers of tables and topologies, as people really have them."""

@@ -1,0 +1,1 @@
+"""Carry out a job: the back ends, the life of their processes, and the simulator."""

@@ -1,0 +1,129 @@
+"""The `processes` back end: a coordinator and agents as processes of this machine."""
+
+import os
+import pickle
+import secrets
+import selectors
+import socket
+import subprocess
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+from node_service.machine import Terms
+from node_service.service import Wiring
+from protocol import exits
+from protocol.address import LOOPBACK, Address, bind
+from protocol.faults import Kill, Pause
+from protocol.security import Credentials
+from proxmesh.data.job import Job
+from proxmesh.results.result import Result
+from proxmesh.runtime.backends import Launch
+from proxmesh.runtime.backends.packed import PackedSource
+from proxmesh.runtime.backends.starting import command_for, start_method
+from proxmesh.runtime.backends.supervisor import Orders, main
+from proxmesh.runtime.recorder import StorageError
+from proxmesh.runtime.serving.agents import Participation
+from proxmesh.runtime.serving.coordinator import Coordination
+from proxmesh.runtime.threads import ONE_THREAD
+from proxpda.errors import InputError
+
+#: Up to this many agents get a process each. A spawned one shares no memory with the others.
+_UNPACKED_MAX = {"fork": 64, "spawn": 16}
+_AGENTS_PER_PROCESS = 200
+_POLL_SECONDS = 0.05
+_COMPLAINT_BYTES_MAX = 16_384
+
+
+def launch(launch: Launch) -> Result:
+    job, folder = launch.job, launch.folder
+    assert folder is not None
+    # Loopback is open to every user of the machine.
+    credentials = Credentials(token=secrets.token_urlsafe())
+    anywhere = Address(host=LOOPBACK, port=0)
+    count = len(job.topology.agents)
+    packed = max(os.cpu_count() or 1, -(-count // _AGENTS_PER_PROCESS))
+    unpacked = count <= _UNPACKED_MAX[start_method()]
+    processes = job.options.processes or (count if unpacked else packed)
+    index = {agent: position for position, agent in enumerate(job.topology.agents)}
+    with bind(anywhere) as listening:
+        wiring = Wiring(Address.of(listening), credentials)
+        groups = [
+            [
+                Participation(
+                    Terms(agent, allows_faults=True, alone=len(group) == 1, shares_private=True),
+                    PackedSource(agent, job.sources[agent]),
+                    wiring,
+                    anywhere,
+                    folder.agent_disk(index[agent]),
+                )
+                for agent in group
+            ]
+            for group in pack(job, processes)
+        ]
+        return supervise(launch, listening, credentials, groups)
+
+
+def pack(job: Job, processes: int) -> list[list[str]]:
+    """Deal the agents to processes; the target of a kill or a pause gets an extra one."""
+    targets = {fault.target for fault in job.options.faults if isinstance(fault, Kill | Pause)}
+    agents = job.topology.agents
+    rest = [agent for agent in agents if agent not in targets]
+    count = min(processes, len(rest))
+    shared = [rest[len(rest) * i // count : len(rest) * (i + 1) // count] for i in range(count)]
+    return shared + [[agent] for agent in agents if agent in targets]
+
+
+def supervise(
+    launch: Launch,
+    listening: socket.socket,
+    credentials: Credentials,
+    groups: Sequence[Sequence[Participation]],
+) -> Result:
+    """Run the coordinator, and a process for each group of agents, until the run is over."""
+    folder = launch.folder
+    assert folder is not None
+    assert launch.lock is not None
+    coordination = Coordination(
+        replace(launch.job, sources={}), folder, credentials, launch.display, launch.dashboard
+    )
+    method = start_method()
+    complaints, complain = os.pipe()
+    orders = Orders(coordination, groups, listening.fileno(), complain, method, sys.path)
+    with os.fdopen(complaints, "rb", buffering=0) as pipe, selectors.DefaultSelector() as selector:
+        selector.register(pipe, selectors.EVENT_READ)
+        try:
+            work = pickle.dumps(partial(main, orders))
+            supervisor = subprocess.Popen(
+                command_for(work),
+                stdin=subprocess.PIPE,
+                pass_fds=(listening.fileno(), complain, launch.lock),
+                # Titles must not overwrite what `ps e` shows.
+                env=os.environ | ONE_THREAD | {"SPT_NOENV": "1"},
+            )
+        finally:
+            os.close(complain)
+        assert supervisor.stdin is not None
+        try:
+            # The secret travels in this pipe, and closing it stops the run, as our death would.
+            with suppress(BrokenPipeError), supervisor.stdin:
+                supervisor.stdin.write(work)
+                supervisor.stdin.flush()
+                del work
+                while not launch.stop.is_set() and supervisor.poll() is None:
+                    if selector.select(_POLL_SECONDS):
+                        break
+        finally:
+            supervisor.wait()
+        complaint = pipe.read(_COMPLAINT_BYTES_MAX).decode(errors="replace")
+    if folder.has_result:
+        return Result.load(folder.path)
+    if supervisor.returncode == exits.BAD_INPUT:
+        raise InputError(complaint)
+    if launch.stop.is_set():
+        raise KeyboardInterrupt
+    raise StorageError(
+        complaint or "the run's processes ended without a result; go on with --resume"
+    )

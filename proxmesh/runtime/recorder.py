@@ -1,0 +1,102 @@
+"""Writes down what the coordinator says: its events as they come, and its conclusion."""
+
+import json
+import logging
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from coordinator.actions import Conclusion, Event
+from protocol import exits
+from proxhost.storage import replacing
+from proxmesh.data.job import Job
+from proxmesh.results.assembly import assemble
+from proxmesh.results.events import Entry, Timeline, append_event, read_events
+from proxmesh.results.folder import REPORT_FILE, TOPOLOGY_FILE, RunFolder
+from proxmesh.results.result import FORMAT, Result
+from proxmesh.web.report.run import Run, drawn_part
+from proxmesh.web.report.single import report_page
+from proxpda.errors import InputError
+
+log = logging.getLogger("proxmesh.run")
+
+_WARNINGS = ("warning", "refused", "lost")
+
+
+class StorageError(OSError):
+    """The result could not be written."""
+
+
+class Recorder:
+    def __init__(self, job: Job, folder: RunFolder | None) -> None:
+        self.job, self.folder = job, folder
+        #: Runs a write to the event log; a host with an event loop takes it off that loop.
+        self.write: Callable[[Callable[[], None]], None] = lambda work: work()
+        # After a crash or a resume, the story goes on.
+        self.timeline = Timeline(read_events(folder.path) if folder else ())
+
+    def event(self, event: Event) -> None:
+        entry = {"time": round(time.time(), 3), **asdict(event)}
+        self.timeline.add(entry)
+        if event.kind != "end":  # The command that ran it has the last word.
+            level = logging.WARNING if event.kind in _WARNINGS else logging.INFO
+            fields = {"kind": event.kind, "round": event.round, "agent": event.agent}
+            log.log(level, "%s", event.text, extra={"fields": fields})
+        if self.folder is not None:
+            self.write(partial(_append_if_possible, self.folder.path, entry))
+
+    def conclude(self, conclusion: Conclusion) -> Result:
+        """The result, written to the folder.
+
+        Raises:
+            InputError: the run never began, because of its input. Nothing is written.
+            StorageError: the files could not be written.
+        """
+        if conclusion.finish.exit_status == exits.BAD_INPUT:
+            if self.folder is not None and conclusion.method is not None and not conclusion.rounds:
+                self.folder.records().disk.wipe()  # The mended run can then use the same folder.
+            raise InputError(conclusion.finish.message)
+        result = assemble(self.job, conclusion)
+        if self.folder is None:
+            return result
+        result, topology = replace(result, out=self.folder.path), vars(self.job.topology)
+        try:
+            with replacing(self.folder.path / TOPOLOGY_FILE) as file:
+                file.write(json.dumps({"format": FORMAT, **topology}).encode())
+            self._write_report(result, drawn_part(topology), self.folder.path)
+            _write_result(result, self.folder.path)
+        except OSError as error:
+            raise StorageError(
+                f"the run ended as {result.status}, but its result cannot be written to "
+                f"{self.folder.path}: {error.strerror}; "
+                "make room or make it writable, then use --resume"
+            ) from None
+        return result
+
+    def _write_report(self, result: Result, topology: dict[str, Any], out: Path) -> None:
+        try:
+            page = report_page(Run(out.resolve().name, result, topology, self.timeline))
+            with replacing(out / REPORT_FILE) as file:
+                file.write(page)
+        except Exception as error:  # Whatever is wrong with the report, the result is kept.
+            log.warning("cannot write %s: %s; try `proxmesh report`", out / REPORT_FILE, error)
+
+
+def _append_if_possible(out: Path, entry: Entry) -> None:
+    # A full disk is reported where it matters: by the journal and the result.
+    with suppress(OSError):
+        append_event(out, entry)
+
+
+def _write_result(result: Result, out: Path) -> None:
+    try:
+        result.write(out)
+    except OSError:
+        # On a disk that is nearly full, the report may have taken the result's room.
+        (out / REPORT_FILE).unlink(missing_ok=True)
+        result.write(out)
+        log.warning("left out %s to make room for the result", out / REPORT_FILE)

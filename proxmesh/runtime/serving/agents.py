@@ -1,0 +1,81 @@
+"""Serve the agents of one process."""
+
+import asyncio
+import logging
+import os
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import NoReturn
+
+from node_service.actions import Exit
+from node_service.machine import Terms
+from node_service.service import AgentService, Wiring
+from node_service.standby import Standby
+from node_service.workload import Source
+from protocol import exits
+from protocol.address import Address, bind
+from proxhost.storage import Disk
+from proxmesh.results.own import write_own_result
+from proxmesh.runtime.serving.loop import on_stop_signal, run_loop
+
+log = logging.getLogger(__name__)
+
+#: After a signal, an agent whose step will not return is abandoned.
+_ABANDON_SECONDS = 3.5
+
+
+@dataclass(frozen=True)
+class Participation:
+    """An agent, ready to be served."""
+
+    terms: Terms
+    source: Source
+    wiring: Wiring
+    listen: Address
+    disk: Disk
+    #: Where it writes its own result, if anywhere.
+    out: Path | None = None
+
+
+def serve_agents(
+    participations: Sequence[Participation], on_signal: Callable[[], None] | None = None
+) -> list[Exit]:
+    """Take part with each agent until all have ended. A stop signal calls `on_signal` at once."""
+
+    async def take_part() -> list[Exit]:
+        services = [_service(each) for each in participations]
+        sockets = [bind(each.listen) for each in participations]
+        standby = Standby(services, _abandon)
+        standby.start()
+
+        def stop() -> None:
+            for service in services:
+                service.stop()
+
+        on_stop_signal(stop, at_once=on_signal or _abandon_soon)
+        try:
+            return await asyncio.gather(*map(AgentService.run, services, sockets))
+        finally:
+            standby.stop()
+
+    return run_loop(take_part())
+
+
+def _service(agent: Participation) -> AgentService:
+    keep = None if agent.out is None else partial(write_own_result, agent.out, agent.terms.id)
+    return AgentService(agent.terms, agent.source, agent.wiring, agent.disk, keep)
+
+
+def _abandon_soon() -> None:
+    ending = Exit(exits.INTERRUPTED, "interrupted in the middle of a step")
+    timer = threading.Timer(_ABANDON_SECONDS, _abandon, [ending])
+    timer.daemon = True
+    timer.start()
+
+
+def _abandon(ending: Exit) -> NoReturn:
+    log.info("%s", ending.message)
+    os._exit(ending.status)

@@ -1,0 +1,1 @@
+"""What a browser shows: the report, the dashboard, and what they share."""

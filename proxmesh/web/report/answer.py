@@ -1,0 +1,121 @@
+"""The result itself: a model's coefficients, a dictionary's atoms, or plain x."""
+
+from typing import Any
+
+import numpy as np
+
+from proxmesh.results.result import Result
+from proxmesh.web.report.markup import Markup, card, hint, left_out, number, table, tag
+from proxmesh.web.report.run import Run
+from proxpda.arrays import Array
+from proxpda.wording import counted
+
+_ROWS_MAX = 40
+_CLASSES_MAX = 12
+_BLOCK_ENTRIES_MAX = 6
+_ATOMS_MAX, _ATOM_NUMBERS_MAX = 64, 65_536
+
+
+def answer_card(run: Run) -> Markup:
+    result = run.result
+    if not result.x.size:
+        return card("Result", hint("The run ended before there was one."))
+    if "coefficients" in result.details:
+        return _coefficients(result)
+    if result.x.ndim == 3:
+        return _dictionary(result)
+    if run.problem == "coupled" or result.arrays.keys() & {"offsets", "multipliers"}:
+        return _blocks(result)
+    return _entries(result)
+
+
+def atoms_of(result: Result) -> list[dict[str, Any]]:
+    """The longest atoms of the agents' average dictionary, each scaled to at most 1 in size."""
+    if result.x.ndim != 3 or "coefficients" in result.details:
+        return []
+    atoms = result.x_mean.T
+    lengths = np.hypot.reduce(np.abs(atoms), axis=1)
+    most = min(_ATOMS_MAX, _ATOM_NUMBERS_MAX // atoms.shape[1])
+    return [
+        {
+            "caption": f"{at} · length {number(lengths[at])}",
+            "entries": _relative(atoms[at]).round(3).tolist(),
+        }
+        for at in np.argsort(-lengths, kind="stable")[:most]
+    ]
+
+
+def _card(result: Result, title: str, *children: Markup) -> Markup:
+    return card(title if result.success else f"{title}, not converged", *children)
+
+
+def _dictionary(result: Result) -> Markup:
+    _, features, rank = result.x.shape
+    said = (
+        f"{counted(rank, 'atom')} of {counted(features, 'feature')}, averaged over the agents, "
+        "the longest first. Each is scaled to its largest entry; blue is positive and red negative."
+    )
+    cut = left_out(rank - len(atoms_of(result)), "solution.npz")
+    atoms = tag("div", id="atoms", class_="atoms")
+    return _card(result, "Dictionary atoms", hint(said), atoms, *cut)
+
+
+def _coefficients(result: Result) -> Markup:
+    details = result.details
+    entries, intercept = list(details["coefficients"].items()), details["intercept"]
+    classes = list(intercept)[:_CLASSES_MAX] if isinstance(intercept, dict) else []
+    # Coefficients in the file's units cannot be compared; the solver's own can.
+    own = result.x_mean.reshape(-1, len(intercept) if classes else 1)[: len(entries)]
+    weights = _relative(np.abs(own).max(axis=1) if classes else own[:, 0])
+    strongest = np.argsort(-np.abs(weights), kind="stable")[:_ROWS_MAX]
+
+    def cells(entry: Any) -> list[str]:
+        return [number(entry[name]) for name in classes] if classes else [number(entry, 5)]
+
+    rows = [[entries[at][0], _bar(weights[at]), *cells(entries[at][1])] for at in strongest]
+    rows.append([tag("i", "intercept"), "", *cells(intercept)])
+    label = str(details["label"])
+    if "positive" in details:
+        label += f" = {' or '.join(details['positive'])}"
+    said = (
+        f"They predict {label} from the columns in the file's own units. "
+        "Bars compare the weights after any standardising."
+    )
+    listed = table(["Column", "Weight", *(classes or ["Coefficient"])], rows)
+    cut = left_out(len(entries) - len(strongest), "result.json")
+    if classes and len(intercept) > len(classes):
+        cut.append(hint(f"Of {len(intercept):,} classes, the first {len(classes)} are shown."))
+    return _card(result, "Coefficients", hint(said), listed, *cut)
+
+
+def _blocks(result: Result) -> Markup:
+    def begun(block: Array) -> str:
+        more = ["…"] if block.size > _BLOCK_ENTRIES_MAX else []
+        return ", ".join([*(number(x, 5) for x in block.ravel()[:_BLOCK_ENTRIES_MAX]), *more])
+
+    blocks = list(result.blocks.items())
+    rows = [[agent, begun(block)] for agent, block in blocks[:_ROWS_MAX]]
+    cut = left_out(len(blocks) - len(rows), "solution.npz")
+    return _card(result, "Solution", table(["Agent", "Its block of x"], rows), *cut)
+
+
+def _entries(result: Result) -> Markup:
+    x = result.x_mean.ravel()
+    shown = x[:_ROWS_MAX]
+    rows = [
+        [f"x[{at}]", _bar(size), number(shown[at], 8)] for at, size in enumerate(_relative(shown))
+    ]
+    listed = table(["Entry", "", "Average over the agents"], rows)
+    return _card(result, "Solution", listed, *left_out(len(x) - len(shown), "solution.npz"))
+
+
+def _relative(values: Array) -> Array:
+    finite = np.where(np.isfinite(values), values, 0.0)
+    return finite / (np.abs(finite).max(initial=0.0) or 1.0)
+
+
+def _bar(size: float) -> Markup:
+    """`size` is from −1 to 1."""
+    left, width = f"{50 + 50 * min(size, 0):.1f}%", f"{50 * abs(size):.1f}%"
+    sign = "negative" if size < 0 else "positive"
+    return tag("svg", tag("rect", x=left, width=width, height="100%", rx=2), class_=f"bar {sign}")

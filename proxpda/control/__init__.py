@@ -1,0 +1,5 @@
+"""The choice of β, going back, stopping and diagnosis, from the agents' scalars alone."""
+
+from proxpda.control.controller import Pilot
+
+__all__ = ["Pilot"]

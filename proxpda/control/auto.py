@@ -1,0 +1,121 @@
+"""The rule of `beta: auto`. Every kind of change has a budget, so β ends up constant."""
+
+from dataclasses import dataclass
+
+from proxpda.control.constants import Survey
+from proxpda.control.trend import Window
+
+CUTS_MAX = 60
+RAISES_MAX = 200
+RETREATS_MAX = 10
+#: Retreats in a row, with no sound lease between them.
+STREAK_MAX = 5
+
+#: β rises when `Window.imbalance` is above the first of these, and falls when it is below the
+#: second. A metric has already put β about right, so it takes more to cut it.
+RAISE_ABOVE = 1.5
+CUT_BELOW = 0.5
+METRIC_CUT_BELOW = 0.2
+#: Below this, β is so plainly too large that an earlier blow-up no longer holds it up.
+PARDON_BELOW = 0.1
+#: A gradient step's β stays above this share of `Measures.stiffness`. The safe share is the worst
+#: case, of equally stiff agents on a bipartite graph. The bold one holds until it causes trouble.
+SAFE_SHARE, BOLD_SHARE = 1.05, 0.6
+#: Stiffness costs a gradient, so after the first rounds it is measured once in a period.
+PROBE_ALWAYS_ROUNDS, PROBE_PERIOD = 300, 50
+RELAXATION = 1.6
+#: A proximal weight outweighs the agent's negative curvature about this many times.
+GUARD = 3.0
+#: Negative curvature feeds a swing, so each window of ringing doubles the guard, up to a limit.
+RINGINGS_MAX = 2
+#: The exact step stops at this share of its first residual; more digits save no rounds.
+SUBPROBLEM_CUT = 1e-3
+
+
+@dataclass
+class AutoBeta:
+    beta: float
+    #: `Survey.metric`, which outlives a change of the graph.
+    metric: float
+    #: A blow-up has shown that β must stay above this.
+    floor: float = 0.0
+    #: Whether the floor has been dropped, which happens once: the trouble may have been local.
+    pardoned: bool = False
+    #: The latest `Measures.stiffness`.
+    stiffness: float = 0.0
+    #: After circling, β is not cut before this round.
+    hold_until: int = 0
+    circles: int = 0
+    ringings: int = 0
+    #: Whether β has had to rise again after a cut.
+    overcut: bool = False
+    cuts: int = 0
+    raises: int = 0
+    retreats: int = 0
+    streak: int = 0
+
+    def knobs(self, survey: Survey, rounds: range) -> dict[str, float]:
+        """What the steps do beyond the paper's iteration; never empty."""
+        if survey.method.linearised:
+            crosses = (rounds.stop - 1) // PROBE_PERIOD > (rounds.start - 1) // PROBE_PERIOD
+            return {"probe": float(crosses or rounds.start <= PROBE_ALWAYS_ROUNDS)}
+        if not self.metric:
+            return {"cut": SUBPROBLEM_CUT}
+        # Over-relaxation feeds an oscillation, so each one met halves it.
+        troubles = min(self.circles + self.retreats, 8)
+        return {
+            "cut": SUBPROBLEM_CUT,
+            "metric": self.metric,
+            "relaxation": 1.0 + (RELAXATION - 1.0) / 2**troubles,
+            "guard": GUARD * 2**self.ringings / min(self.beta, survey.beta_auto),
+            "curvature": survey.curvature,
+        }
+
+    def keep_stable(self, stiffness: float) -> None:
+        """Raise β as soon as an agent meets more curvature than it can bear."""
+        self.streak = 0
+        self.stiffness = stiffness or self.stiffness
+        least = stiffness * (BOLD_SHARE if self.cuts and not self.overcut else SAFE_SHARE)
+        if self.beta < 0.95 * least:
+            self._raise_to(1.15 * least)
+
+    def review(self, window: Window, round_: int, survey: Survey) -> None:
+        """Adjust β, or the guard, after a full window."""
+        imbalance = window.imbalance
+        cut_below = METRIC_CUT_BELOW if self.metric else CUT_BELOW
+        factor = min(max(imbalance, 0.25), 4.0) ** 0.7
+        if window.circling:
+            self.circles += 1
+            self.overcut = self.cuts > 0
+            self.hold_until = round_ + window.rounds * 2 ** min(self.circles + 1, 30)
+            self._raise_to(self.beta * max(factor, 2.0))
+        elif imbalance > RAISE_ABOVE:
+            self.overcut = self.cuts > 0
+            self._raise_to(self.beta * factor)
+        elif self.metric and self.ringings < RINGINGS_MAX and window.rings(survey.window_rounds):
+            self.ringings += 1
+        elif window.outrunning:
+            # The multipliers move at a pace set by β, and a cut would leave them further behind.
+            return
+        elif imbalance < cut_below and window.improving and round_ >= self.hold_until:
+            if self.floor and not self.pardoned and imbalance < PARDON_BELOW:
+                self.floor, self.pardoned = 0.0, True
+            stable = self.stiffness * (SAFE_SHARE if self.overcut else BOLD_SHARE)
+            target = max(self.beta * factor, stable, self.floor, survey.beta_floor)
+            if target < 0.85 * self.beta and self.cuts < CUTS_MAX:
+                self.beta, self.cuts = target, self.cuts + 1
+
+    def retreat(self, failed: float) -> bool:
+        """Raise β after a blow-up at `failed`; False once that has been tried enough."""
+        if self.retreats >= RETREATS_MAX or self.streak >= STREAK_MAX:
+            return False
+        self.retreats += 1
+        self.streak += 1
+        self.overcut = self.cuts > 0
+        self.floor = 2.0 * failed
+        self.beta = max(self.beta, failed * 4.0**self.streak)
+        return True
+
+    def _raise_to(self, beta: float) -> None:
+        if self.raises < RAISES_MAX:
+            self.beta, self.raises = beta, self.raises + 1

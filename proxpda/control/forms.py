@@ -1,0 +1,66 @@
+"""What the pilot must know of coupled blocks and factorisation, beyond their measures."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from proxpda.bounds import potential_weight
+from proxpda.errors import InputError
+from proxpda.linalg.spectrum import Spectrum
+from proxpda.steps.base import Profile
+from proxpda.steps.measures import Measures
+
+#: Ax = b has no solution if ‖Aᵀr‖² is below this share of ‖r‖², for rows of unit norm: a
+#: solution would have to lie 100,000 times further away than the residual r is long.
+INFEASIBLE_SHARE = 1e-10
+
+
+def with_bounds(profiles: Sequence[Profile], graph: Spectrum) -> Sequence[Profile]:
+    """The profiles, with the facts for `beta: theory` that depend on all agents and the graph."""
+    if "gram_min" in profiles[0].facts:
+        facts = _coupled_constants(profiles, graph)
+    elif profiles[0].form == "factorization":
+        # Shards of different shapes can have the same number of variables.
+        if len(ranks := sorted({int(p.facts["rank"]) for p in profiles})) > 1:
+            raise InputError(f"the agents' shards have the ranks {ranks}; give all the same `rank`")
+        tau, gamma = (max(p.facts[name] for p in profiles) for name in ("tau", "gamma"))
+        facts = {"beta_theory": factorization_bound(tau, gamma, graph.sigma, graph.signless_max)}
+    else:
+        return profiles
+    return [replace(p, facts=p.facts | facts) for p in profiles]
+
+
+def factorization_bound(tau: float, gamma: float, sigma: float, proximal_norm: float) -> float:
+    """A β that meets (54), with c just above its least value and d = 2.2·c·max(1, τ)."""
+    c, reach = 1.01 * potential_weight(sigma, proximal_norm), max(1.0, tau)
+    d = 2.2 * c * reach
+    first = (c * d + math.sqrt((c * d) ** 2 + 64.0 * (tau**2 + 4.0 * gamma**2) / sigma)) / 2.0
+    return 1.01 * max(first, 8.0 * reach / (sigma * (0.5 - c * reach / d)))
+
+
+def infeasibility(end: Measures) -> str:
+    """Why the constraint cannot be met, if these measures prove it."""
+    if not 0.0 < end.remedy <= INFEASIBLE_SHARE * end.metric_violation:
+        return ""
+    return (
+        f"the constraint is infeasible: its violation cannot fall below {end.violation**0.5:.3g}, "
+        "and the multipliers grow without bound; check that the agents' matrices can reach the "
+        "sum of their targets"
+    )
+
+
+def _coupled_constants(profiles: Sequence[Profile], graph: Spectrum) -> dict[str, float]:
+    """Bounds on σ and ‖BᵀB‖ for the constraint with flows, whose AAᵀ is diag(A_iA_iᵀ) + L₋⊗I.
+
+    With s_i the least eigenvalue of A_iA_iᵀ, splitting a vector into its mean over agents and
+    the rest gives σ ≥ mean(s)·σ(L₋)/(σ(L₋) + mean(s) + max(s)). That is 0, and so no bound,
+    unless some A_i has full row rank.
+    """
+    least = [p.facts["gram_min"] for p in profiles]
+    mean = sum(least) / len(least)
+    # BᵀB ⪯ G/β, and d_i + d_j ≤ 2·max d ≤ 2·λ_max(L₋).
+    blocks = 2.0 * max(p.facts["gram_max"] for p in profiles) + 1.0
+    return {
+        "sigma": mean * graph.sigma / (graph.sigma + mean + max(least)),
+        "proximal_norm": max(blocks, 4.0 * graph.signed_max),
+    }

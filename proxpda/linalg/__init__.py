@@ -1,0 +1,1 @@
+"""Eigenvalues, the spectra of graphs, and the solver of the local subproblem."""
