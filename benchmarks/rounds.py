@@ -14,7 +14,7 @@ from benchmarks import baselines, rounds_plot
 from benchmarks.baselines import TARGET, StackedLogistic
 from benchmarks.runs import PUBLIC_DATA
 from proxpda.objectives import Logistic, Penalty
-from tests.lockstep import Lockstep
+from tests.proxpda.lockstep import Lockstep
 
 TABLES, GRAPHS = ("heart_scale", "wdbc.csv"), ("Abilene", "Geant2012")
 OURS, EXTRA, TRACKING = "proxmesh, default", "EXTRA, tuned", "gradient tracking, tuned"

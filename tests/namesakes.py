@@ -1,6 +1,6 @@
 """A user's own files that happen to be called like modules that proxmesh imports."""
 
-from tests.deploy.runs import SHAPES
+from tests.system.deploy.runs import SHAPES
 
 NAMES = ("signal", "select", "secrets", "random", "protocol", "coordinator", "websockets")
 

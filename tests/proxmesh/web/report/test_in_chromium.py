@@ -1,0 +1,56 @@
+"""Reports, opened as files with the network off."""
+
+from proxmesh.web.report.export import export
+from tests.proxmesh.web.browser import (
+    assert_curves_are_drawn,
+    assert_fits_a_phone,
+    browsing,
+    expect,
+    in_chromium,
+)
+from tests.proxmesh.web.dashboard.stage import AWKWARD, AWKWARD_PATH
+from tests.proxmesh.web.report.reading import simulate, write_table
+
+pytestmark = in_chromium
+
+SHORT = {"tolerance": 0, "max_rounds": 40}
+
+
+async def test_reports_draw_themselves_offline(tmp_path):
+    data = write_table(tmp_path / "t.csv", [f"c{at}" for at in range(24)], lambda x: x[:, 0])
+    simulate(
+        tmp_path / "struck",
+        topology=AWKWARD_PATH,
+        problem={"kind": "factorization", "data": data, "rank": 3},
+        faults=[
+            {"kind": "kill", "target": AWKWARD[0], "at_round": 15, "restart_after": 1},
+            {"kind": "cut", "edges": [AWKWARD[1:3]], "at_round": 25, "seconds": 1},
+        ],
+        stop=SHORT,
+    )
+    simulate(tmp_path / "diverged", algorithm={"name": "prox-gpda", "beta": 1e-9})
+    both = export([tmp_path / "struck", tmp_path / "diverged"], tmp_path / "both.html", ())
+
+    async with browsing() as page:
+        await page.context.set_offline(True)
+
+        async def look_at(path):
+            await page.goto(path.as_uri())
+            await assert_curves_are_drawn(page)
+            await assert_fits_a_phone(page)
+            assert await page.locator("main img").count() == 0
+
+        await look_at(tmp_path / "struck" / "report.html")
+        await expect(page.locator("#atoms canvas")).to_have_count(3)
+        await expect(page.locator("#network circle[data-agent]")).to_have_count(4)
+        await expect(page.locator("#network circle[data-tone=kill]")).to_have_text(AWKWARD[0])
+        await expect(page.locator("#key span")).to_have_text(["kill", "link cut"])
+        await expect(page.locator("#charts .key span")).to_have_text(["kill", "recovery", "cut"])
+        await expect(page.locator("#events [data-kind=kill]")).to_contain_text(AWKWARD[0])
+
+        await look_at(tmp_path / "diverged" / "report.html")
+        await page.get_by_role("button", name="Log rounds").click()
+        await assert_curves_are_drawn(page)
+
+        await look_at(both)
+        await expect(page.locator("[data-figure=gap] .readout b")).to_have_count(2)
