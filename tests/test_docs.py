@@ -16,10 +16,10 @@ import typer
 from proxmesh.cli import app
 from tests.support import ROOT, call, in_background, wait_for, write_run
 
-PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md"))]
 #: Pages whose shell blocks end by themselves. Those for Docker and Ray are run in
 #: tests/system/deploy.
-RUNNABLE = ("tutorial", "deployment", "faults", "forms", "objectives", "report", "run-file")
+RUNNABLE = ("first-run", "deployment", "faults", "forms", "objectives", "report", "run-file")
 WITH_PROXMESH = os.environ | {
     "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 }
@@ -101,7 +101,7 @@ def test_links_lead_to_a_file_and_a_heading(page):
 
 def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text()
-    assert [page.name for page in PAGES[2:] if f"(docs/{page.name})" not in readme] == []
+    assert [page.name for page in PAGES[2:] if f"({page.relative_to(ROOT)})" not in readme] == []
 
 
 @pages(filter(source_files, PAGES))
@@ -150,8 +150,8 @@ def test_shell_blocks_run(page, folder, on_loopback):
 
 @pytest.mark.slow
 def test_shell_blocks_that_stay_up(folder, on_loopback):
-    staying, behind_proxy = blocks(ROOT / "docs" / "dashboard.md", "sh")
-    (status,) = blocks(ROOT / "docs" / "operating.md", "sh")
+    staying, behind_proxy = blocks(ROOT / "docs/how-to/dashboard.md", "sh")
+    (status,) = blocks(ROOT / "docs/how-to/operating.md", "sh")
     with in_background("bash", "-ec", staying, env=WITH_PROXMESH, cwd=folder) as run:
         wait_for(lambda: "the dashboard stays up" in run.output, "the run to end")
     coordinating = on_loopback(f"{behind_proxy.strip()} --listen 127.0.0.1:7700")

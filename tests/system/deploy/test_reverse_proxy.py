@@ -1,4 +1,4 @@
-"""A run behind a real nginx, set up as docs/reverse-proxy.md says."""
+"""A run behind a real nginx, set up as docs/how-to/reverse-proxy.md says."""
 
 import asyncio
 import json

@@ -23,7 +23,7 @@ SITES = {"north": slice(0, 300), "south": slice(300, None)}
 
 def units():
     """The agent's and the coordinator's, with proxmesh installed where it is here."""
-    page = (ROOT / "docs" / "deployment.md").read_text().replace("\\\n", "")
+    page = (ROOT / "docs/how-to/deployment.md").read_text().replace("\\\n", "")
     page = page.replace("/opt/proxmesh/bin", str(Path(sys.executable).parent))
     agent, differences = re.findall(r"^```ini\n(.*?)^```", page, re.M | re.S)
     coordinator = agent.replace("agent-%i", "coordinator").replace("agent %i", "coordinator")
