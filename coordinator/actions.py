@@ -29,7 +29,7 @@ class WriteTally:
 
 
 @dataclass(slots=True)
-class Suffer:
+class InjectFault:
     fault: Kill | Pause
 
 
@@ -65,4 +65,4 @@ class Conclusion:
     seconds: float
 
 
-Action = Tell | WriteJournal | WriteTally | Suffer | Event | Conclusion
+Action = Tell | WriteJournal | WriteTally | InjectFault | Event | Conclusion

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from xxhash import xxh3_64_intdigest
 
-from coordinator.config import Brief
+from coordinator.config import RunConfig
 from coordinator.journal import Journal, Member
 from coordinator.roster import agents_named
 from protocol.messages import Share
@@ -20,7 +20,7 @@ _FACT_TOLERANCE = 1e-6
 _ROUGH_FACTS = frozenset({"contrast"})
 
 
-class Misfit(InputError):
+class AgentRejected(InputError):
     """One agent cannot take part as it is; the others are not at fault."""
 
 
@@ -45,7 +45,7 @@ def check_agreement(shares: Mapping[str, Share]) -> None:
 def check_same_summary(agent: str, member: Member, summary: Summary | None) -> None:
     if summary_checksum(summary) != member.summary_checksum:
         shape = "no table" if summary is None else f"{summary.rows} × {len(summary.columns)}"
-        raise Misfit(
+        raise AgentRejected(
             f"agent {agent!r} has other rows or another dimension ({shape}) than when the run "
             f"began; {_SAME_DATA}"
         )
@@ -54,7 +54,7 @@ def check_same_summary(agent: str, member: Member, summary: Summary | None) -> N
 def check_same_share(agent: str, member: Member, share: Share) -> None:
     was = member.share
     if (share.form, share.dim, share.shared_dim) != (was.form, was.dim, was.shared_dim):
-        raise Misfit(
+        raise AgentRejected(
             f"agent {agent!r} has dimension {share.dim}, and had {was.dim} when the run began; "
             f"{_SAME_DATA}"
         )
@@ -63,11 +63,13 @@ def check_same_share(agent: str, member: Member, share: Share) -> None:
     pairs = [(share.facts[name], was.facts[name]) for name in names]
     pairs.append((share.lipschitz or 0.0, was.lipschitz or 0.0))
     if not all(math.isclose(now, then, rel_tol=_FACT_TOLERANCE) for now, then in pairs):
-        raise Misfit(f"agent {agent!r} has another objective than when the run began; {_SAME_DATA}")
+        raise AgentRejected(
+            f"agent {agent!r} has another objective than when the run began; {_SAME_DATA}"
+        )
 
 
-def check_same_run(brief: Brief, journal: Journal) -> None:
-    now = brief.identity()
+def check_same_run(config: RunConfig, journal: Journal) -> None:
+    now = config.identity()
     # A key that the journal lacks is newer than the journal, and cannot have been set then.
     changed = [key for key, then in journal.identity.items() if now.get(key) != then]
     if changed:

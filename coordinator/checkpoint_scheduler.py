@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from coordinator.clock import RoundClock
 from coordinator.journal import Commit, history_checksum
-from coordinator.roster import Seat
+from coordinator.roster import AgentRecord
 from protocol.messages import Save
 from proxpda.arrays import Array
 
@@ -14,7 +14,7 @@ _COMMITS_KEPT = 2
 _WRITING_SHARE = 0.1
 
 
-class Checkpointing:
+class CheckpointScheduler:
     """One checkpoint is under way at a time. Its timing cannot change the iterates."""
 
     def __init__(self, every_seconds: float, commits: tuple[Commit, ...]) -> None:
@@ -63,15 +63,15 @@ class Checkpointing:
         retain = tuple(sorted({commit.tag for commit in needed}))
         return Save(tag=tag, round=clock.judged, states=clock.needed(), retain=retain)
 
-    def saved(self, seat: Seat, tag: str, *, written: bool, now: float) -> bool:
+    def saved(self, record: AgentRecord, tag: str, *, written: bool, now: float) -> bool:
         """Note one agent's answer. Returns whether that made a new commit."""
         if self._pending is None or tag != self._pending.tag:
             return False
-        self._awaited.discard(seat.id)
+        self._awaited.discard(record.id)
         self._spoilt |= not written
         if written:
-            seat.checkpoints &= {commit.tag for commit in self.commits}
-            seat.checkpoints.add(tag)
+            record.checkpoints &= {commit.tag for commit in self.commits}
+            record.checkpoints.add(tag)
         if self._awaited:
             return False
         commit, self._pending = self._pending, None
@@ -84,9 +84,9 @@ class Checkpointing:
     def abandon(self) -> None:
         self._pending = None
 
-    def go_back(self, seats: Iterable[Seat], max_rounds: int) -> Commit | None:
+    def go_back(self, records: Iterable[AgentRecord], max_rounds: int) -> Commit | None:
         """The newest commit that all hold; the later ones are forgotten. None is round 0."""
-        held = set.intersection(*(seat.checkpoints for seat in seats))
+        held = set.intersection(*(record.checkpoints for record in records))
         self.commits = tuple(
             commit
             for commit in self.commits

@@ -11,7 +11,7 @@ from coordinator.journal import ClockState
 from protocol.codec import DecodeError
 from protocol.messages import Lease, Report, Status
 from proxpda.arrays import Array
-from proxpda.control import Pilot
+from proxpda.control import Controller
 from proxpda.control.plan import Plan
 from proxpda.steps.measures import MEASURE_COUNT
 
@@ -25,7 +25,7 @@ class RoundClock:
 
     def __init__(
         self,
-        pilot: Pilot,
+        controller: Controller,
         agents: Sequence[str],
         history: History,
         *,
@@ -33,7 +33,7 @@ class RoundClock:
         max_rounds: int,
         state: ClockState | None = None,
     ) -> None:
-        self.pilot = pilot
+        self.controller = controller
         #: The end of the last lease judged, and of the last that can be the result.
         self.judged, self.sound = (state.judged, state.sound) if state else (0, 0)
         self.ending: tuple[Status, str] | None = None
@@ -63,7 +63,7 @@ class RoundClock:
             first=plan.first,
             betas=plan.betas,
             base=plan.base,
-            knobs=plan.knobs,
+            step_options=plan.step_options,
             judged=self.judged,
             keep=self.needed(),
         )
@@ -86,7 +86,7 @@ class RoundClock:
             return False
         del self._open[plan.last]
         self.resumable = self._planned.popleft().last == plan.last
-        judgement = self.pilot.judge(plan, reports)
+        judgement = self.controller.judge(plan, reports)
         self._history.extend(judgement.history)
         self.judged = plan.last
         if judgement.sound:
@@ -98,9 +98,9 @@ class RoundClock:
 
     def _plan_ahead(self) -> None:
         while self.resumable and len(self._planned) < self._depth:
-            self._planned.append(self.pilot.plan())
+            self._planned.append(self.controller.plan())
         if self.ending is None and self.judged >= self._max_rounds:
-            self.ending = "max_rounds", self.pilot.explain_limit()
+            self.ending = "max_rounds", self.controller.explain_limit()
 
     @property
     def next_end(self) -> int:
@@ -110,12 +110,12 @@ class RoundClock:
     def needed(self) -> tuple[int, ...]:
         """The judged lease ends whose states the agents must still hold."""
         bases = {plan.base for plan in self._planned if plan.base <= self.judged}
-        return tuple(sorted({self.judged, self.sound, *self.pilot.anchors, *bases}))
+        return tuple(sorted({self.judged, self.sound, *self.controller.anchors, *bases}))
 
     def dump(self) -> ClockState:
         return ClockState(
             judged=self.judged,
             sound=self.sound,
             planned=tuple(self._planned),
-            pilot=self.pilot.dump(),
+            controller=self.controller.dump(),
         )

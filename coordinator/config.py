@@ -13,7 +13,7 @@ from proxpda.network import Network
 
 
 @dataclass(frozen=True)
-class Brief:
+class RunConfig:
     network: Network
     #: Passed on to the agents.
     problem: Mapping[str, Any] = field(default_factory=dict)

@@ -1,12 +1,12 @@
-"""Make the pilot of each epoch: new, from a commit, or for the survivors of a loss."""
+"""Make the controller of each epoch: new, from a commit, or for the survivors of a loss."""
 
 from collections.abc import Collection, Mapping
 from copy import deepcopy
 
-from coordinator.config import Brief
+from coordinator.config import RunConfig
 from coordinator.journal import ClockState, Commit
 from protocol.messages import Share
-from proxpda.control import Pilot
+from proxpda.control import Controller
 from proxpda.network import Network
 from proxpda.steps.base import Profile
 
@@ -21,26 +21,26 @@ def without(network: Network, lost: Collection[str]) -> Network:
     return Network([network.agents[index] for index in kept], edges)
 
 
-class Pilots:
-    def __init__(self, brief: Brief, shares: Mapping[str, Share]) -> None:
-        self._network = brief.network
+class ControllerFactory:
+    def __init__(self, config: RunConfig, shares: Mapping[str, Share]) -> None:
+        self._network = config.network
         self._profiles = {agent: Profile(**share.model_dump()) for agent, share in shares.items()}
         # Copied for each epoch, since a large graph's spectrum takes a while.
-        self._new = Pilot(brief.settings, *self._group(()))
+        self._new = Controller(config.settings, *self._group(()))
 
     def restore(
         self, commit: Commit | None, lost: tuple[str, ...]
-    ) -> tuple[Pilot, ClockState | None]:
-        pilot = deepcopy(self._new)
+    ) -> tuple[Controller, ClockState | None]:
+        controller = deepcopy(self._new)
         state, lost_then = (commit.clock, commit.lost) if commit else (None, ())
         if lost_then:
-            pilot.regroup(*self._group(lost_then))
+            controller.regroup(*self._group(lost_then))
         if state is not None:
-            pilot.load(deepcopy(state.pilot))
+            controller.load(deepcopy(state.controller))
         if lost != lost_then:
-            pilot.regroup(*self._group(lost))
+            controller.regroup(*self._group(lost))
             state = state and state.model_copy(update={"planned": ()})
-        return pilot, state
+        return controller, state
 
     def _group(self, lost: Collection[str]) -> tuple[list[Profile], Network]:
         network = without(self._network, lost)

@@ -4,17 +4,17 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 
-from coordinator.actions import Action, Event, Suffer, Tell, WriteTally
+from coordinator.actions import Action, Event, InjectFault, Tell, WriteTally
 from coordinator.journal import Tally
 from coordinator.roster import Roster
 from protocol.faults import COORDINATOR, Cut, Delay, Fault, FrameFault, Kill, Pause
-from protocol.messages import Disturb, Fire, FrameFaultKind
+from protocol.messages import Fire, FrameFaultKind, SetFrameFaults
 
 #: Frame faults are logged in sums, at most this often.
 _LOG_SECONDS = 2.0
 
 
-class Saboteur:
+class FaultScheduler:
     def __init__(self, faults: tuple[Fault, ...], roster: Roster, tally: Tally) -> None:
         self.counts = Counter(tally.counts)
         self.restarts = tally.restarts
@@ -46,7 +46,7 @@ class Saboteur:
         )
 
     def disturbance(self) -> list[Action]:
-        message = Disturb(faults=tuple(self._frame_faults))
+        message = SetFrameFaults(faults=tuple(self._frame_faults))
         return [Tell(self._roster.connected(), message)]
 
     def triggers(self) -> dict[str, dict[int, int]]:
@@ -109,8 +109,8 @@ class Saboteur:
             return (fault.target,) if fault.target in active else ()
         return tuple(
             name
-            for name, seat in active.items()
-            if any(fault.covers(name, other) for other in seat.neighbours)
+            for name, record in active.items()
+            if any(fault.covers(name, other) for other in record.neighbours)
         )
 
     def _fire(self, fault: Cut | Pause | Kill, number: int | None, round_: int) -> list[Action]:
@@ -131,7 +131,7 @@ class Saboteur:
             else:
                 self.down[fault.target] = math.inf if seconds is None else seconds
         event = Event(fault.kind, round_, text, None if own else fault.target)
-        return [WriteTally(self.tally(stay_down)), event, Suffer(fault) if own else fire]
+        return [WriteTally(self.tally(stay_down)), event, InjectFault(fault) if own else fire]
 
 
 def _scope(fault: Cut | FrameFault | Delay) -> str:

@@ -8,7 +8,7 @@ from functools import partial
 
 from coordinator import actions as do
 from coordinator.actions import Action
-from coordinator.journal import Records
+from coordinator.journal import JournalStore
 from coordinator.machine import CoordinatorMachine
 from protocol.codec import Bytes, DecodeError
 from protocol.messages import FROM_AGENT, TO_AGENT
@@ -17,8 +17,8 @@ log = logging.getLogger(__name__)
 
 
 class CoordinatorHost(ABC):
-    def __init__(self, machine: CoordinatorMachine, records: Records) -> None:
-        self.machine, self.records = machine, records
+    def __init__(self, machine: CoordinatorMachine, journal_store: JournalStore) -> None:
+        self.machine, self.journal_store = machine, journal_store
         self._logged_round = 0
 
     def on_message(self, agent: str, data: Bytes) -> None:
@@ -37,10 +37,10 @@ class CoordinatorHost(ABC):
                 for agent in action.to:
                     self.tell(agent, data)
             elif isinstance(action, do.WriteJournal):
-                write = partial(self.records.write, action.journal, action.history)
+                write = partial(self.journal_store.write, action.journal, action.history)
                 self.in_background(write, lambda error: self.perform(self.machine.journaled(error)))
             elif isinstance(action, do.WriteTally):
-                self.in_background(partial(self.records.write_tally, action.tally), _warn)
+                self.in_background(partial(self.journal_store.write_tally, action.tally), _warn)
             elif isinstance(action, do.Event):
                 self.act(self._in_order(action))
             else:
@@ -57,7 +57,7 @@ class CoordinatorHost(ABC):
     def in_background(
         self, work: Callable[[], str | None], done: Callable[[str | None], None]
     ) -> None:
-        """Do disk work in the order given. It must be done before a `Suffer` or the result."""
+        """Do disk work in the order given. It must be done before a `InjectFault` or the result."""
 
     @abstractmethod
     def now(self) -> float: ...
@@ -69,7 +69,7 @@ class CoordinatorHost(ABC):
     def hang_up(self, agent: str) -> None: ...
 
     @abstractmethod
-    def act(self, action: do.Suffer | do.Event | do.Conclusion) -> None: ...
+    def act(self, action: do.InjectFault | do.Event | do.Conclusion) -> None: ...
 
 
 def _warn(error: str | None) -> None:

@@ -10,7 +10,7 @@ from xxhash import xxh3_64_intdigest
 from coordinator.history import WIDTH
 from protocol.codec import FLOAT, DecodeError, Format, VersionError
 from protocol.messages import Count, Share, Tag
-from protocol.model import AgentId, Model
+from protocol.model import AgentId, FrozenModel
 from protocol.summary import Pooled
 from proxhost.storage import Disk
 from proxpda.arrays import Array
@@ -26,14 +26,14 @@ _TALLY = "tally"
 _CRASHES = "crashes"
 
 
-class ClockState(Model):
+class ClockState(FrozenModel):
     judged: Count
     sound: Count
     planned: tuple[Plan, ...]
-    pilot: dict[str, Any]
+    controller: dict[str, Any]
 
 
-class Commit(Model):
+class Commit(FrozenModel):
     """A checkpoint that every agent has written, and the clock that goes with it."""
 
     tag: Tag
@@ -42,15 +42,15 @@ class Commit(Model):
     history_checksum: int
 
 
-class Member(Model):
+class Member(FrozenModel):
     """What an agent brought to the run; it must bring the same when it returns."""
 
     summary_checksum: int
     share: Share
-    life: Tag
+    incarnation: Tag
 
 
-class Journal(Model):
+class Journal(FrozenModel):
     run: Tag
     serial: Count
     epoch: Count
@@ -63,7 +63,7 @@ class Journal(Model):
     seconds: float
 
 
-class Tally(Model):
+class Tally(FrozenModel):
     """The faults so far. It is kept apart from the journal, as a wipe must not fire twice."""
 
     fired: tuple[Count, ...] = ()
@@ -75,7 +75,7 @@ class Tally(Model):
     stay_down: float = 0.0
 
 
-class Crashes(Model):
+class Crashes(FrozenModel):
     """How often the coordinator has crashed since it had a checkpoint of a new round."""
 
     checkpoint_round: Count = 0
@@ -103,7 +103,7 @@ class Past:
     damaged: list[str] = field(default_factory=list)
 
 
-class Records:
+class JournalStore:
     """The journal and history on one disk, and the tally on another."""
 
     def __init__(self, disk: Disk, tally_disk: Disk) -> None:

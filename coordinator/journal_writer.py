@@ -2,16 +2,21 @@
 
 from coordinator.actions import Action, Event, WriteJournal, WriteTally
 from coordinator.bootstrap import Bootstrap
-from coordinator.config import Brief
+from coordinator.config import RunConfig
 from coordinator.history import History
 from coordinator.journal import Commit, Journal, Tally
 
 
-class Scribe:
+class JournalWriter:
     def __init__(
-        self, brief: Brief, run: str, bootstrap: Bootstrap, history: History, last: Journal | None
+        self,
+        config: RunConfig,
+        run: str,
+        bootstrap: Bootstrap,
+        history: History,
+        last: Journal | None,
     ) -> None:
-        self._identity, self._run = brief.identity(), run
+        self._identity, self._run = config.identity(), run
         self._bootstrap, self._history = bootstrap, history
         self._serial = last.serial if last else 0
         self._seconds_before = last.seconds if last else 0.0

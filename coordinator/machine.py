@@ -12,11 +12,11 @@ This module hands each event to the function in `coordinator.phases` that deals 
 from collections.abc import Mapping
 
 from coordinator.actions import Action, Event, Tell, WriteTally
-from coordinator.config import Brief
+from coordinator.config import RunConfig
 from coordinator.journal import Crashes, Past
 from coordinator.phases import collecting, gathering, recovering, running, saving
 from coordinator.phases.collecting import RESUMABLE
-from coordinator.roster import Seat, Stage
+from coordinator.roster import AgentRecord, Stage
 from coordinator.state import TICK_SECONDS, Phase, RunState
 from protocol import messages as say
 from protocol.faults import COORDINATOR, Fault
@@ -26,15 +26,17 @@ __all__ = ["TICK_SECONDS", "CoordinatorMachine", "Phase"]
 
 
 class CoordinatorMachine(RunState):
-    def __init__(self, brief: Brief, new_run: str, past: Past, *, crashed: bool = False) -> None:
-        super().__init__(brief, new_run, past, crashed=crashed)
+    def __init__(
+        self, config: RunConfig, new_run: str, past: Past, *, crashed: bool = False
+    ) -> None:
+        super().__init__(config, new_run, past, crashed=crashed)
         self._damaged, self._crashes = past.damaged, past.crashes
         self._stopwatch = Stopwatch()
 
     def started(self, now: float) -> list[Action]:
         self.now = now
         actions: list[Action] = [Event("warning", self.round, line) for line in self._damaged]
-        if self.saboteur.down.pop(COORDINATOR, None):
+        if self.fault_scheduler.down.pop(COORDINATOR, None):
             text = f"the coordinator was killed for good by an injected fault; {RESUMABLE}"
             return collecting.give_up(self, "failed", text)
         if self.crashed:
@@ -44,29 +46,31 @@ class CoordinatorMachine(RunState):
     def heard(self, agent: str, message: say.FromAgent, now: float) -> list[Action]:
         """Raises `DecodeError` for a message that fits no lease; the host then drops the link."""
         self.now = now
-        seat = self.roster.seats[agent]
+        record = self.roster.records[agent]
         if isinstance(message, say.Hello):
-            return self._hello(seat, message)
+            return self._hello(record, message)
         # An agent in a long step cannot join again before it ends, but is heard meanwhile.
-        joined = seat.stage > Stage.PARKED or (isinstance(message, say.Pulse) and message.standby)
+        joined = record.stage > Stage.PARKED or (
+            isinstance(message, say.Heartbeat) and message.standby
+        )
         if not joined or agent not in self.roster.active or self.conclusion:
             return []
-        seat.silent_seconds = 0.0
+        record.silent_seconds = 0.0
         match message:
             case say.Report() if self.is_current(message.epoch):
-                return running.on_report(self, seat, message)
-            case say.Pulse():
-                return self._pulse(seat, message)
-            case say.Shard() | say.Ready() if self.phase is Phase.GATHERING:
-                return gathering.on_joining(self, seat, message)
+                return running.on_report(self, record, message)
+            case say.Heartbeat():
+                return self._heartbeat(record, message)
+            case say.ShardSummary() | say.Ready() if self.phase is Phase.GATHERING:
+                return gathering.on_joining(self, record, message)
             case say.Saved():
-                return saving.on_saved(self, seat, message) + collecting.conclude_if_over(self)
+                return saving.on_saved(self, record, message) + collecting.conclude_if_over(self)
             case say.Trigger() if message.epoch == self.epoch and not self.collection:
-                return self.saboteur.triggered(message.number)
+                return self.fault_scheduler.triggered(message.number)
             case say.Failure(epoch=None) if not self.collection:
-                return gathering.on_setup_failure(self, seat, message)
+                return gathering.on_setup_failure(self, record, message)
             case say.Failure() if self.is_current(message.epoch):
-                return running.on_step_failure(self, seat, message)
+                return running.on_step_failure(self, record, message)
             case say.Answer() if self.collection:
                 self.collection.file(agent, message)
                 return collecting.conclude_if_over(self)
@@ -75,7 +79,7 @@ class CoordinatorMachine(RunState):
     def left(self, agent: str, now: float) -> list[Action]:
         """The link to an agent has closed, or is about to be replaced."""
         self.now = now
-        return recovering.on_left(self, self.roster.seats[agent])
+        return recovering.on_left(self, self.roster.records[agent])
 
     def tick(self, now: float, arriving: Mapping[str, int] | None = None) -> list[Action]:
         """`arriving` has the agents of whom a message is partly here, and their new bytes."""
@@ -83,7 +87,7 @@ class CoordinatorMachine(RunState):
         elapsed = self._stopwatch.lap(now)
         if self.conclusion:
             return []
-        actions = self.saboteur.tick(elapsed, self.round) + gathering.welcome_parked(self)
+        actions = self.fault_scheduler.tick(elapsed, self.round) + gathering.welcome_parked(self)
         collection = self.collection
         if collection:
             collection.tick(elapsed, arriving or {})
@@ -100,23 +104,23 @@ class CoordinatorMachine(RunState):
 
     def inject(self, fault: Fault) -> list[Action]:
         """Fire a fault now, as the dashboard's buttons do."""
-        return self.saboteur.inject(fault, self.round) if self.phase is Phase.RUNNING else []
+        return self.fault_scheduler.inject(fault, self.round) if self.phase is Phase.RUNNING else []
 
     def journaled(self, error: str | None) -> list[Action]:
         return saving.on_journaled(self, error)
 
-    def _hello(self, seat: Seat, hello: say.Hello) -> list[Action]:
+    def _hello(self, record: AgentRecord, hello: say.Hello) -> list[Action]:
         if self.conclusion:
-            return [Tell((seat.id,), self.conclusion.finish)]
-        if refusal := self.bootstrap.refusal(seat.id, hello):
-            return gathering.refuse(self, seat, refusal)
-        return recovering.on_hello(self, seat, hello)
+            return [Tell((record.id,), self.conclusion.finish)]
+        if refusal := self.bootstrap.refusal(record.id, hello):
+            return gathering.refuse(self, record, refusal)
+        return recovering.on_hello(self, record, hello)
 
-    def _pulse(self, seat: Seat, pulse: say.Pulse) -> list[Action]:
-        self.roster.note(seat, pulse)
-        self.silence.note(seat, pulse)
-        self.saboteur.count(pulse.fired)
-        # An agent in a long step hears only on the standby link that this pulse came by.
-        if self.collection and seat.id in self.collection.awaited and pulse.standby:
-            return [Tell((seat.id,), self.collection.collect)]
+    def _heartbeat(self, record: AgentRecord, heartbeat: say.Heartbeat) -> list[Action]:
+        self.roster.note(record, heartbeat)
+        self.failure_detector.note(record, heartbeat)
+        self.fault_scheduler.count(heartbeat.fired)
+        # An agent in a long step hears only on the standby link that this heartbeat came by.
+        if self.collection and record.id in self.collection.awaited and heartbeat.standby:
+            return [Tell((record.id,), self.collection.collect)]
         return []

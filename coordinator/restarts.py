@@ -3,7 +3,7 @@
 from collections import Counter
 
 from coordinator.journal import Crashes
-from coordinator.roster import Seat
+from coordinator.roster import AgentRecord
 from protocol.messages import Hello
 
 #: A party that returns this often, with no new round in between, is given up.
@@ -46,8 +46,8 @@ class RestartLimit:
         return tuple(name for name, count in self._returns.items() if count >= limit - 1)
 
 
-def how_it_failed(seat: Seat, hello: Hello) -> str:
-    restarted = seat.hello is None or seat.hello.life != hello.life
+def how_it_failed(record: AgentRecord, hello: Hello) -> str:
+    restarted = record.hello is None or record.hello.incarnation != hello.incarnation
     if not restarted:
         return "its link to the coordinator broke"
     return f"its process {hello.last_exit or 'ended'}"

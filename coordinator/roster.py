@@ -4,9 +4,9 @@ from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 
-from coordinator.config import Brief
+from coordinator.config import RunConfig
 from coordinator.controller_factory import without
-from protocol.messages import Hello, Neighbour, Pulse, Share
+from protocol.messages import Heartbeat, Hello, Neighbour, Share
 from protocol.summary import Summary
 from proxpda.wording import listing
 
@@ -25,7 +25,7 @@ class Stage(IntEnum):
 
 
 @dataclass
-class Seat:
+class AgentRecord:
     """One agent, as the coordinator knows it."""
 
     id: str
@@ -35,12 +35,12 @@ class Seat:
     #: The stage that it was at when its link last closed.
     left_at: Stage = Stage.ABSENT
     hello: Hello | None = None
-    life: str | None = None
+    incarnation: str | None = None
     summary: Summary | None = None
     setups_unanswered: int = 0
     share: Share | None = None
     checkpoints: set[str] = field(default_factory=set)
-    pulse: Pulse | None = None
+    heartbeat: Heartbeat | None = None
     #: The end of the last lease that it reported.
     reported: int = 0
     silent_seconds: float = 0.0
@@ -53,28 +53,30 @@ def agents_named(agents: Sequence[str]) -> str:
 
 
 class Roster:
-    def __init__(self, brief: Brief) -> None:
-        self._brief = brief
-        agents = brief.network.agents
-        self.seats = {agent: Seat(agent, index) for index, agent in enumerate(agents)}
-        for i, j in sorted((min(edge), max(edge)) for edge in brief.network.edges):
-            self.seats[agents[i]].neighbours.append(agents[j])
-            self.seats[agents[j]].neighbours.append(agents[i])
+    def __init__(self, config: RunConfig) -> None:
+        self._config = config
+        agents = config.network.agents
+        self.records = {agent: AgentRecord(agent, index) for index, agent in enumerate(agents)}
+        for i, j in sorted((min(edge), max(edge)) for edge in config.network.edges):
+            self.records[agents[i]].neighbours.append(agents[j])
+            self.records[agents[j]].neighbours.append(agents[i])
         self.lost: tuple[str, ...] = ()
-        #: The seats of those who are not lost, in the topology's order.
-        self.active = dict(self.seats)
+        #: The records of those who are not lost, in the topology's order.
+        self.active = dict(self.records)
 
     def lose(self, agents: Iterable[str]) -> None:
         self.lost += tuple(agents)
-        self.active = {name: seat for name, seat in self.seats.items() if name not in self.lost}
-        for seat in self.active.values():
-            seat.neighbours = [name for name in seat.neighbours if name in self.active]
+        self.active = {
+            name: record for name, record in self.records.items() if name not in self.lost
+        }
+        for record in self.active.values():
+            record.neighbours = [name for name in record.neighbours if name in self.active]
 
     def parts_without(self, agents: Iterable[str]) -> list[list[str]]:
         """The connected parts that would be left."""
         import networkx as nx
 
-        network = without(self._brief.network, {*self.lost, *agents})
+        network = without(self._config.network, {*self.lost, *agents})
         graph = nx.empty_graph(len(network.agents))
         graph.add_edges_from(network.edges)
         return [
@@ -83,32 +85,32 @@ class Roster:
 
     def all_reached(self, stage: Stage) -> bool:
         # From the end, since agents tend to arrive in order and this is asked at each arrival.
-        return all(seat.stage >= stage for seat in reversed(self.active.values()))
+        return all(record.stage >= stage for record in reversed(self.active.values()))
 
     def connected(self) -> tuple[str, ...]:
-        return tuple(name for name, seat in self.active.items() if seat.stage > Stage.PARKED)
+        return tuple(name for name, record in self.active.items() if record.stage > Stage.PARKED)
 
     def neighbourhoods(self) -> Iterator[tuple[str, int, tuple[Neighbour, ...]]]:
         """Each active agent, its position among them, and its neighbours."""
         cards = {
-            name: Neighbour(id=name, index=at, degree=len(seat.neighbours), address=hello.address)
-            for at, (name, seat) in enumerate(self.active.items())
-            if (hello := seat.hello) is not None
+            name: Neighbour(id=name, index=at, degree=len(record.neighbours), address=hello.address)
+            for at, (name, record) in enumerate(self.active.items())
+            if (hello := record.hello) is not None
         }
-        for name, seat in self.active.items():
-            yield name, cards[name].index, tuple(cards[other] for other in seat.neighbours)
+        for name, record in self.active.items():
+            yield name, cards[name].index, tuple(cards[other] for other in record.neighbours)
 
-    def note(self, seat: Seat, pulse: Pulse) -> None:
-        seat.pulse = pulse
-        if not pulse.standby:
-            seat.work = _WORK_DECAY * seat.work + pulse.worked
+    def note(self, record: AgentRecord, heartbeat: Heartbeat) -> None:
+        record.heartbeat = heartbeat
+        if not heartbeat.standby:
+            record.work = _WORK_DECAY * record.work + heartbeat.worked
 
-    def straggler(self, ignored: Container[str] = ()) -> Seat | None:
+    def straggler(self, ignored: Container[str] = ()) -> AgentRecord | None:
         """The agent that is deepest in a long step, or else has computed longest of late."""
-        seats = (seat for name, seat in self.active.items() if name not in ignored)
-        slowest = max(seats, key=_slowness, default=None)
+        records = (record for name, record in self.active.items() if name not in ignored)
+        slowest = max(records, key=_slowness, default=None)
         return slowest if slowest and any(_slowness(slowest)) else None
 
 
-def _slowness(seat: Seat) -> tuple[float, float]:
-    return seat.pulse.busy if seat.pulse else 0.0, seat.work
+def _slowness(record: AgentRecord) -> tuple[float, float]:
+    return record.heartbeat.busy if record.heartbeat else 0.0, record.work

@@ -12,7 +12,7 @@ from typing import TypeVar
 
 from coordinator import actions as do
 from coordinator.host import CoordinatorHost
-from coordinator.journal import Records
+from coordinator.journal import JournalStore
 from coordinator.machine import TICK_SECONDS, CoordinatorMachine
 from protocol.codec import Bytes
 from protocol.handshake import Claim, Rejection
@@ -21,7 +21,7 @@ from protocol.link import Link, arriving_on
 from protocol.listener import Listener, Route
 from protocol.messages import TO_AGENT
 from protocol.security import COORDINATOR_PARTY, Credentials, describe, party_agent
-from proxhost.process_faults import suffer
+from proxhost.process_faults import inject_fault
 from proxpda.wording import listing
 
 T = TypeVar("T")
@@ -35,16 +35,16 @@ class CoordinatorService(CoordinatorHost):
     def __init__(
         self,
         machine: CoordinatorMachine,
-        records: Records,
+        journal_store: JournalStore,
         credentials: Credentials,
         on_event: Callable[[do.Event], None],
     ) -> None:
-        super().__init__(machine, records)
+        super().__init__(machine, journal_store)
         self.credentials = credentials
         self._on_event = on_event
         self._links: dict[str, Link] = {}
         self._standby: dict[str, Link] = {}
-        self._lives: dict[str, str] = {}
+        self._incarnations: dict[str, str] = {}
         self._concluded = asyncio.Event()
         # A write can block for seconds, in which agents would take the coordinator for dead.
         self._disk_thread = ThreadPoolExecutor(1, "journal")
@@ -107,22 +107,22 @@ class CoordinatorService(CoordinatorHost):
             unseen -= set(self._links)
 
     async def _admit(self, claim: Claim) -> Callable[[Link], None]:
-        agent, seats = party_agent(claim.source), self.machine.roster.seats
-        if agent is None or agent not in seats:
+        agent, records = party_agent(claim.source), self.machine.roster.records
+        if agent is None or agent not in records:
             raise Rejection(
                 HTTPStatus.NOT_FOUND,
-                f"{describe(claim.source)} is unknown: the topology's ids are {listing(seats)}",
+                f"{describe(claim.source)} is unknown: the topology's ids are {listing(records)}",
             )
         if claim.standby:
-            if self._lives.get(agent, claim.life) != claim.life:
+            if self._incarnations.get(agent, claim.life) != claim.life:
                 raise Rejection(HTTPStatus.SERVICE_UNAVAILABLE, "another process has this id")
             return partial(self._adopt, self._standby, agent)
-        if self._lives.get(agent, claim.life) != claim.life and await self._is_alive(agent):
+        if self._incarnations.get(agent, claim.life) != claim.life and await self._is_alive(agent):
             raise Rejection(
                 HTTPStatus.CONFLICT,
                 f"duplicate id: agent {agent!r} is already connected; give each its own --id",
             )
-        self._lives[agent] = claim.life
+        self._incarnations[agent] = claim.life
         return partial(self._adopt, self._links, agent)
 
     async def _is_alive(self, agent: str) -> bool:
@@ -186,11 +186,11 @@ class CoordinatorService(CoordinatorHost):
         if link := self._links.get(agent):
             link.abort("it sent a message that was refused")
 
-    def act(self, action: do.Suffer | do.Event | do.Conclusion) -> None:
+    def act(self, action: do.InjectFault | do.Event | do.Conclusion) -> None:
         if isinstance(action, do.Event):
             self._on_event(action)
-        elif isinstance(action, do.Suffer):
+        elif isinstance(action, do.InjectFault):
             self._disk_thread.submit(lambda: None).result()  # The tally must say that it fired.
-            suffer(action.fault, self.records.disk)
+            inject_fault(action.fault, self.journal_store.disk)
         else:
             self._concluded.set()

@@ -7,16 +7,16 @@ from typing import NamedTuple
 from coordinator import admission
 from coordinator.actions import Conclusion
 from coordinator.bootstrap import Bootstrap
-from coordinator.checkpoint_scheduler import Checkpointing
+from coordinator.checkpoint_scheduler import CheckpointScheduler
 from coordinator.clock import RoundClock
-from coordinator.config import Brief
-from coordinator.controller_factory import Pilots
-from coordinator.failure_detector import Silence
-from coordinator.fault_scheduler import Saboteur
+from coordinator.config import RunConfig
+from coordinator.controller_factory import ControllerFactory
+from coordinator.failure_detector import FailureDetector
+from coordinator.fault_scheduler import FaultScheduler
 from coordinator.final_states import Collection
 from coordinator.history import History
 from coordinator.journal import Past
-from coordinator.journal_writer import Scribe
+from coordinator.journal_writer import JournalWriter
 from coordinator.restarts import RestartLimit
 from coordinator.roster import Roster
 
@@ -39,30 +39,32 @@ class StepFailure(NamedTuple):
 
 
 class RunState:
-    def __init__(self, brief: Brief, new_run: str, past: Past, *, crashed: bool = False) -> None:
+    def __init__(
+        self, config: RunConfig, new_run: str, past: Past, *, crashed: bool = False
+    ) -> None:
         """`crashed` tells a restart after a crash from a first start or a `--resume`."""
         journal = past.journal
         if journal is not None:
-            admission.check_same_run(brief, journal)
-        self.brief, self.pace, self.crashed = brief, brief.pace, crashed
+            admission.check_same_run(config, journal)
+        self.config, self.pace, self.crashed = config, config.pace, crashed
         self.run = journal.run if journal else new_run
         self.epoch = journal.epoch if journal else 0
         self.phase = Phase.GATHERING
         self.now = 0.0
-        self.roster = Roster(brief)
+        self.roster = Roster(config)
         self.roster.lose(journal.lost if journal else ())
         tally = past.tally if crashed else past.tally.model_copy(update={"gone": ()})
-        self.saboteur = Saboteur(brief.faults, self.roster, tally)
+        self.fault_scheduler = FaultScheduler(config.faults, self.roster, tally)
         self.history = History(past.history)
-        self.bootstrap = Bootstrap(brief, self.run, self.roster, self.saboteur, journal)
-        self.checkpointing = Checkpointing(
-            brief.checkpoint_seconds, journal.commits if journal else ()
+        self.bootstrap = Bootstrap(config, self.run, self.roster, self.fault_scheduler, journal)
+        self.checkpoint_scheduler = CheckpointScheduler(
+            config.checkpoint_seconds, journal.commits if journal else ()
         )
-        self.scribe = Scribe(brief, self.run, self.bootstrap, self.history, journal)
-        self.silence = Silence(brief, self.roster)
+        self.journal_writer = JournalWriter(config, self.run, self.bootstrap, self.history, journal)
+        self.failure_detector = FailureDetector(config, self.roster)
         self.restart_limit = RestartLimit()
         # From the first epoch on.
-        self.pilots: Pilots | None = None
+        self.controller_factory: ControllerFactory | None = None
         self.clock: RoundClock | None = None
         self.failure: StepFailure | None = None
         self.next_grant = -math.inf
@@ -76,12 +78,12 @@ class RunState:
     @property
     def round(self) -> int:
         """The last round judged."""
-        commits = self.checkpointing.commits
+        commits = self.checkpoint_scheduler.commits
         return self.clock.judged if self.clock else commits[-1].clock.judged if commits else 0
 
     @property
     def seconds(self) -> float:
-        return self.scribe.seconds(self.now)
+        return self.journal_writer.seconds(self.now)
 
     def is_current(self, epoch: int | None) -> bool:
         return self.phase is Phase.RUNNING and epoch == self.epoch

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from typing import Literal
 
 from coordinator.machine import CoordinatorMachine, Phase
-from coordinator.roster import Seat, Stage
+from coordinator.roster import AgentRecord, Stage
 from protocol.limits import HEARTBEAT_SECONDS
-from protocol.messages import Pulse
-from protocol.model import Model
+from protocol.messages import Heartbeat
+from protocol.model import FrozenModel
 from proxpda.control.plan import HISTORY_COLUMNS
 
 AgentState = Literal[
@@ -21,7 +21,7 @@ _GONE = ("absent", "down", "lost")
 _SILENT_SECONDS = 2 * HEARTBEAT_SECONDS
 
 
-class AgentStatus(Model):
+class AgentStatus(FrozenModel):
     id: str
     state: AgentState
     #: The last round that it is known to have reached, and how far the foremost agent is ahead.
@@ -38,7 +38,7 @@ class AgentStatus(Model):
     links: dict[str, LinkState]
 
 
-class RunStatus(Model):
+class RunStatus(FrozenModel):
     run: str
     phase: Phase
     #: As in result.json, once the run is over.
@@ -68,14 +68,14 @@ def run_status(machine: CoordinatorMachine) -> RunStatus:
         phase=machine.phase,
         status=ended.finish.status if ended else None,
         message=ended.finish.message if ended else None,
-        method=machine.clock.pilot.method.value if machine.clock else None,
+        method=machine.clock.controller.method.value if machine.clock else None,
         epoch=machine.epoch,
         round=ended.rounds if ended else machine.round,
-        max_rounds=machine.brief.max_rounds,
+        max_rounds=machine.config.max_rounds,
         seconds=ended.seconds if ended else machine.seconds,
         **_figures(machine),
-        faults=dict(machine.saboteur.counts),
-        restarts=machine.saboteur.restarts,
+        faults=dict(machine.fault_scheduler.counts),
+        restarts=machine.fault_scheduler.restarts,
         straggler=_straggler(machine, agents),
         agents=agents,
     )
@@ -101,16 +101,20 @@ def _figures(machine: CoordinatorMachine) -> dict[str, float | None]:
 
 
 def _agents(machine: CoordinatorMachine) -> Iterator[AgentStatus]:
-    seats = machine.roster.seats
-    pulses = {
-        name: seat.pulse
-        for name, seat in seats.items()
-        if seat.pulse and seat.pulse.epoch == machine.epoch and machine.phase is Phase.RUNNING
+    records = machine.roster.records
+    heartbeats = {
+        name: record.heartbeat
+        for name, record in records.items()
+        if record.heartbeat
+        and record.heartbeat.epoch == machine.epoch
+        and machine.phase is Phase.RUNNING
     }
-    states = {name: _state(machine, seat, pulses.get(name)) for name, seat in seats.items()}
+    states = {
+        name: _state(machine, record, heartbeats.get(name)) for name, record in records.items()
+    }
     rounds = {
-        name: max(seat.reported, pulses[name].sent if name in pulses else 0)
-        for name, seat in seats.items()
+        name: max(record.reported, heartbeats[name].sent if name in heartbeats else 0)
+        for name, record in records.items()
     }
     if machine.conclusion:  # Agents run ahead of the judging, and those rounds did not count.
         rounds = {name: min(at, machine.conclusion.rounds) for name, at in rounds.items()}
@@ -122,41 +126,43 @@ def _agents(machine: CoordinatorMachine) -> Iterator[AgentStatus]:
         state: LinkState = "up"
         for near, far in ((one, other), (other, one)):
             # A heartbeat is a second old at worst, and later rounds prove the link well again.
-            if (pulse := pulses.get(near)) and pulse.sent >= rounds[near]:
-                if far in pulse.unlinked:
+            if (heartbeat := heartbeats.get(near)) and heartbeat.sent >= rounds[near]:
+                if far in heartbeat.unlinked:
                     return "down"
-                if far in pulse.waiting and states[far] in ("busy", "silent"):
+                if far in heartbeat.waiting and states[far] in ("busy", "silent"):
                     state = "waiting"
         return state
 
-    for name, seat in seats.items():
+    for name, record in records.items():
         yield AgentStatus(
             id=name,
             state=states[name],
             round=rounds[name],
             lag=max(0, foremost - rounds[name]),
-            busy=round(pulses[name].busy, 3) if name in pulses else 0.0,
-            work=round(seat.work, 6),
-            silent=round(seat.silent_seconds, 1),
-            address=str(seat.hello.address) if seat.hello else None,
-            links={other: link(name, other) for other in seat.neighbours},
+            busy=round(heartbeats[name].busy, 3) if name in heartbeats else 0.0,
+            work=round(record.work, 6),
+            silent=round(record.silent_seconds, 1),
+            address=str(record.hello.address) if record.hello else None,
+            links={other: link(name, other) for other in record.neighbours},
         )
 
 
-def _state(machine: CoordinatorMachine, seat: Seat, pulse: Pulse | None) -> AgentState:
+def _state(
+    machine: CoordinatorMachine, record: AgentRecord, heartbeat: Heartbeat | None
+) -> AgentState:
     if machine.conclusion:
-        if seat.id in machine.conclusion.lost:
+        if record.id in machine.conclusion.lost:
             return "lost"
         is_whole = machine.conclusion.finish.status in ("converged", "max_rounds")
-        return "absent" if not seat.hello else "done" if is_whole else "stopped"
-    if seat.id not in machine.roster.active:
+        return "absent" if not record.hello else "done" if is_whole else "stopped"
+    if record.id not in machine.roster.active:
         return "lost"
-    if seat.stage <= Stage.PARKED:
-        return "down" if seat.hello else "absent"
-    if seat.silent_seconds > _SILENT_SECONDS:
+    if record.stage <= Stage.PARKED:
+        return "down" if record.hello else "absent"
+    if record.silent_seconds > _SILENT_SECONDS:
         return "silent"
-    if seat.stage < Stage.READY:
+    if record.stage < Stage.READY:
         return "joining"
     if machine.phase is Phase.GATHERING:
         return "ready"
-    return "busy" if pulse and pulse.busy else "running"
+    return "busy" if heartbeat and heartbeat.busy else "running"

@@ -49,7 +49,7 @@ class Connect:
 
 
 @dataclass(slots=True)
-class Sever:
+class CutLink:
     """Close a link and keep it closed for `seconds`; None is for good."""
 
     neighbour: str
@@ -57,13 +57,13 @@ class Sever:
 
 
 @dataclass(slots=True)
-class Suffer:
+class InjectFault:
     fault: Kill | Pause
 
 
 @dataclass(slots=True)
-class Survey:
-    """Look for a run's checkpoints, then call `surveyed`."""
+class ListCheckpoints:
+    """Look for a run's checkpoints, then call `checkpoints_listed`."""
 
     run: str
 
@@ -112,9 +112,9 @@ Action = (
     | Proceed
     | Wake
     | Connect
-    | Sever
-    | Suffer
-    | Survey
+    | CutLink
+    | InjectFault
+    | ListCheckpoints
     | Load
     | Store
     | Keep

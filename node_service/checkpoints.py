@@ -4,14 +4,14 @@ from collections.abc import Collection
 
 from protocol.codec import DecodeError, Floats, Format
 from protocol.messages import Count, Tag
-from protocol.model import AgentId, Model
+from protocol.model import AgentId, FrozenModel
 from proxhost.storage import Disk
 
 FORMAT_VERSION = 1
 _SUFFIX = ".checkpoint"
 
 
-class Checkpoint(Model):
+class Checkpoint(FrozenModel):
     run: Tag
     tag: Tag
     agent: AgentId
@@ -29,7 +29,7 @@ class Checkpoints:
     def __init__(self, disk: Disk, agent: str) -> None:
         self.disk, self._agent = disk, agent
 
-    def survey(self, run: str) -> tuple[list[str], list[str]]:
+    def scan(self, run: str) -> tuple[list[str], list[str]]:
         """The tags that can be loaded, and a line on each file that cannot."""
         whole, damaged = [], []
         for tag in self._tags(run):

@@ -163,7 +163,11 @@ class Exchange:
             lease = self._leases[0]
             offset = round_ - lease.first
             self._control = control = Control(
-                round_, lease.betas[offset], lease.knobs, not offset, offset + 1 == len(lease.betas)
+                round_,
+                lease.betas[offset],
+                lease.step_options,
+                not offset,
+                offset + 1 == len(lease.betas),
             )
             if not offset:
                 self._state = self.states[lease.base]

@@ -38,8 +38,8 @@ class AgentHost(ABC):
                 self.proceed_soon()
             elif type(action) is do.Wake:
                 self.wake_in(action.seconds)
-            elif type(action) is do.Survey:
-                self.perform(self.machine.surveyed(*self.checkpoints.survey(action.run)))
+            elif type(action) is do.ListCheckpoints:
+                self.perform(self.machine.checkpoints_listed(*self.checkpoints.scan(action.run)))
             elif type(action) is do.Load:
                 self._load(action)
             elif type(action) is do.Store:
@@ -83,4 +83,4 @@ class AgentHost(ABC):
 
     @abstractmethod
     def act(self, action: Action) -> None:
-        """Carry out `Connect`, `Sever`, `Suffer`, `Keep`, `Redial` or `Exit`."""
+        """Carry out `Connect`, `CutLink`, `InjectFault`, `Keep`, `Redial` or `Exit`."""

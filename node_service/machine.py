@@ -40,7 +40,7 @@ _FRAMES_ARRIVING_MAX = 6
 
 
 @dataclass(frozen=True)
-class Terms:
+class AgentConfig:
     """What the agent's owner has decided, and no coordinator can change."""
 
     id: str
@@ -56,26 +56,27 @@ class Terms:
 
 
 class AgentMachine:
-    def __init__(self, terms: Terms, source: Source, life: str) -> None:
-        self.terms, self.life = terms, life
+    def __init__(self, config: AgentConfig, source: Source, incarnation: str) -> None:
+        self.config, self.incarnation = config, incarnation
         self.exchange: Exchange | None = None
         self._source = source
         self._workload: Workload | None = None
         self._run = ""
         self._start: say.Start | None = None
-        self._injector = Injector(terms.id, 0)
+        self._injector = Injector(config.id, 0)
         self._unlinked: dict[str, say.Unlinked] = {}
         self._refusals = 0
         self._stopwatch = Stopwatch()
-        self._patience = terms.wait
+        self._patience = config.wait
         #: Seconds without a coordinator; None while there is one.
         self._orphaned: float | None = 0.0
-        self._since_pulse = self._worked = 0.0
+        self._since_heartbeat = self._worked = 0.0
         self._stuck_round, self._stuck_seconds = -2, 0.0
         self._resend, self._repeats_allowed_at = ResendTimer(), -math.inf
         #: The neighbours of whom a frame was partly here at the last tick.
         self._sending: Container[str] = ()
-        #: Neighbour → the bytes of its unfinished frames, since the last pulse and in this round.
+        #: Neighbour → the bytes of its unfinished frames, since the last heartbeat and in this
+        #: round.
         self._arriving: Counter[str] = Counter()
         self._arrived_in_round: Counter[str] = Counter()
 
@@ -84,13 +85,13 @@ class AgentMachine:
     def connected(self, address: Address) -> list[Action]:
         """The link is open; `address` is where neighbours can reach this agent."""
         self._orphaned = None
-        terms = self.terms
+        config = self.config
         hello = say.Hello(
-            life=self.life,
+            incarnation=self.incarnation,
             address=address,
-            allows_faults=terms.allows_faults,
-            alone=terms.alone,
-            last_exit=terms.last_exit,
+            allows_faults=config.allows_faults,
+            alone=config.alone,
+            last_exit=config.last_exit,
         )
         return [Tell(hello)]
 
@@ -113,14 +114,14 @@ class AgentMachine:
                 return [do.Load(self._run, message.checkpoint)]
             case say.Save() if exchange is not None:
                 return [self._store(exchange, message)]
-            case say.Disturb() if self.terms.allows_faults:
+            case say.SetFrameFaults() if self.config.allows_faults:
                 self._injector.faults = message.faults
-            case say.Fire() if self.terms.allows_faults:
+            case say.Fire() if self.config.allows_faults:
                 return self._fire(message)
             case say.Collect():
                 if exchange is not None:
                     exchange.halted = True
-                return [Tell(self.pulse()), *self.answer(message)]
+                return [Tell(self.heartbeat()), *self.answer(message)]
             case say.Finish():
                 return [do.Exit(message.exit_status, f"{message.status}: {message.message}")]
             case say.Refuse():
@@ -137,20 +138,20 @@ class AgentMachine:
         except Exception as error:
             bad_input = isinstance(error, InputError)
             return [Tell(say.Failure(message=_explain(error), bad_input=bad_input))]
-        return [do.Survey(self._run)]
+        return [do.ListCheckpoints(self._run)]
 
     def _welcomed(self, welcome: say.Welcome) -> list[Action]:
         self._patience = welcome.loss_timeout + GRACE_SECONDS
         if self._workload is None or self._workload.welcome != welcome:
             if welcome.run != self._run:
                 self._run, self._start, self.exchange = welcome.run, None, None
-            self._injector = Injector(self.terms.id, welcome.seed)
-            self._workload = Workload(self.terms.id, self._source, welcome)
-        return [Tell(say.Shard(summary=self._workload.summary))]
+            self._injector = Injector(self.config.id, welcome.seed)
+            self._workload = Workload(self.config.id, self._source, welcome)
+        return [Tell(say.ShardSummary(summary=self._workload.summary))]
 
     # The disk.
 
-    def surveyed(self, whole: list[str], damaged: list[str]) -> list[Action]:
+    def checkpoints_listed(self, whole: list[str], damaged: list[str]) -> list[Action]:
         assert self._workload is not None
         ready = say.Ready(
             share=self._workload.share,
@@ -182,7 +183,7 @@ class AgentMachine:
                 states = {end: step.restrict(state, kept) for end, state in states.items()}
         numbers_max = workload.share.payload_max
         self.exchange = exchange = Exchange(
-            self._run, self.terms.id, start, step, numbers_max, states, completed
+            self._run, self.config.id, start, step, numbers_max, states, completed
         )
         self._resend = ResendTimer()
         self._unlinked = {j: why for j, why in self._unlinked.items() if j in exchange.neighbours}
@@ -193,7 +194,7 @@ class AgentMachine:
         checkpoint = Checkpoint(
             run=self._run,
             tag=save.tag,
-            agent=self.terms.id,
+            agent=self.config.id,
             round=save.round,
             neighbours=exchange.neighbours,
             states={end: exchange.states[end] for end in save.states},
@@ -248,7 +249,7 @@ class AgentMachine:
         log.log(
             logging.DEBUG if quiet else logging.WARNING,
             "agent %r refused a frame from agent %r: %s",
-            *(self.terms.id, neighbour, error),
+            *(self.config.id, neighbour, error),
         )
 
     def _disturbed(self, actions: list[Action]) -> list[Action]:
@@ -262,11 +263,11 @@ class AgentMachine:
         if exchange is not None:
             exchange.release(fire.number)
         if not isinstance(fault, Cut):
-            return [do.Suffer(fault), do.Proceed()] if self.terms.alone else [do.Proceed()]
+            return [do.InjectFault(fault), do.Proceed()] if self.config.alone else [do.Proceed()]
         cut = [
-            j for j in (exchange.neighbours if exchange else ()) if fault.covers(self.terms.id, j)
+            j for j in (exchange.neighbours if exchange else ()) if fault.covers(self.config.id, j)
         ]
-        return [*(do.Sever(neighbour, fault.seconds) for neighbour in cut), do.Proceed()]
+        return [*(do.CutLink(neighbour, fault.seconds) for neighbour in cut), do.Proceed()]
 
     # Time.
 
@@ -296,15 +297,15 @@ class AgentMachine:
         """
         elapsed = self._stopwatch.lap(now)
         self._worked += worked
-        self._since_pulse += elapsed
+        self._since_heartbeat += elapsed
         actions = self._ask_again(elapsed, arriving or {})
         if self._orphaned is not None:
             self._orphaned += elapsed
             if self._orphaned > self._patience:
                 message = f"gave up after {self._patience:.0f} s without a coordinator"
                 return [do.Exit(exits.FAILED, message)]
-        elif self._since_pulse >= 0.9 * HEARTBEAT_SECONDS:
-            actions.append(Tell(self.pulse()))
+        elif self._since_heartbeat >= 0.9 * HEARTBEAT_SECONDS:
+            actions.append(Tell(self.heartbeat()))
         return actions
 
     def _ask_again(self, elapsed: float, arriving: Mapping[str, int]) -> list[Action]:
@@ -327,11 +328,11 @@ class AgentMachine:
         self._stuck_seconds = 0.0
         return self._disturbed(exchange.ask(self._worth_asking(exchange)))
 
-    def pulse(self) -> say.Pulse:
+    def heartbeat(self) -> say.Heartbeat:
         exchange = self.exchange
-        worked, self._worked, self._since_pulse = self._worked, 0.0, 0.0
+        worked, self._worked, self._since_heartbeat = self._worked, 0.0, 0.0
         arriving, self._arriving = self._arriving, Counter()
-        return say.Pulse(
+        return say.Heartbeat(
             epoch=exchange.epoch if exchange else 0,
             sent=exchange.sent if exchange else -1,
             waiting=exchange.waiting() if exchange else (),
@@ -368,7 +369,7 @@ class AgentMachine:
             return [Tell(say.Answer(epoch=collect.epoch, arrays={}, scores={}))]
         arrays = exchange.step.solution(state)
         scores = {k: v for k, v in exchange.step.scores(state).items() if math.isfinite(v)}
-        shared: dict[str, Array] = arrays if self.terms.shares_private else {"x": arrays["x"]}
+        shared: dict[str, Array] = arrays if self.config.shares_private else {"x": arrays["x"]}
         return [
             do.Keep(self._run, collect, arrays),
             Tell(say.Answer(epoch=collect.epoch, arrays=shared, scores=scores)),

@@ -15,7 +15,7 @@ from node_service import actions as do
 from node_service.actions import Action
 from node_service.checkpoints import Checkpoints
 from node_service.host import AgentHost, Ts
-from node_service.machine import TICK_SECONDS, AgentMachine, Terms
+from node_service.machine import TICK_SECONDS, AgentConfig, AgentMachine
 from node_service.peers import Peers
 from node_service.workload import Source
 from protocol import exits
@@ -28,7 +28,7 @@ from protocol.link import Link
 from protocol.listener import Listener
 from protocol.messages import Collect, Unlinked
 from protocol.security import COORDINATOR_PARTY, Credentials, agent_party
-from proxhost.process_faults import suffer
+from proxhost.process_faults import inject_fault
 from proxhost.storage import Disk
 
 log = logging.getLogger(__name__)
@@ -39,7 +39,7 @@ _LINGER_SECONDS = 1.5
 
 
 @dataclass(frozen=True)
-class Wiring:
+class LinkConfig:
     """Where the agent finds the coordinator, and where others find the agent."""
 
     coordinator: Address
@@ -58,22 +58,22 @@ class AgentService(AgentHost):
 
     def __init__(
         self,
-        terms: Terms,
+        config: AgentConfig,
         source: Source,
-        wiring: Wiring,
+        link_config: LinkConfig,
         disk: Disk,
         keep: Callable[[do.Keep], str | None] | None = None,
     ) -> None:
-        machine = AgentMachine(terms, source, life=secrets.token_hex(8))
-        super().__init__(machine, Checkpoints(disk, terms.id))
-        self.wiring = wiring
-        self.claim = Claim(agent_party(terms.id), COORDINATOR_PARTY, life=machine.life)
+        machine = AgentMachine(config, source, incarnation=secrets.token_hex(8))
+        super().__init__(machine, Checkpoints(disk, config.id))
+        self.link_config = link_config
+        self.claim = Claim(agent_party(config.id), COORDINATOR_PARTY, life=machine.incarnation)
         #: When the call into the state machine that is now running began; 0 outside one.
         self.busy_since = 0.0
         self._keep = keep
         self._kept: tuple[Collect, Future[str | None]] | None = None
         self._loop = asyncio.get_running_loop()
-        self._peers = Peers(terms.id, wiring.credentials, self)
+        self._peers = Peers(config.id, link_config.credentials, self)
         self._link: Link | None = None
         self._wake: asyncio.TimerHandle | None = None
         self._trouble = ""
@@ -82,7 +82,7 @@ class AgentService(AgentHost):
 
     async def run(self, listening: socket.socket) -> do.Exit:
         """Take part until the run ends, the agent is sent away, or `stop` is called."""
-        listener = Listener(self.claim.source, self.wiring.credentials, self._peers.admit)
+        listener = Listener(self.claim.source, self.link_config.credentials, self._peers.admit)
         bound = Address.of(listening)
         await listener.listen(listening)
         tasks = [asyncio.create_task(self._stay_joined(bound)), asyncio.create_task(self._tick())]
@@ -110,7 +110,9 @@ class AgentService(AgentHost):
         failures, hang_ups, ever_joined = 0, 0, False
         while True:
             try:
-                link = await dial(self.wiring.coordinator, self.claim, self.wiring.credentials)
+                link = await dial(
+                    self.link_config.coordinator, self.claim, self.link_config.credentials
+                )
             except DialError as error:
                 hang_ups = hang_ups + 1 if isinstance(error, HungUp) else 0
                 if isinstance(error, Refused) or (hang_ups >= _HANG_UPS_MAX and not ever_joined):
@@ -131,7 +133,7 @@ class AgentService(AgentHost):
             await asyncio.sleep(pause_before_redial(failures))
 
     def _advertised(self, bound: Address, link: Link) -> Address:
-        given = self.wiring.advertise or bound
+        given = self.link_config.advertise or bound
         # On every interface, the one that leads to the coordinator is the best guess.
         host = link.info("sockname")[0] if given.is_wildcard else given.host
         return Address(host=host, port=given.port or bound.port)
@@ -204,10 +206,10 @@ class AgentService(AgentHost):
         match action:
             case do.Connect():
                 self._peers.connect(action)
-            case do.Sever():
+            case do.CutLink():
                 self._peers.sever(action.neighbour, action.seconds)
-            case do.Suffer():
-                suffer(action.fault, self.checkpoints.disk)
+            case do.InjectFault():
+                inject_fault(action.fault, self.checkpoints.disk)
             case do.Keep():
                 self.keep(action)
                 self.wait_until_kept()

@@ -20,7 +20,7 @@ from protocol.codec import Bytes, DecodeError
 from protocol.dial import DialError, dial
 from protocol.limits import HEARTBEAT_SECONDS, MESSAGE_BYTES_MAX
 from protocol.link import Link
-from protocol.messages import FROM_AGENT, TO_AGENT, Collect, Finish, Pulse, Refuse
+from protocol.messages import FROM_AGENT, TO_AGENT, Collect, Finish, Heartbeat, Refuse
 
 
 class Standby:
@@ -48,7 +48,7 @@ class Standby:
     async def _cover(self) -> None:
         try:
             while self._blocked() and not self._stopped.is_set():
-                await asyncio.gather(*map(self._pulse, self._agents))
+                await asyncio.gather(*map(self._heartbeat, self._agents))
                 await asyncio.sleep(HEARTBEAT_SECONDS / 2)
         finally:
             links, self._links, self._answered = list(self._links.values()), {}, {}
@@ -56,20 +56,22 @@ class Standby:
                 link.close()
             await asyncio.gather(*(link.wait_closed() for link in links))
 
-    async def _pulse(self, agent: AgentService) -> None:
+    async def _heartbeat(self, agent: AgentService) -> None:
         link = self._links.get(agent)
         if link is None or link.closed.done():
             claim = replace(agent.claim, standby="yes")
             try:
-                link = await dial(agent.wiring.coordinator, claim, agent.wiring.credentials)
+                link = await dial(
+                    agent.link_config.coordinator, claim, agent.link_config.credentials
+                )
             except DialError:
                 return
             self._links[agent] = link
             link.start(partial(self._told, agent, link), MESSAGE_BYTES_MAX)
         exchange = agent.machine.exchange
         epoch, sent = (exchange.epoch, exchange.sent) if exchange else (0, -1)
-        pulse = Pulse(epoch=epoch, sent=sent, busy=_busy_seconds(agent), standby=True)
-        link.send(FROM_AGENT.encode(pulse))
+        heartbeat = Heartbeat(epoch=epoch, sent=sent, busy=_busy_seconds(agent), standby=True)
+        link.send(FROM_AGENT.encode(heartbeat))
 
     def _told(self, agent: AgentService, link: Link, data: Bytes) -> None:
         with suppress(DecodeError):

@@ -8,7 +8,7 @@ from urllib.parse import quote, urlsplit
 
 from pydantic import Field
 
-from protocol.model import Model
+from protocol.model import FrozenModel
 
 LOOPBACK = "127.0.0.1"
 COORDINATOR_PORT = 7700
@@ -19,7 +19,7 @@ class SetupError(ValueError):
     """An address, secret or certificate cannot be used; the message says what to do."""
 
 
-class Address(Model):
+class Address(FrozenModel):
     host: Annotated[str, Field(pattern=r"^[A-Za-z0-9_.:%-]+$", max_length=253)]
     port: Annotated[int, Field(ge=0, le=65535)]
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from protocol.model import AgentId, Model
+from protocol.model import AgentId, FrozenModel
 
 #: The `target` that means the coordinator.
 COORDINATOR = "coordinator"
@@ -14,7 +14,7 @@ Milliseconds = Annotated[float, Field(ge=0, le=600_000)]
 Round = Annotated[int, Field(ge=0)]
 
 
-class EdgeFault(Model):
+class EdgeFault(FrozenModel):
     """A fault on links: all of them, unless `agents` or `edges` narrows it."""
 
     agents: tuple[AgentId, ...] | None = None
@@ -51,7 +51,7 @@ class Cut(EdgeFault):
     seconds: Seconds | None = None
 
 
-class Pause(Model):
+class Pause(FrozenModel):
     """Freezes a process for `seconds`."""
 
     kind: Literal["pause"]
@@ -60,7 +60,7 @@ class Pause(Model):
     seconds: Seconds
 
 
-class Kill(Model):
+class Kill(FrozenModel):
     """Ends a process without warning, for `restart_after` seconds or for good."""
 
     kind: Literal["kill"]

@@ -8,13 +8,13 @@ from pydantic import ConfigDict, Field, ValidationError
 
 from protocol.codec import FLOAT, Bytes, DecodeError, Numbers, first_problem, seal, unseal
 from protocol.limits import FRAME_HEADER_BYTES_MAX, VERSION
-from protocol.model import Model
+from protocol.model import FrozenModel
 
 _MAGIC = b"PXMF"
 _Count = Annotated[int, Field(ge=0)]
 
 
-class Header(Model):
+class Header(FrozenModel):
     model_config = ConfigDict(strict=True, defer_build=False)
 
     run: str

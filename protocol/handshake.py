@@ -24,11 +24,12 @@ class Rejection(Exception):
 
 @dataclass(frozen=True)
 class Claim:
-    """Who dials whom. Links between agents also name the run, and others the dialler's life."""
+    """Who dials whom. Links between agents also name the run; others, the dialler's process."""
 
     source: str
     target: str
     run: str = ""
+    #: The dialler's incarnation, under the name that it has in the URL.
     life: str = ""
     #: A second link, which carries an agent's heartbeats while a long step blocks the first.
     standby: str = ""

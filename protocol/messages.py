@@ -8,7 +8,7 @@ from protocol.address import Address
 from protocol.codec import Floats, Format
 from protocol.faults import Cut, Delay, FrameFault, Kill, Pause
 from protocol.limits import TEXT_CHARS_MAX, VERSION
-from protocol.model import AgentId, Model
+from protocol.model import AgentId, FrozenModel
 from protocol.summary import Pooled, Summary
 
 Status = Literal["converged", "max_rounds", "diverged", "failed", "interrupted"]
@@ -26,10 +26,10 @@ Text = Annotated[
 FrameFaultKind = Literal["drop", "duplicate", "corrupt", "reorder", "delay"]
 
 
-class Hello(Model):
+class Hello(FrozenModel):
     type: Literal["hello"] = "hello"
     #: Drawn anew by every process, so a restart can be told from a reconnect.
-    life: Tag
+    incarnation: Tag
     address: Address
     allows_faults: bool
     #: Whether the agent has a process to itself, and so can be killed or paused.
@@ -38,7 +38,7 @@ class Hello(Model):
     last_exit: Text | None = None
 
 
-class Welcome(Model):
+class Welcome(FrozenModel):
     type: Literal["welcome"] = "welcome"
     run: Tag
     #: The run file's problem section, without paths or code.
@@ -49,17 +49,17 @@ class Welcome(Model):
     loss_timeout: float
 
 
-class Shard(Model):
+class ShardSummary(FrozenModel):
     type: Literal["shard"] = "shard"
     summary: Summary | None
 
 
-class Setup(Model):
+class Setup(FrozenModel):
     type: Literal["setup"] = "setup"
     pooled: Pooled | None
 
 
-class Share(Model):
+class Share(FrozenModel):
     """`proxpda.steps.base.Profile` on the wire."""
 
     form: Literal["consensus", "coupled", "factorization"]
@@ -70,7 +70,7 @@ class Share(Model):
     facts: dict[str, float] = Field(max_length=64)
 
 
-class Ready(Model):
+class Ready(FrozenModel):
     type: Literal["ready"] = "ready"
     share: Share
     #: The last epoch of this run that the agent took part in.
@@ -80,14 +80,14 @@ class Ready(Model):
     damaged: tuple[Text, ...]
 
 
-class Neighbour(Model):
+class Neighbour(FrozenModel):
     id: AgentId
     index: Count
     degree: Count
     address: Address
 
 
-class Start(Model):
+class Start(FrozenModel):
     """Opens an epoch, from a checkpoint or from round 0."""
 
     type: Literal["start"] = "start"
@@ -101,18 +101,18 @@ class Start(Model):
     triggers: dict[int, Count]
 
 
-class Lease(Model):
+class Lease(FrozenModel):
     type: Literal["lease"] = "lease"
     first: Count
     betas: tuple[float, ...] = Field(min_length=1)
     base: Count
-    knobs: dict[str, float]
+    step_options: dict[str, float]
     #: Of the states up to round `judged`, only those in `keep` can still be asked for.
     judged: Count
     keep: tuple[Count, ...]
 
 
-class Report(Model):
+class Report(FrozenModel):
     type: Literal["report"] = "report"
     epoch: Count
     last: Count
@@ -120,7 +120,7 @@ class Report(Model):
     measures: Floats
 
 
-class Save(Model):
+class Save(FrozenModel):
     type: Literal["save"] = "save"
     tag: Tag
     round: Count
@@ -129,13 +129,13 @@ class Save(Model):
     retain: tuple[Tag, ...]
 
 
-class Saved(Model):
+class Saved(FrozenModel):
     type: Literal["saved"] = "saved"
     tag: Tag
     error: Text | None
 
 
-class Unlinked(Model):
+class Unlinked(FrozenModel):
     """Why a link to a neighbour is down."""
 
     reason: Text
@@ -143,7 +143,7 @@ class Unlinked(Model):
     misdirected: bool = False
 
 
-class Pulse(Model):
+class Heartbeat(FrozenModel):
     """The heartbeat."""
 
     type: Literal["pulse"] = "pulse"
@@ -152,37 +152,37 @@ class Pulse(Model):
     sent: int
     waiting: tuple[AgentId, ...] = ()
     unlinked: dict[AgentId, Unlinked] = Field(default_factory=dict)
-    #: Neighbour → the bytes of its unfinished frames that have come since the last pulse.
+    #: Neighbour → the bytes of its unfinished frames that have come since the last heartbeat.
     arriving: dict[AgentId, Count] = Field(default_factory=dict)
-    #: Seconds of computing since the last pulse, and seconds inside a step that still runs.
+    #: Seconds of computing since the last heartbeat, and seconds inside a step that still runs.
     worked: float = 0
     busy: float = 0
     #: Whether this comes by the standby link, because a step blocks the agent's process.
     standby: bool = False
-    #: Frame faults injected since the last pulse.
+    #: Frame faults injected since the last heartbeat.
     fired: dict[FrameFaultKind, Count] = Field(default_factory=dict)
 
 
-class Disturb(Model):
+class SetFrameFaults(FrozenModel):
     """The frame faults in force from now on."""
 
     type: Literal["disturb"] = "disturb"
     faults: tuple[Annotated[FrameFault | Delay, Field(discriminator="kind")], ...]
 
 
-class Trigger(Model):
+class Trigger(FrozenModel):
     type: Literal["trigger"] = "trigger"
     epoch: Count
     number: Count
 
 
-class Fire(Model):
+class Fire(FrozenModel):
     type: Literal["fire"] = "fire"
     number: Count | None
     fault: Annotated[Cut | Pause | Kill, Field(discriminator="kind")]
 
 
-class Failure(Model):
+class Failure(FrozenModel):
     """The agent cannot go on: at `round` of `epoch`, or while setting up."""
 
     type: Literal["failure"] = "failure"
@@ -192,21 +192,21 @@ class Failure(Model):
     bad_input: bool = False
 
 
-class Finish(Model):
+class Finish(FrozenModel):
     type: Literal["finish"] = "finish"
     status: Status
     message: Text
     exit_status: int = Field(ge=0, le=255)
 
 
-class Collect(Model):
+class Collect(FrozenModel):
     type: Literal["collect"] = "collect"
     epoch: Count
     round: Count
     finish: Finish
 
 
-class Answer(Model):
+class Answer(FrozenModel):
     """The state that `Collect` named; no arrays where the agent does not hold it."""
 
     type: Literal["answer"] = "answer"
@@ -215,7 +215,7 @@ class Answer(Model):
     scores: dict[str, float]
 
 
-class Refuse(Model):
+class Refuse(FrozenModel):
     """Sends one agent away for good; the run goes on without it."""
 
     type: Literal["refuse"] = "refuse"
@@ -223,8 +223,8 @@ class Refuse(Model):
     exit_status: int = Field(ge=0, le=255)
 
 
-FromAgent = Hello | Shard | Ready | Report | Saved | Pulse | Trigger | Failure | Answer
-ToAgent = Welcome | Setup | Start | Lease | Save | Disturb | Fire | Collect | Finish | Refuse
+FromAgent = Hello | ShardSummary | Ready | Report | Saved | Heartbeat | Trigger | Failure | Answer
+ToAgent = Welcome | Setup | Start | Lease | Save | SetFrameFaults | Fire | Collect | Finish | Refuse
 
 FROM_AGENT: Format[FromAgent] = Format(
     b"PXMA", VERSION, Annotated[FromAgent, Field(discriminator="type")]

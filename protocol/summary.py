@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from protocol.model import Model
+from protocol.model import FrozenModel
 
 COLUMNS_MAX = 2**21
 #: The most classes of a label, and the most categories of a one-hot column.
@@ -45,7 +45,7 @@ def indicator_name(column: str, category: str) -> str:
     return f"{column}={category}"
 
 
-class Summary(Model):
+class Summary(FrozenModel):
     """One shard, without its rows. Moments are given only where the problem needs them."""
 
     rows: Annotated[Count, Field(ge=1)]
@@ -75,7 +75,7 @@ class Summary(Model):
         return self
 
 
-class Pooled(Model):
+class Pooled(FrozenModel):
     """All shards together: what every agent needs to build the same model."""
 
     rows: Annotated[Count, Field(ge=1)]

@@ -20,7 +20,7 @@ while not select.select([sys.stdin], [], [], wait)[0]:
 """
 
 
-def suffer(fault: Kill | Pause, disk: Disk) -> None:
+def inject_fault(fault: Kill | Pause, disk: Disk) -> None:
     if isinstance(fault, Kill):
         if fault.wipe:
             disk.wipe()

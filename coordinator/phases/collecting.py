@@ -32,7 +32,7 @@ def collect(state: RunState, finish: say.Finish, *, insists: bool) -> list[Actio
 
 def conclude_if_over(state: RunState) -> list[Action]:
     collection, clock = state.collection, state.clock
-    if collection is None or not collection.is_over(state.checkpointing.under_way):
+    if collection is None or not collection.is_over(state.checkpoint_scheduler.under_way):
         return []
     finish, sound = _finish(state, collection), collection.collect.round
     history = state.history.rows[: clock.judged if clock else 0]
@@ -41,19 +41,19 @@ def conclude_if_over(state: RunState) -> list[Action]:
     state.conclusion = Conclusion(
         run=state.run,
         finish=finish,
-        method=clock.pilot.method.value if clock else None,
+        method=clock.controller.method.value if clock else None,
         rounds=len(history) if finish.status == "max_rounds" else sound,
         row=history[sound - 1] if sound else None,
         history=history,
         answers={name: answers[name] for name in state.roster.active if name in answers},
         pooled=state.bootstrap.pooled,
         lost=state.roster.lost + state.missing,
-        faults=dict(state.saboteur.counts),
-        restarts=state.saboteur.restarts,
+        faults=dict(state.fault_scheduler.counts),
+        restarts=state.fault_scheduler.restarts,
         seconds=state.ended_seconds,
     )
     end = Event("end", state.round, f"{finish.status}: {finish.message}")
-    return [*state.saboteur.log_counts(state.round), end, state.conclusion]
+    return [*state.fault_scheduler.log_counts(state.round), end, state.conclusion]
 
 
 def _finish(state: RunState, collection: Collection) -> say.Finish:

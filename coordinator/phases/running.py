@@ -5,10 +5,10 @@ import math
 from coordinator import admission
 from coordinator.actions import Action, Event, Tell
 from coordinator.clock import RoundClock
-from coordinator.controller_factory import Pilots
+from coordinator.controller_factory import ControllerFactory
 from coordinator.journal import Commit
 from coordinator.phases import collecting, saving
-from coordinator.roster import Seat, Stage
+from coordinator.roster import AgentRecord, Stage
 from coordinator.state import TICK_SECONDS, Phase, RunState, StepFailure
 from protocol import exits
 from protocol import messages as say
@@ -16,42 +16,42 @@ from protocol import messages as say
 
 def open_epoch(state: RunState) -> list[Action]:
     """Once all are ready, go on from the newest checkpoint that all hold."""
-    roster, brief = state.roster, state.brief
+    roster, config = state.roster, state.config
     if not roster.all_reached(Stage.READY):
         return []
     shares = state.bootstrap.enrol()
-    if state.pilots is None:
+    if state.controller_factory is None:
         admission.check_agreement(shares)
-        state.pilots = Pilots(brief, shares)
-    commit = state.checkpointing.go_back(roster.active.values(), brief.max_rounds)
-    pilot, clock_state = state.pilots.restore(commit, roster.lost)
+        state.controller_factory = ControllerFactory(config, shares)
+    commit = state.checkpoint_scheduler.go_back(roster.active.values(), config.max_rounds)
+    controller, clock_state = state.controller_factory.restore(commit, roster.lost)
     state.clock = RoundClock(
-        pilot,
+        controller,
         list(roster.active),
         state.history,
-        lagged=brief.settings.lease != 1,
-        max_rounds=brief.max_rounds,
+        lagged=config.settings.lease != 1,
+        max_rounds=config.max_rounds,
         state=clock_state,
     )
     state.epoch += 1
     state.phase, state.failure, state.next_grant = Phase.RUNNING, None, -math.inf
-    state.restart_limit.begin_epoch(state.round, state.saboteur.outages)
-    state.scribe.begin(state.now)
+    state.restart_limit.begin_epoch(state.round, state.fault_scheduler.outages)
+    state.journal_writer.begin(state.now)
     if state.epoch == 1 and not state.crashed:
-        event = Event("start", 0, f"{len(roster.active)} agents begin {pilot.method}")
+        event = Event("start", 0, f"{len(roster.active)} agents begin {controller.method}")
     else:
         event = Event("recovery", state.round, f"all are ready; going on from round {state.round}")
     actions: list[Action] = [*saving.write_journal(state), event]
-    if brief.faults or state.epoch > 1:
-        actions += state.saboteur.disturbance()
-    return actions + _start_agents(state, commit, pilot.method.value) + _go_on(state)
+    if config.faults or state.epoch > 1:
+        actions += state.fault_scheduler.disturbance()
+    return actions + _start_agents(state, commit, controller.method.value) + _go_on(state)
 
 
 def _start_agents(state: RunState, commit: Commit | None, method: str) -> list[Action]:
     actions: list[Action] = []
-    triggers = state.saboteur.triggers()
+    triggers = state.fault_scheduler.triggers()
     for name, index, neighbours in state.roster.neighbourhoods():
-        state.roster.seats[name].reported = state.round
+        state.roster.records[name].reported = state.round
         start = say.Start(
             epoch=state.epoch,
             checkpoint=commit.tag if commit else None,
@@ -64,26 +64,26 @@ def _start_agents(state: RunState, commit: Commit | None, method: str) -> list[A
     return actions
 
 
-def on_report(state: RunState, seat: Seat, report: say.Report) -> list[Action]:
+def on_report(state: RunState, record: AgentRecord, report: say.Report) -> list[Action]:
     clock = state.clock
     assert clock is not None
-    clock.file(seat.id, report)
-    seat.reported = report.last
+    clock.file(record.id, report)
+    record.reported = report.last
     actions: list[Action] = []
     while state.phase is Phase.RUNNING and clock.judge():
         state.restart_limit.passed(clock.judged)
-        actions += state.saboteur.reached(clock.judged)
+        actions += state.fault_scheduler.reached(clock.judged)
         # The last whole lease before the round limit is where --resume goes on from.
-        at_limit = clock.next_end > state.brief.max_rounds
-        if at_limit or state.checkpointing.is_due(state.now):
+        at_limit = clock.next_end > state.config.max_rounds
+        if at_limit or state.checkpoint_scheduler.is_due(state.now):
             actions += saving.begin_checkpoint(state)
         actions += _go_on(state)
     return actions
 
 
-def on_step_failure(state: RunState, seat: Seat, failure: say.Failure) -> list[Action]:
-    text = f"agent {seat.id!r} failed in round {failure.round}: {failure.message}"
-    found = StepFailure(failure.round, seat.index, text)
+def on_step_failure(state: RunState, record: AgentRecord, failure: say.Failure) -> list[Action]:
+    text = f"agent {record.id!r} failed in round {failure.round}: {failure.message}"
+    found = StepFailure(failure.round, record.index, text)
     state.failure = min(found, state.failure or found)
     return _go_on(state)
 
@@ -93,7 +93,7 @@ def _go_on(state: RunState) -> list[Action]:
     assert clock is not None
     if clock.ending is not None:
         status, message = clock.ending
-        asked_for = status == "max_rounds" and state.brief.settings.tolerance == 0
+        asked_for = status == "max_rounds" and state.config.settings.tolerance == 0
         if asked_for:
             message = f"ran the {clock.judged} rounds asked for"
         exit_status = exits.SUCCESS if asked_for else exits.BY_STATUS[status]

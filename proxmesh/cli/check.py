@@ -13,7 +13,7 @@ from proxmesh.data.problems.models import require_iterate_size
 from proxmesh.data.topology import topology_of
 from proxmesh.runfile import RunFile
 from proxpda.agent import Agent
-from proxpda.control import Pilot
+from proxpda.control import Controller
 from proxpda.errors import InputError, ObjectiveError
 from proxpda.linalg.spectrum import degrees, spectrum
 from proxpda.network import Network
@@ -57,7 +57,7 @@ def examine(run: RunFile) -> dict[str, Any]:
                 f"{profiles[0].shared_dim:,}; the factory must give all agents the same"
             )
     network = Network(topology.agents, topology.edges)
-    pilot = Pilot(run.settings(), profiles, network)
+    controller = Controller(run.settings(), profiles, network)
     constants = [own.lipschitz for own in profiles if own.lipschitz is not None]
     graph = spectrum(network) if topology.edges else None
     shares = {name: source.table.rows for name, source in sources.items() if source.table}
@@ -74,9 +74,9 @@ def examine(run: RunFile) -> dict[str, Any]:
         "dim": max(own.dim for own in profiles),
         "lipschitz": max(constants) if len(constants) == len(profiles) else None,
         "gradient_error": max(gradient_errors, default=None),
-        "method": str(pilot.method),
-        "beta_start": pilot.beta_start,
-        "beta_theory": pilot.beta_theory,
+        "method": str(controller.method),
+        "beta_start": controller.beta_start,
+        "beta_theory": controller.beta_theory,
         "faults": len(run.faults),
     }
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from ruamel.yaml import YAML
 
-from node_service.machine import Terms
+from node_service.machine import AgentConfig
 from proxmesh.compose.image import image_of_checkout, image_of_package, is_checkout
 from proxmesh.compose.services import (
     COORDINATOR_SERVICE,
@@ -133,7 +133,7 @@ def _write_agents(
         flags.append("--allow-faults")
     if isinstance(run.problem, Factorization):
         flags.append("--send-codes")
-    if (wait := max(run.recovery.join_timeout, run.recovery.loss_timeout)) > Terms.wait:
+    if (wait := max(run.recovery.join_timeout, run.recovery.loss_timeout)) > AgentConfig.wait:
         flags.append(f"--wait={wait:g}")
     containers = []
     for agent, service in service_names(job.topology.agents).items():

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from coordinator.config import Brief
+from coordinator.config import RunConfig
 from node_service.workload import Source
 from protocol.faults import COORDINATOR, EdgeFault, Fault
 from proxmesh.data.problems import public_settings, row_order, sources
@@ -36,9 +36,9 @@ class Job:
         dealt = sources(run, topology) if with_data else {}
         return cls(run, topology, public_settings(run), dealt, row_order(dealt))
 
-    def brief(self, *, attended: bool = False) -> Brief:
+    def config(self, *, attended: bool = False) -> RunConfig:
         options = self.options
-        return Brief(
+        return RunConfig(
             network=Network(self.topology.agents, self.topology.edges),
             problem=self.problem,
             settings=options.settings(),

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from coordinator.journal import Records
+from coordinator.journal import JournalStore
 from proxhost.storage import FolderDisk
 from proxmesh.results.result import HISTORY_FILE, RESULT_FILE, SOLUTION_FILE
 from proxpda.errors import InputError
@@ -43,7 +43,7 @@ class RunFolder:
 
     @property
     def holds_run(self) -> bool:
-        return bool(self._results() or self.records().disk.names())
+        return bool(self._results() or self.journal_store().disk.names())
 
     @property
     def state(self) -> Path:
@@ -53,8 +53,10 @@ class RunFolder:
     def has_result(self) -> bool:
         return (self.path / RESULT_FILE).exists()
 
-    def records(self) -> Records:
-        return Records(FolderDisk(self.state / "coordinator"), FolderDisk(self.state / "faults"))
+    def journal_store(self) -> JournalStore:
+        return JournalStore(
+            FolderDisk(self.state / "coordinator"), FolderDisk(self.state / "faults")
+        )
 
     def agent_disk(self, index: int) -> FolderDisk:
         return FolderDisk(self.state / "agents" / str(index))

@@ -12,11 +12,11 @@ log = logging.getLogger(__name__)
 
 def prepare_resume(job: Job, folder: RunFolder) -> Result | None:
     """Returns the stored result if the run has nothing left to do."""
-    journal = folder.records().read().journal
+    journal = folder.journal_store().read().journal
     if journal is None:
         log.warning("%s holds no journal to resume from; starting at round 0", folder.path)
     else:
-        check_same_run(job.brief(), journal)
+        check_same_run(job.config(), journal)
     if journal is not None and folder.has_result:
         stored = Result.load(folder.path)
         tolerance = stored.details["settings"]["stop"].get("tolerance")

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, TypeAdapter, field_validator
 
 from protocol.limits import ITERATE_NUMBERS_MAX
-from protocol.model import Model
+from protocol.model import FrozenModel
 from proxmesh.runfile.values import (
     Classes,
     Column,
@@ -22,7 +22,7 @@ from proxmesh.runfile.values import (
 )
 
 
-class Penalty(Model):
+class Penalty(FrozenModel):
     """The penalty R(x) on a model's coefficients."""
 
     kind: Annotated[Literal["none", "nonconvex", "ridge", "log"], Loose] = "nonconvex"
@@ -44,7 +44,7 @@ PenaltyKeys = Annotated[
 ]
 
 
-class Reading(Model):
+class Reading(FrozenModel):
     """How to read a table, where the file leaves it open."""
 
     header: bool | None = Field(None, description="Whether the first row names the columns.")
@@ -127,14 +127,14 @@ class Factorization(TableProblem):
     nonnegative: bool = False
 
 
-class Quadratic(Model):
+class Quadratic(FrozenModel):
     """½‖x − c‖² with a seeded centre for each agent, for benchmarks."""
 
     kind: Literal["quadratic"]
     dim: Annotated[Count, Field(le=ITERATE_NUMBERS_MAX)] = 10
 
 
-class Custom(Model):
+class Custom(FrozenModel):
     """Objectives, or coupled blocks, that the user's own function makes."""
 
     kind: Literal["custom", "coupled"]

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from protocol.faults import Fault
-from protocol.model import Model
+from protocol.model import FrozenModel
 from proxmesh.runfile.faults import with_text_ids
 from proxmesh.runfile.problem import Problem
 from proxmesh.runfile.values import (
@@ -34,7 +34,7 @@ FORMAT = 1
 _GENERATOR = re.compile(r"[A-Za-z][\w -]+:[^/\\]*")
 
 
-class Graph(Model):
+class Graph(FrozenModel):
     """Who talks to whom: one of `file`, `generator` and `edges`."""
 
     file: Text | None = Field(None, description="GML, GraphML, JSON, an edge list or a matrix.")
@@ -64,7 +64,7 @@ def graph_keys(value: Any) -> Any:
     return {"edges": value} if isinstance(value, list | tuple) else value
 
 
-class Schedule(Model):
+class Schedule(FrozenModel):
     """β in round r is start + increment·(r − 1)^power."""
 
     start: Positive
@@ -86,7 +86,7 @@ Beta = Annotated[
 ]
 
 
-class Algorithm(Model):
+class Algorithm(FrozenModel):
     """The method, and its penalty parameter β."""
 
     name: Method | None = None
@@ -119,21 +119,21 @@ def algorithm_keys(value: Any) -> Any:
     return {"name": value} if isinstance(value, str) else value
 
 
-class Clock(Model):
+class Clock(FrozenModel):
     """How the coordinator hands out rounds."""
 
     lease: Count | None = Field(None, description="Rounds that are granted at a time.")
     pace: Annotated[NonNegative, Field(le=3_600)] = Field(0.0, description="Least seconds a round.")
 
 
-class Stop(Model):
+class Stop(FrozenModel):
     """When the run ends."""
 
     tolerance: NonNegative | None = Field(None, description="On the gap Q; 0 runs every round.")
     max_rounds: Count = 10_000
 
 
-class Recovery(Model):
+class Recovery(FrozenModel):
     """What happens when an agent goes away. Times are in seconds."""
 
     on_loss: Annotated[Literal["fail", "continue"], Loose] = "fail"
@@ -142,7 +142,7 @@ class Recovery(Model):
     checkpoint_seconds: NonNegative = Field(2.0, description="Time between checkpoints.")
 
 
-class Options(Model):
+class Options(FrozenModel):
     """How a run goes, whatever its graph and its problem."""
 
     format: Count = FORMAT

@@ -94,16 +94,16 @@ class Progress:
 
 
 def _progress_line(machine: CoordinatorMachine) -> str:
-    seats = machine.roster.active.values()
+    records = machine.roster.active.values()
     if machine.phase is Phase.GATHERING:
-        last = min(seat.stage for seat in seats)
-        late = [seat.id for seat in seats if seat.stage <= max(last, Stage.PARKED)]
+        last = min(record.stage for record in records)
+        late = [record.id for record in records if record.stage <= max(last, Stage.PARKED)]
         return f"waiting for {agents_named(late)}"
     line = f"round {machine.round:,}"
     if machine.round:
         _, beta, objective, gap, *_ = machine.history.rows[machine.round - 1]
         line += f"  objective {objective:.8g}  gap {gap:.2e}  β {beta:.3g}"
     slowest = machine.roster.straggler()
-    if slowest and slowest.pulse and slowest.pulse.busy > _SLOW_SECONDS:
-        line += f"  waiting for agent {slowest.id!r}, {slowest.pulse.busy:.0f} s into a step"
+    if slowest and slowest.heartbeat and slowest.heartbeat.busy > _SLOW_SECONDS:
+        line += f"  waiting for agent {slowest.id!r}, {slowest.heartbeat.busy:.0f} s into a step"
     return line

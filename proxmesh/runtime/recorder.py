@@ -58,7 +58,8 @@ class Recorder:
         """
         if conclusion.finish.exit_status == exits.BAD_INPUT:
             if self.folder is not None and conclusion.method is not None and not conclusion.rounds:
-                self.folder.records().disk.wipe()  # The mended run can then use the same folder.
+                # The mended run can then use the same folder.
+                self.folder.journal_store().disk.wipe()
             raise InputError(conclusion.finish.message)
         result = assemble(self.job, conclusion)
         if self.folder is None:

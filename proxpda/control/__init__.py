@@ -1,5 +1,5 @@
 """The choice of β, going back, stopping and diagnosis, from the agents' scalars alone."""
 
-from proxpda.control.controller import Pilot
+from proxpda.control.controller import Controller
 
-__all__ = ["Pilot"]
+__all__ = ["Controller"]

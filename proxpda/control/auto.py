@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from proxpda.control.constants import Survey
+from proxpda.control.constants import ProblemConstants
 from proxpda.control.trend import Window
 
 CUTS_MAX = 60
 RAISES_MAX = 200
-RETREATS_MAX = 10
-#: Retreats in a row, with no sound lease between them.
+ROLLBACKS_MAX = 10
+#: Rollbacks in a row, with no sound lease between them.
 STREAK_MAX = 5
 
 #: β rises when `Window.imbalance` is above the first of these, and falls when it is below the
@@ -17,7 +17,7 @@ RAISE_ABOVE = 1.5
 CUT_BELOW = 0.5
 METRIC_CUT_BELOW = 0.2
 #: Below this, β is so plainly too large that an earlier blow-up no longer holds it up.
-PARDON_BELOW = 0.1
+DROP_FLOOR_BELOW = 0.1
 #: A gradient step's β stays above this share of `Measures.stiffness`. The safe share is the worst
 #: case, of equally stiff agents on a bipartite graph. The bold one holds until it causes trouble.
 SAFE_SHARE, BOLD_SHARE = 1.05, 0.6
@@ -35,12 +35,12 @@ SUBPROBLEM_CUT = 1e-3
 @dataclass
 class AutoBeta:
     beta: float
-    #: `Survey.metric`, which outlives a change of the graph.
+    #: `ProblemConstants.metric`, which outlives a change of the graph.
     metric: float
     #: A blow-up has shown that β must stay above this.
     floor: float = 0.0
     #: Whether the floor has been dropped, which happens once: the trouble may have been local.
-    pardoned: bool = False
+    floor_dropped: bool = False
     #: The latest `Measures.stiffness`.
     stiffness: float = 0.0
     #: After circling, β is not cut before this round.
@@ -51,24 +51,24 @@ class AutoBeta:
     overcut: bool = False
     cuts: int = 0
     raises: int = 0
-    retreats: int = 0
+    rollbacks: int = 0
     streak: int = 0
 
-    def knobs(self, survey: Survey, rounds: range) -> dict[str, float]:
+    def step_options(self, constants: ProblemConstants, rounds: range) -> dict[str, float]:
         """What the steps do beyond the paper's iteration; never empty."""
-        if survey.method.linearised:
+        if constants.method.linearised:
             crosses = (rounds.stop - 1) // PROBE_PERIOD > (rounds.start - 1) // PROBE_PERIOD
             return {"probe": float(crosses or rounds.start <= PROBE_ALWAYS_ROUNDS)}
         if not self.metric:
             return {"cut": SUBPROBLEM_CUT}
         # Over-relaxation feeds an oscillation, so each one met halves it.
-        troubles = min(self.circles + self.retreats, 8)
+        troubles = min(self.circles + self.rollbacks, 8)
         return {
             "cut": SUBPROBLEM_CUT,
             "metric": self.metric,
             "relaxation": 1.0 + (RELAXATION - 1.0) / 2**troubles,
-            "guard": GUARD * 2**self.ringings / min(self.beta, survey.beta_auto),
-            "curvature": survey.curvature,
+            "guard": GUARD * 2**self.ringings / min(self.beta, constants.beta_auto),
+            "curvature": constants.curvature,
         }
 
     def keep_stable(self, stiffness: float) -> None:
@@ -79,7 +79,7 @@ class AutoBeta:
         if self.beta < 0.95 * least:
             self._raise_to(1.15 * least)
 
-    def review(self, window: Window, round_: int, survey: Survey) -> None:
+    def review(self, window: Window, round_: int, constants: ProblemConstants) -> None:
         """Adjust β, or the guard, after a full window."""
         imbalance = window.imbalance
         cut_below = METRIC_CUT_BELOW if self.metric else CUT_BELOW
@@ -92,24 +92,24 @@ class AutoBeta:
         elif imbalance > RAISE_ABOVE:
             self.overcut = self.cuts > 0
             self._raise_to(self.beta * factor)
-        elif self.metric and self.ringings < RINGINGS_MAX and window.rings(survey.window_rounds):
+        elif self.metric and self.ringings < RINGINGS_MAX and window.rings(constants.window_rounds):
             self.ringings += 1
         elif window.outrunning:
             # The multipliers move at a pace set by β, and a cut would leave them further behind.
             return
         elif imbalance < cut_below and window.improving and round_ >= self.hold_until:
-            if self.floor and not self.pardoned and imbalance < PARDON_BELOW:
-                self.floor, self.pardoned = 0.0, True
+            if self.floor and not self.floor_dropped and imbalance < DROP_FLOOR_BELOW:
+                self.floor, self.floor_dropped = 0.0, True
             stable = self.stiffness * (SAFE_SHARE if self.overcut else BOLD_SHARE)
-            target = max(self.beta * factor, stable, self.floor, survey.beta_floor)
+            target = max(self.beta * factor, stable, self.floor, constants.beta_floor)
             if target < 0.85 * self.beta and self.cuts < CUTS_MAX:
                 self.beta, self.cuts = target, self.cuts + 1
 
-    def retreat(self, failed: float) -> bool:
+    def roll_back(self, failed: float) -> bool:
         """Raise β after a blow-up at `failed`; False once that has been tried enough."""
-        if self.retreats >= RETREATS_MAX or self.streak >= STREAK_MAX:
+        if self.rollbacks >= ROLLBACKS_MAX or self.streak >= STREAK_MAX:
             return False
-        self.retreats += 1
+        self.rollbacks += 1
         self.streak += 1
         self.overcut = self.cuts > 0
         self.floor = 2.0 * failed

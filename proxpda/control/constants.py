@@ -1,4 +1,4 @@
-"""What the pilot knows before round 1, from the settings, the profiles and the graph."""
+"""What the controller knows before round 1, from the settings, the profiles and the graph."""
 
 import math
 from collections.abc import Sequence
@@ -31,7 +31,7 @@ WINDOW_ROUNDS_MIN = 19
 
 
 @dataclass(frozen=True)
-class Survey:
+class ProblemConstants:
     agents: Sequence[str]
     method: Method
     #: The metric that `beta: auto` uses: `DENSE`, `LOW_RANK`, `DIAGONAL`, or 0 for none.
@@ -50,7 +50,9 @@ class Survey:
     patient: bool
 
 
-def survey(settings: Settings, profiles: Sequence[Profile], network: Network) -> Survey:
+def problem_constants(
+    settings: Settings, profiles: Sequence[Profile], network: Network
+) -> ProblemConstants:
     """Raises InputError where the settings don't suit the problem."""
     method = _choose_method(settings, profiles)
     # A few power steps fall short of the true curvature.
@@ -83,7 +85,7 @@ def survey(settings: Settings, profiles: Sequence[Profile], network: Network) ->
     if settings.beta == "theory" and theory is None:
         raise _no_theory(profiles, network)
     floor = DENSE_FLOOR * damping if metric == DENSE else _largest(profiles, "beta_floor")
-    return Survey(
+    return ProblemConstants(
         agents=network.agents,
         method=method,
         metric=metric,
@@ -116,7 +118,7 @@ def _choose_method(settings: Settings, profiles: Sequence[Profile]) -> Method:
 
 
 def _choose_metric(profiles: Sequence[Profile], network: Network) -> float:
-    """The richest metric that every agent can offer and memory allows."""
+    """The richest metric that every agent can compute and memory allows."""
     dim, ends = profiles[0].dim, 2 * len(network.edges)
     kinds = [(DENSE, "dense_metric", dim * dim), (DIAGONAL, "diagonal_metric", dim)]
     if np.mean([math.log(p.facts.get("contrast", 1.0)) for p in profiles]) > math.log(CONTRAST_MIN):

@@ -9,11 +9,11 @@ import numpy as np
 
 from proxpda.arrays import Array
 from proxpda.control.auto import AutoBeta
-from proxpda.control.constants import survey
-from proxpda.control.diagnosis import HUGE, Logbook, blame_growth, blame_not_finite
+from proxpda.control.constants import problem_constants
+from proxpda.control.diagnosis import HUGE, ProgressLog, blame_growth, blame_not_finite
 from proxpda.control.forms import infeasibility
 from proxpda.control.plan import Judgement, Plan, Schedule, Settings
-from proxpda.control.stopping import Gauge, level
+from proxpda.control.stopping import StoppingCriterion, level
 from proxpda.control.trend import Window
 from proxpda.methods import Method
 from proxpda.network import Network
@@ -38,7 +38,7 @@ _STIFFNESS = Measures._fields.index("stiffness")
 
 
 @dataclass
-class _Course:
+class _Position:
     """Where the run stands; rounds are lease ends."""
 
     #: The β that was given, or that theory gave for the graph at the start.
@@ -59,15 +59,15 @@ class _Course:
 
 
 @dataclass
-class _Memory:
-    course: _Course
+class _ControllerState:
+    position: _Position
     auto: AutoBeta
-    gauge: Gauge = field(default_factory=Gauge)
+    criterion: StoppingCriterion = field(default_factory=StoppingCriterion)
     window: Window = field(default_factory=Window)
-    logbook: Logbook = field(default_factory=Logbook)
+    progress_log: ProgressLog = field(default_factory=ProgressLog)
 
 
-class Pilot:
+class Controller:
     """Chooses β, goes back after a blow-up, and says when to stop. Pure and deterministic.
 
     Plans are judged in order, and planning may run ahead of judging.
@@ -78,102 +78,108 @@ class Pilot:
 
     def __init__(self, settings: Settings, profiles: Sequence[Profile], network: Network) -> None:
         self._settings = settings
-        self._survey = survey(settings, profiles, network)
+        self._constants = problem_constants(settings, profiles, network)
         self._is_auto = settings.beta == "auto"
-        self.method: Method = self._survey.method
-        self.beta_theory: float | None = self._survey.beta_theory
+        self.method: Method = self._constants.method
+        self.beta_theory: float | None = self._constants.beta_theory
         self.beta_start: float = self._first_beta()
-        auto = AutoBeta(self._survey.beta_auto, self._survey.metric)
-        self._memory = _Memory(_Course(self.beta_start), auto)
+        auto = AutoBeta(self._constants.beta_auto, self._constants.metric)
+        self._memory = _ControllerState(_Position(self.beta_start), auto)
 
     @property
     def anchors(self) -> tuple[int, ...]:
         """The judged lease ends that a later `Plan.base` may name."""
-        return (self._memory.course.anchor,) if self._is_auto else ()
+        return (self._memory.position.anchor,) if self._is_auto else ()
 
     def plan(self) -> Plan:
         """The next lease."""
-        course, auto = self._memory.course, self._memory.auto
-        done = course.planned
+        position, auto = self._memory.position, self._memory.auto
+        done = position.planned
         grown = min(LEASE_ROUNDS * (1 + done // LEASE_GROWTH_ROUNDS), LEASE_ROUNDS_MAX)
         count = self._settings.lease or grown
-        course.planned += count
-        beta = auto.beta if self._is_auto else course.given
+        position.planned += count
+        beta = auto.beta if self._is_auto else position.given
         betas = (beta,) * count
         if self.method.increasing:
             rule = self._settings.beta
             if not isinstance(rule, Schedule):
                 rule = Schedule(beta, beta * (AUTO_GROWTH if self._is_auto else GIVEN_GROWTH))
             betas = tuple(beta + rule.increment * r**rule.power for r in range(done, done + count))
-        base = course.anchor if done == course.undone else done
-        knobs = auto.knobs(self._survey, range(done + 1, done + count + 1)) if self._is_auto else {}
-        return Plan(done + 1, betas, base, knobs)
+        base = position.anchor if done == position.undone else done
+        step_options = (
+            auto.step_options(self._constants, range(done + 1, done + count + 1))
+            if self._is_auto
+            else {}
+        )
+        return Plan(done + 1, betas, base, step_options)
 
     def judge(self, plan: Plan, reports: Array) -> Judgement:
         """Read a lease's `Measures`, stacked as agents × rounds × `MEASURE_COUNT`."""
-        course = self._memory.course
-        course.judged = plan.last
+        position = self._memory.position
+        position.judged = plan.last
         with np.errstate(all="ignore"):
             totals = reports.sum(axis=0)
             finite = np.abs(totals).max() < HUGE
         rows = list(map(Measures._make, totals.tolist()))
         history = self._history(plan, rows)
-        if plan.last <= course.undone:
+        if plan.last <= position.undone:
             return Judgement(history, sound=False)
         if not finite:
-            trouble = blame_not_finite(reports, plan.first, self._survey.agents)
+            trouble = blame_not_finite(reports, plan.first, self._constants.agents)
             return self._blown_up(plan, history, trouble)
         return self._judge_finite(plan, reports, rows, history)
 
     def explain_limit(self) -> str:
         """What a run that hit the round limit saw, and what to try."""
         memory = self._memory
-        if memory.course.trouble:
-            return f"{memory.course.trouble}, and the run went back; raise stop.max_rounds"
+        if memory.position.trouble:
+            return f"{memory.position.trouble}, and the run went back; raise stop.max_rounds"
         if not self._is_auto:
             tuning = ", or set algorithm.beta to auto"
         elif self.method.linearised:
             tuning = ", scale the variables alike, or use prox-pda"
         else:
             tuning = "" if memory.auto.metric else ", or scale the variables alike"
-        return memory.logbook.explain(tuning, auto=self._is_auto)
+        return memory.progress_log.explain(tuning, auto=self._is_auto)
 
     def dump(self) -> dict[str, Any]:
-        """All that the pilot has learnt, as JSON of bounded size."""
+        """All that the controller has learnt, as JSON of bounded size."""
         return {name: dict(vars(part)) for name, part in vars(self._memory).items()}
 
     def load(self, dumped: dict[str, Any]) -> None:
-        """Carry on from a `dump` of a pilot that had the same arguments."""
-        self._memory = _Memory(
-            _Course(**dumped["course"]),
+        """Carry on from a `dump` of a controller that had the same arguments."""
+        self._memory = _ControllerState(
+            _Position(**dumped["course"]),
             AutoBeta(**dumped["auto"]),
-            Gauge(**dumped["gauge"]),
+            StoppingCriterion(**dumped["gauge"]),
             Window(**dumped["window"]),
-            Logbook(**dumped["logbook"]),
+            ProgressLog(**dumped["logbook"]),
         )
 
     def regroup(self, profiles: Sequence[Profile], network: Network) -> None:
         """Carry on with the survivors of a loss, from the last round judged."""
-        self._survey = survey(self._settings, profiles, network)
-        course, auto = self._memory.course, self._memory.auto
-        course.planned = course.stale = course.judged
-        course.undone = min(course.undone, course.judged)
-        course.calibrated = course.noisy_windows = 0
+        self._constants = problem_constants(self._settings, profiles, network)
+        position, auto = self._memory.position, self._memory.auto
+        position.planned = position.stale = position.judged
+        position.undone = min(position.undone, position.judged)
+        position.calibrated = position.noisy_windows = 0
         if self._settings.beta == "theory":
-            course.given = max(course.given, self._first_beta())
+            position.given = max(position.given, self._first_beta())
         renewed = AutoBeta(auto.beta, auto.metric, auto.floor)
-        self._memory = _Memory(course, renewed, self._memory.gauge)
+        self._memory = _ControllerState(position, renewed, self._memory.criterion)
 
     def _first_beta(self) -> float:
         beta = self._settings.beta
         if isinstance(beta, Schedule):
             return beta.start
         if isinstance(beta, str):
-            return self._survey.beta_auto if beta == "auto" else self._survey.beta_theory or 0.0
+            return (
+                self._constants.beta_auto if beta == "auto" else self._constants.beta_theory or 0.0
+            )
         return float(beta)
 
     def _history(self, plan: Plan, rows: Sequence[Measures]) -> Array:
-        weight = self._survey.potential_weight
+        weight = self._constants.potential_weight
         # (17) belongs to one β and the plain metric.
         if weight is None or self._is_auto:
             weight = math.nan
@@ -187,32 +193,32 @@ class Pilot:
     def _judge_finite(
         self, plan: Plan, reports: Array, rows: Sequence[Measures], history: Array
     ) -> Judgement:
-        memory, curvature, end = self._memory, self._survey.curvature, rows[-1]
-        course, gauge, window = memory.course, memory.gauge, memory.window
-        if course.calibrated < CALIBRATION_ROUNDS:
-            gauge.calibrate(rows[: CALIBRATION_ROUNDS - course.calibrated], curvature)
-            course.calibrated += len(rows)
-        window.patient = self._survey.patient
+        memory, curvature, end = self._memory, self._constants.curvature, rows[-1]
+        position, criterion, window = memory.position, memory.criterion, memory.window
+        if position.calibrated < CALIBRATION_ROUNDS:
+            criterion.calibrate(rows[: CALIBRATION_ROUNDS - position.calibrated], curvature)
+            position.calibrated += len(rows)
+        window.patient = self._constants.patient
         window.add(rows)
-        if not gauge.is_settled(end, curvature) and (message := infeasibility(end)):
+        if not criterion.is_settled(end, curvature) and (message := infeasibility(end)):
             return Judgement(history, True, "diverged", message)
         height = level(end, curvature)
-        if window.drifting and gauge.has_run_away(end):
+        if window.drifting and criterion.has_run_away(end):
             message = (
-                f"{blame_growth(reports, plan.last, self._survey)}, as the objective fell to "
+                f"{blame_growth(reports, plan.last, self._constants)}, as the objective fell to "
                 f"{end.objective:.3g}; it seems to have no lower bound, so add a penalty"
             )
             return Judgement(history, True, "diverged", message)
-        if window.drifting or height <= gauge.peak:
-            gauge.calibrate([end], curvature)
-            course.anchor = plan.last
-        limit = (AUTO_BLOW_UP if self._is_auto else GIVEN_BLOW_UP) * gauge.peak
-        if height > limit > 0.0 or course.wild_windows >= WILD_WINDOWS:
-            return self._blown_up(plan, history, blame_growth(reports, plan.last, self._survey))
-        course.trouble = ""
-        memory.logbook.note(plan.last, end)
+        if window.drifting or height <= criterion.peak:
+            criterion.calibrate([end], curvature)
+            position.anchor = plan.last
+        limit = (AUTO_BLOW_UP if self._is_auto else GIVEN_BLOW_UP) * criterion.peak
+        if height > limit > 0.0 or position.wild_windows >= WILD_WINDOWS:
+            return self._blown_up(plan, history, blame_growth(reports, plan.last, self._constants))
+        position.trouble = ""
+        memory.progress_log.note(plan.last, end)
 
-        settled = gauge.is_settled(end, curvature)
+        settled = criterion.is_settled(end, curvature)
         stiffness = float(reports[:, -1, _STIFFNESS].max())
         self._steer(plan, end, stiffness, settled)
         reason = self._reason_to_stop(end, settled)
@@ -221,32 +227,36 @@ class Pilot:
     def _steer(self, plan: Plan, end: Measures, stiffness: float, settled: bool) -> None:
         """Close the window if it is full, and let `beta: auto` act on what it showed."""
         memory = self._memory
-        course, auto, window = memory.course, memory.auto, memory.window
+        position, auto, window = memory.position, memory.auto, memory.window
         before = auto.beta, auto.ringings
         if self._is_auto:
             auto.keep_stable(stiffness)
-        if plan.last <= course.stale:
+        if plan.last <= position.stale:
             memory.window = Window(lagrangian=window.lagrangian)
-        elif window.rounds >= self._survey.window_rounds:
+        elif window.rounds >= self._constants.window_rounds:
             memory.window = window.following()
             self._take_stock(window, end)
             # Past the stop, the measures are soon rounding error and say nothing about β.
-            if self._is_auto and not settled and course.noisy_windows < NOISY_WINDOWS:
-                auto.review(window, plan.last, self._survey)
+            if self._is_auto and not settled and position.noisy_windows < NOISY_WINDOWS:
+                auto.review(window, plan.last, self._constants)
         if (auto.beta, auto.ringings) != before:
-            course.stale = course.planned
+            position.stale = position.planned
             memory.window = Window(lagrangian=window.lagrangian)
 
     def _take_stock(self, window: Window, end: Measures) -> None:
-        course, gauge, logbook = self._memory.course, self._memory.gauge, self._memory.logbook
-        curvature = self._survey.curvature
-        logbook.circling, logbook.descending = window.circling, window.descending
-        logbook.adrift = gauge.is_adrift(end, curvature)
-        near = gauge.is_settled(end, curvature, NOISY_SLACK)
-        course.noisy_windows = course.noisy_windows + window.stuck if near else 0
+        position, criterion, progress_log = (
+            self._memory.position,
+            self._memory.criterion,
+            self._memory.progress_log,
+        )
+        curvature = self._constants.curvature
+        progress_log.circling, progress_log.descending = window.circling, window.descending
+        progress_log.adrift = criterion.is_adrift(end, curvature)
+        near = criterion.is_settled(end, curvature, NOISY_SLACK)
+        position.noisy_windows = position.noisy_windows + window.stuck if near else 0
         # Only a β that never changes is sure to swing for ever.
-        wild = gauge.is_wild(end, curvature) and not (self._is_auto or self.method.increasing)
-        course.wild_windows = course.wild_windows + window.stuck if wild else 0
+        wild = criterion.is_wild(end, curvature) and not (self._is_auto or self.method.increasing)
+        position.wild_windows = position.wild_windows + window.stuck if wild else 0
 
     def _reason_to_stop(self, end: Measures, settled: bool) -> str:
         tolerance = self._settings.tolerance
@@ -255,26 +265,26 @@ class Pilot:
             return f"the gap {end.gap:.3g} is within the tolerance {tolerance:g}" if passed else ""
         if settled:
             return f"the agents agree on a stationary point, with the gap at {end.gap:.3g}"
-        if self._memory.course.noisy_windows >= NOISY_WINDOWS:
+        if self._memory.position.noisy_windows >= NOISY_WINDOWS:
             return f"the gap {end.gap:.3g} is as small as the objective's precision allows"
         return ""
 
     def _blown_up(self, plan: Plan, history: Array, trouble: str) -> Judgement:
         memory = self._memory
-        course = memory.course
-        course.trouble = course.trouble or trouble
+        position = memory.position
+        position.trouble = position.trouble or trouble
         if not self._is_auto:
             advice = "raise algorithm.beta or set it to auto, and check that agent's objective"
             message = f"{trouble}, with β = {plan.betas[-1]:.3g}; {advice}"
             return Judgement(history, False, "diverged", message)
-        if not memory.auto.retreat(plan.betas[0]):
+        if not memory.auto.roll_back(plan.betas[0]):
             message = (
-                f"{course.trouble}; going back and raising β to {plan.betas[-1]:.3g} did not "
+                f"{position.trouble}; going back and raising β to {plan.betas[-1]:.3g} did not "
                 f"help by round {plan.last}, so check that agent's objective and its data"
             )
             return Judgement(history, False, "diverged", message)
-        course.undone = course.stale = course.planned
+        position.undone = position.stale = position.planned
         memory.window = Window()
-        if course.anchor == 0:
-            course.calibrated, memory.gauge = 0, Gauge()
+        if position.anchor == 0:
+            position.calibrated, memory.criterion = 0, StoppingCriterion()
         return Judgement(history, sound=False)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from proxpda.arrays import Array
-from proxpda.control.constants import Survey
+from proxpda.control.constants import ProblemConstants
 from proxpda.steps.measures import Measures
 from proxpda.wording import quoted
 
@@ -33,15 +33,15 @@ def blame_not_finite(reports: Array, first: int, agents: Sequence[str]) -> str:
     return f"agent {quoted(agents[index])} met {what} in round {first + offset}"
 
 
-def blame_growth(reports: Array, last: int, survey: Survey) -> str:
+def blame_growth(reports: Array, last: int, constants: ProblemConstants) -> str:
     """Name the agent with the largest share of a gap that has blown up."""
     shares = reports[:, -1, _STATIONARITY] + reports[:, -1, _VIOLATION]
-    agent = quoted(survey.agents[int(shares.argmax())])
+    agent = quoted(constants.agents[int(shares.argmax())])
     return f"the gap blew up to {shares.sum():.3g} by round {last}, most of it at agent {agent}"
 
 
 @dataclass
-class Logbook:
+class ProgressLog:
     """Evenly spaced marks of a whole run, thinned as it grows."""
 
     #: Rows of round, gap, ‖x‖² and the objective.
@@ -50,7 +50,7 @@ class Logbook:
     #: Whether the last full window was `circling`, or `descending`.
     circling: bool = False
     descending: bool = False
-    #: Whether `Gauge.is_adrift` held at its end.
+    #: Whether `StoppingCriterion.is_adrift` held at its end.
     adrift: bool = False
 
     def note(self, round_: int, end: Measures) -> None:
@@ -106,8 +106,8 @@ class Logbook:
                 f"the objective was still falling, slowly, with the gap near {now:.3g} {span}; "
                 f"raise stop.max_rounds{tuning}"
             )
-        remedy = "" if auto else "raise algorithm.beta or set it to auto, "
+        advice = "" if auto else "raise algorithm.beta or set it to auto, "
         return (
-            f"the run stalled or oscillated: the gap stayed near {now:.3g} {span}; {remedy}loosen "
+            f"the run stalled or oscillated: the gap stayed near {now:.3g} {span}; {advice}loosen "
             "stop.tolerance if that is small enough, or check that the gradient matches the value"
         )

@@ -1,4 +1,4 @@
-"""What the pilot must know of coupled blocks and factorisation, beyond their measures."""
+"""What the controller must know of coupled blocks and factorisation, beyond their measures."""
 
 import math
 from collections.abc import Sequence
@@ -40,7 +40,7 @@ def factorization_bound(tau: float, gamma: float, sigma: float, proximal_norm: f
 
 def infeasibility(end: Measures) -> str:
     """Why the constraint cannot be met, if these measures prove it."""
-    if not 0.0 < end.remedy <= INFEASIBLE_SHARE * end.metric_violation:
+    if not 0.0 < end.normal_residual <= INFEASIBLE_SHARE * end.metric_violation:
         return ""
     return (
         f"the constraint is infeasible: its violation cannot fall below {end.violation**0.5:.3g}, "

@@ -1,4 +1,4 @@
-"""The contract between the round clock and the pilot, which chooses β and says when to stop."""
+"""The contract between the round clock and the controller, which chooses β and ends the run."""
 
 from dataclasses import dataclass, field
 from typing import Literal
@@ -23,10 +23,11 @@ class Schedule:
 class Settings:
     """The user's choices that decide the iterates."""
 
-    #: None leaves the choice to the pilot: prox-pda, or the gradient step where it can't serve.
+    #: None leaves the choice to the controller: prox-pda, or the gradient step where it can't
+    #: serve.
     method: Method | None = None
     beta: Literal["auto", "theory"] | float | Schedule = "auto"
-    #: Rounds in a lease; None leaves it to the pilot.
+    #: Rounds in a lease; None leaves it to the controller.
     lease: int | None = None
     #: An absolute bound on the gap Q; 0 never stops; None asks for the scale-free stop.
     tolerance: float | None = None
@@ -41,7 +42,7 @@ class Plan:
     #: The lease end whose state the first round continues: `first` − 1 unless going back.
     base: int
     #: Further finite scalars for the steps.
-    knobs: dict[str, float] = field(default_factory=dict)
+    step_options: dict[str, float] = field(default_factory=dict)
 
     @property
     def last(self) -> int:
@@ -50,7 +51,7 @@ class Plan:
 
 @dataclass(frozen=True)
 class Judgement:
-    """What the pilot made of one lease's reports."""
+    """What the controller made of one lease's reports."""
 
     #: A row of `HISTORY_COLUMNS` for each round.
     history: Array

@@ -19,10 +19,10 @@ WILD = 1e3
 
 
 @dataclass
-class Gauge:
+class StoppingCriterion:
     """All fields are squares, and the largest seen while the run was healthy."""
 
-    force: float = 0.0
+    squared_gradient: float = 0.0
     size: float = 0.0
     #: Of `level`.
     peak: float = 0.0
@@ -31,7 +31,9 @@ class Gauge:
     def calibrate(self, rows: Sequence[Measures], curvature: float) -> None:
         """Take in rounds that are known to be healthy."""
         for row in rows:
-            self.force = max(self.force, row.stationarity, row.force)
+            self.squared_gradient = max(
+                self.squared_gradient, row.stationarity, row.squared_gradient
+            )
             self.size = max(self.size, row.size)
             self.peak = max(self.peak, level(row, curvature))
         self.first_size = self.first_size or self.size
@@ -46,16 +48,18 @@ class Gauge:
 
     def is_wild(self, end: Measures, curvature: float) -> bool:
         """Whether the agents disagree by far more than their gradients could account for."""
-        force = max(end.force, self.force)
-        return level(end, curvature) > WILD**2 * force and end.violation * WILD > end.size
+        squared_gradient = max(end.squared_gradient, self.squared_gradient)
+        return (
+            level(end, curvature) > WILD**2 * squared_gradient and end.violation * WILD > end.size
+        )
 
     def has_run_away(self, end: Measures) -> bool:
         return end.size > RUNAWAY**2 * max(self.first_size, 1.0)
 
     def _is_stationary(self, end: Measures, curvature: float, slack: float) -> bool:
-        force = max(end.force, VANISHED_SHARE**2 * self.force)
+        squared_gradient = max(end.squared_gradient, VANISHED_SHARE**2 * self.squared_gradient)
         rounding = ROUNDING_SHARE * curvature
-        allowed = max(STATIONARITY_SHARE**2 * force, rounding * rounding * end.size)
+        allowed = max(STATIONARITY_SHARE**2 * squared_gradient, rounding * rounding * end.size)
         return end.stationarity <= slack**2 * allowed
 
     def _is_still(self, end: Measures, slack: float) -> bool:

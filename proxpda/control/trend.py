@@ -14,7 +14,8 @@ from proxpda.steps.measures import Measures
 #: Over a window of T rounds, the graph's slowest wave loses about 18/T of the residual's logarithm
 #: however large β is. A swing that loses less than this over T is fed by too small a β.
 SWING_FADE = 5.0
-#: In a metric that suits f, a swing loses 4 to 5 of that logarithm in `Survey.window_rounds`.
+#: In a metric that suits f, a swing loses 4 to 5 of that logarithm in
+#: `ProblemConstants.window_rounds`.
 RINGING_FADE = 1.5
 
 
@@ -34,7 +35,7 @@ class Window:
     pairing: float = 0.0
     #: The least `log_residual` of the earlier windows of this β.
     best: float | None = None
-    #: `Survey.patient`.
+    #: `ProblemConstants.patient`.
     patient: bool = False
     #: Where `patient`, the `share` of the last window of this β: a swing may outlast a window.
     earlier_share: float | None = None

@@ -30,7 +30,7 @@ MEMORY_NUMBERS_MAX = 2**23
 #: A subproblem whose residual grows this many times on the way down has no minimum.
 RUNAWAY = 1e12
 #: Nor has one whose way down ends this many times in a row where f is not finite.
-FENCES_MAX = 8
+BOUNDARY_HITS_MAX = 8
 #: The share of a value that may be rounding error, as it is in single precision.
 VALUE_NOISE = 1e-6
 EPSILON = float(np.finfo(np.float64).eps)
@@ -114,12 +114,12 @@ def solve_subproblem(
         return _failure(centre)
     tolerance = max(tolerance, 4.0 * EPSILON * norm(linear))
     model = _InverseCurvature(objective, weight, inverse)
-    least, lowest, idle, fences = residual, value, 0, 0
+    least, lowest, idle, boundary_hits = residual, value, 0, 0
     for _ in range(ITERATIONS_MAX):
         if residual <= tolerance or idle >= model.patience:
             break
         direction = -model.solve(point.z, point.slope)
-        following, fenced = _search_line(visit, point, direction)
+        following, hit_boundary = _search_line(visit, point, direction)
         step = following.z - point.z
         previous, residual = residual, norm(following.slope)
         if residual > RUNAWAY * max(first_residual, norm(gradient)):
@@ -127,8 +127,8 @@ def solve_subproblem(
         fell = lowest - following.height > 4.0 * EPSILON * (abs(point.value) + abs(lowest))
         idle = 0 if fell or residual < 0.9 * least else idle + 1
         stuck = (np.abs(step) <= 4.0 * EPSILON * np.abs(point.z)).all()
-        fences = fences + 1 if fenced and residual > 0.5 * previous else 0
-        if fences >= FENCES_MAX or (fenced and stuck):
+        boundary_hits = boundary_hits + 1 if hit_boundary and residual > 0.5 * previous else 0
+        if boundary_hits >= BOUNDARY_HITS_MAX or (hit_boundary and stuck):
             return _failure(centre)
         model.learn(step, following.slope - point.slope, slow=residual > 0.1 * previous)
         point, least, lowest = following, min(least, residual), min(lowest, following.height)
@@ -142,13 +142,13 @@ def _search_line(
 ) -> tuple[_Point, bool]:
     """A lower point along `direction`, or else `point`; and whether f was not finite beyond it."""
     descent = point.slope.dot(direction)
-    length, fenced = 1.0, False
+    length, hit_boundary = 1.0, False
     by_slope: _Point | None = None
     for _ in range(BACKTRACKS_MAX):
         trial = visit(point.z + length * direction)
         rise, ascent = trial.height - point.height, trial.slope.dot(direction)
-        fenced, beyond = not math.isfinite(rise + ascent), fenced
-        if fenced:
+        hit_boundary, beyond = not math.isfinite(rise + ascent), hit_boundary
+        if hit_boundary:
             length *= 0.1
             continue
         if rise <= 1e-4 * length * descent:
@@ -163,7 +163,7 @@ def _search_line(
                 return by_slope, beyond
         secant = descent / (descent - ascent) if ascent > 0.0 else 0.25
         length *= min(max(secant, 0.01), 0.5)
-    return point, fenced
+    return point, hit_boundary
 
 
 class _InverseCurvature:

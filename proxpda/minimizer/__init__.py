@@ -1,1 +1,1 @@
-"""`proxpda.minimize`: problem (1) in one process, steered by the same pilot as a network."""
+"""`proxpda.minimize`: problem (1) in one process, steered by the same controller as a network."""

@@ -17,7 +17,7 @@ from proxpda.methods import Method
 from proxpda.minimizer.constraint import Constraint
 from proxpda.minimizer.function import Function
 from proxpda.minimizer.geometry import Geometry
-from proxpda.minimizer.loop import Watcher, iterate, make_pilot
+from proxpda.minimizer.loop import Watcher, iterate, make_controller
 from proxpda.minimizer.step import GeneralStep, UpperBound
 from proxpda.objectives.custom import as_objective
 from proxpda.steps.tuned import STRICTNESS, proximal_share
@@ -99,8 +99,8 @@ def minimize(
     lipschitz = objective.lipschitz if lipschitz is None else magnitude(lipschitz, "lipschitz")
 
     with np.errstate(all="ignore"):
-        pilot = make_pilot(settings, objective, x, geometry, lipschitz)
-        result = iterate(step, pilot, constraint, x, maxiter, _watcher(callback))
+        controller = make_controller(settings, objective, x, geometry, lipschitz)
+        result = iterate(step, controller, constraint, x, maxiter, _watcher(callback))
     result.update(function.calls if function else {})
     if disp:
         print(f"{result.message}\n  f = {result.fun:.10g} after {result.nit} iterations")

@@ -95,5 +95,7 @@ def _as_extra(given: Any, dim: int) -> Any:
     small = dim <= NEWTON_DIM_MAX
     values = np.linalg.eigvalsh(as_dense(matrix)) if small else matrix.diagonal()
     if values.min() < -1e-12 * np.abs(values).max():
-        raise InputError(f"W must be positive semidefinite, but bends by {values.min():.3g}")
+        raise InputError(
+            f"W must be positive semidefinite, but has the eigenvalue {values.min():.3g}"
+        )
     return matrix

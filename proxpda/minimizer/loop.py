@@ -1,4 +1,4 @@
-"""Runs the step under the pilot, as a network of one agent with leases of one round."""
+"""Runs the step under the controller, as a network of one agent with leases of one round."""
 
 from collections.abc import Callable
 from enum import IntEnum
@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from proxpda.arrays import Array
-from proxpda.control import Pilot
+from proxpda.control import Controller
 from proxpda.control.plan import HISTORY_COLUMNS, Schedule, Settings
 from proxpda.errors import InputError
 from proxpda.minimizer.constraint import Constraint
@@ -17,7 +17,7 @@ from proxpda.minimizer.step import GeneralStep
 from proxpda.network import Network
 from proxpda.objective import Objective
 from proxpda.steps.base import Control, Profile, State
-from proxpda.steps.tuned import first_bend
+from proxpda.steps.tuned import initial_curvature
 
 Watcher = Callable[[OptimizeResult], Any]
 
@@ -48,11 +48,11 @@ MESSAGES = {
 }
 
 
-def make_pilot(
+def make_controller(
     settings: Settings, objective: Objective, x: Array, geometry: Geometry, lipschitz: float | None
-) -> Pilot:
-    bend, beta_start = first_bend(objective, x)
-    facts = {"curvature": bend, "beta_start": beta_start / min(geometry.least, 1.0)}
+) -> Controller:
+    max_curvature, beta_start = initial_curvature(objective, x)
+    facts = {"curvature": max_curvature, "beta_start": beta_start / min(geometry.least, 1.0)}
     if geometry.whitened:
         facts["beta_start"] = beta_start
     sigma = None if settings.beta == "auto" else geometry.constraint.sigma()
@@ -68,32 +68,32 @@ def make_pilot(
         facts |= {"sigma": sigma, "proximal_norm": geometry.proximal_norm(beta_least) or 1e-300}
     rows = len(geometry.constraint.target)
     profile = Profile("coupled", len(x), rows, 0, lipschitz, facts)
-    return Pilot(settings, [profile], Network(["0"], []))
+    return Controller(settings, [profile], Network(["0"], []))
 
 
 def iterate(
     step: GeneralStep,
-    pilot: Pilot,
+    controller: Controller,
     constraint: Constraint,
     x: Array,
     maxiter: int,
     watch: Watcher | None,
 ) -> OptimizeResult:
-    """The result is the last state that the pilot found sound."""
+    """The result is the last state that the controller found sound."""
     miss = constraint.nearest_miss()
     best = step.start(x if miss is None else miss)
     status = Status.ITERATION_LIMIT if miss is None else Status.INFEASIBLE
-    kept, beta = {0: best}, pilot.beta_start
+    kept, beta = {0: best}, controller.beta_start
     history: list[Array] = []
     while status is Status.ITERATION_LIMIT and len(history) < maxiter:
-        plan = pilot.plan()
+        plan = controller.plan()
         beta = plan.betas[0]
-        control = Control(plan.first, beta, plan.knobs, first=True, last=True)
+        control = Control(plan.first, beta, plan.step_options, first=True, last=True)
         state, measures = step.advance(kept[plan.base], control)
-        judgement = pilot.judge(plan, np.array([[measures]]))
+        judgement = controller.judge(plan, np.array([[measures]]))
         history.extend(judgement.history)
         kept[plan.last] = state
-        kept = {end: kept[end] for end in (*pilot.anchors, plan.last)}
+        kept = {end: kept[end] for end in (*controller.anchors, plan.last)}
         if judgement.status:
             status = Status[judgement.status.upper()]
         if judgement.sound:
@@ -109,7 +109,7 @@ def iterate(
         success=status is Status.CONVERGED,
         status=int(status),
         message=MESSAGES[status].format(**result),
-        method=pilot.method.value,
+        method=controller.method.value,
         history=dict(zip(HISTORY_COLUMNS, columns, strict=True)),
     )
     return result

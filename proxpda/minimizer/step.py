@@ -14,7 +14,7 @@ from proxpda.objectives.custom import Custom
 from proxpda.steps.base import Control, State
 from proxpda.steps.exact import exact_step
 from proxpda.steps.measures import Measures
-from proxpda.steps.tuned import bend_at, in_metric, moved_to
+from proxpda.steps.tuned import curvature_at, in_metric, moved_to
 
 #: u(z, x) ≥ f(z), convex in z and touching f at z = x; it returns its value and gradient in z.
 UpperBound = Callable[[Array, Array], tuple[Any, Any]]
@@ -63,13 +63,13 @@ class GeneralStep:
             stationarity=stationarity,
             move=geometry.move(x - state["x"], beta),
             pairing=float(multipliers.dot(residual)),
-            force=self._strictness * float(gradient.dot(gradient)),
+            squared_gradient=self._strictness * float(gradient.dot(gradient)),
             size=self._strictness * float(size),
         )
         if geometry.whitened:
             measures = in_metric(measures, float(residual.dot(push)), constraint.unit)
-        if control.knobs.get("probe"):
-            stiffness = bend_at(self._objective, moved) / geometry.least
+        if control.step_options.get("probe"):
+            stiffness = curvature_at(self._objective, moved) / geometry.least
             measures = measures._replace(stiffness=stiffness)
         return moved, measures
 

@@ -137,7 +137,7 @@ _OVERFLOW = object()
 
 
 def _call(name: str, function: Callable[[Array], Any], x: Array) -> Any:
-    """A blow-up is the fault of β, which the pilot repairs, and not of the user's code."""
+    """A blow-up is the fault of β, which the controller repairs, and not of the user's code."""
     if not np.isfinite(x).all():
         return _OVERFLOW
     try:

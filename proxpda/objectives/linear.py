@@ -21,8 +21,8 @@ class _Model(JointObjective):
     """One agent's rows, a target for each, and a penalty."""
 
     has_hessian = True
-    #: The most that one row's loss bends.
-    _bend_max = 1.0
+    #: The most that one row's loss curves.
+    _curvature_max = 1.0
 
     def __init__(
         self,
@@ -50,7 +50,7 @@ class _Model(JointObjective):
             squared_norm = self.features.squared_norm()
         if not (math.isfinite(squared_norm) and np.isfinite(self.targets).all()):
             raise InputError("the rows hold NaN, infinite or huge values; clean or rescale them")
-        self.lipschitz = self._bend_max * squared_norm / total_rows + self.penalty.lipschitz
+        self.lipschitz = self._curvature_max * squared_norm / total_rows + self.penalty.lipschitz
 
 
 class _OneOutput(_Model):
@@ -61,7 +61,7 @@ class _OneOutput(_Model):
         """The summed loss, and each row's derivative."""
 
     @abstractmethod
-    def _bends(self, predictions: Array) -> Array:
+    def _curvatures(self, predictions: Array) -> Array:
         """Each row's second derivative."""
 
     def value_and_gradient(self, x: Array) -> tuple[float, Array]:
@@ -70,19 +70,19 @@ class _OneOutput(_Model):
         return self.penalty.add_to(loss / self.total_rows, gradient, x), gradient
 
     def hessian(self, x: Array) -> Array:
-        hessian = self.features.gram(self._bends(self.features.times(x)) / self.total_rows)
+        hessian = self.features.gram(self._curvatures(self.features.times(x)) / self.total_rows)
         hessian.flat[:: self.dim + 1] += self.penalty.curvature(x)
         return hessian
 
     def hessian_diagonal(self, x: Array) -> Array:
-        weights = self._bends(self.features.times(x)) / self.total_rows
+        weights = self._curvatures(self.features.times(x)) / self.total_rows
         return self.features.gram_diagonal(weights) + self.penalty.curvature(x)
 
 
 class Logistic(_OneOutput):
     """loss = log(1 + exp(−y·a·x)), for labels y = ±1."""
 
-    _bend_max = 0.25
+    _curvature_max = 0.25
 
     def __init__(
         self,
@@ -101,7 +101,7 @@ class Logistic(_OneOutput):
         losses = np.logaddexp(0.0, mistakes)
         return float(losses.sum()), self._opposites * np.exp(mistakes - losses)
 
-    def _bends(self, predictions: Array) -> Array:
+    def _curvatures(self, predictions: Array) -> Array:
         odds = np.exp(-np.abs(predictions))
         return np.asarray(odds / (1 + odds) ** 2)
 
@@ -117,7 +117,7 @@ class LeastSquares(_OneOutput):
         residuals = predictions - self.targets
         return float(residuals @ residuals) / 2, residuals
 
-    def _bends(self, predictions: Array) -> Array:
+    def _curvatures(self, predictions: Array) -> Array:
         return np.ones(self.rows)
 
     def scores(self, x: Array) -> dict[str, float]:
@@ -156,7 +156,7 @@ class Robust(LeastSquares):
             losses, slopes = -np.expm1(-squares), residuals * np.exp(-squares)
         return self.scale**2 / 2 * float(losses.sum()), slopes
 
-    def _bends(self, predictions: Array) -> Array:
+    def _curvatures(self, predictions: Array) -> Array:
         squares = ((predictions - self.targets) / self.scale) ** 2
         if self.loss == "cauchy":
             return (1 - squares) / (1 + squares) ** 2
@@ -170,7 +170,7 @@ class Robust(LeastSquares):
 class Multinomial(_Model):
     """loss = log Σ_c exp(a·X_c) − a·X_y; x is X, features × classes, flattened row by row."""
 
-    _bend_max = 0.5
+    _curvature_max = 0.5
 
     def __init__(
         self,

@@ -33,7 +33,7 @@ class Penalty:
 
     @property
     def lipschitz(self) -> float:
-        """Every ρ bends most at 0."""
+        """Every ρ curves most at 0."""
         if self.kind == "none":
             return 0.0
         return self.weight * (1.0 if self.kind == "ridge" else 2 * self.alpha)
@@ -57,11 +57,11 @@ class Penalty:
 
     def curvature(self, x: Array) -> Array:
         """The diagonal Hessian."""
-        bend = np.ones(x.size)
+        curvature = np.ones(x.size)
         if self.kind in ("log", "nonconvex"):
             inverse = 1 / (1 + self.alpha * x * x)
-            bend = inverse * (
+            curvature = inverse * (
                 2 * inverse - 1 if self.kind == "log" else inverse * (4 * inverse - 3)
             )
-        bend[x.size - self.free :] = 0.0
-        return self.lipschitz * bend
+        curvature[x.size - self.free :] = 0.0
+        return self.lipschitz * curvature

@@ -26,8 +26,8 @@ def _tanh(t: Array) -> Derivatives:
 
 
 def _sigmoid(t: Array) -> Derivatives:
-    value, slope, bend = _tanh(t / 2)
-    return (1 + value) / 2, slope / 4, bend / 8
+    value, slope, curvature = _tanh(t / 2)
+    return (1 + value) / 2, slope / 4, curvature / 8
 
 
 def _arctan(t: Array) -> Derivatives:
@@ -85,7 +85,7 @@ class Smooth(JointObjective):
     ) -> None:
         if function not in FUNCTIONS:
             raise InputError(f"unknown function {function!r}; choose one of {', '.join(FUNCTIONS)}")
-        self._derivatives, bend_max = FUNCTIONS[function]
+        self._derivatives, curvature_max = FUNCTIONS[function]
         self.features = as_features(features)
         rows, self.dim = self.features.shape
         self.shift, self.weights = (
@@ -93,7 +93,7 @@ class Smooth(JointObjective):
             for name, given in (("shift", shift), ("weights", weights))
         )
         sizes = np.abs(self.weights)
-        self.lipschitz = bend_max * largest_eigenvalue(
+        self.lipschitz = curvature_max * largest_eigenvalue(
             lambda x: self.features.transposed_times(sizes * self.features.times(x)), self.dim
         )
 

@@ -49,8 +49,8 @@ class Control(NamedTuple):
     #: Counts every exchange from 1, undone rounds included.
     round: int
     beta: float
-    #: The lease's `Plan.knobs`.
-    knobs: Mapping[str, float]
+    #: The lease's `Plan.step_options`.
+    step_options: Mapping[str, float]
     #: Whether this round opens, or closes, its lease.
     first: bool
     last: bool

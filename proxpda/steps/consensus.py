@@ -20,8 +20,8 @@ def consensus_profile(objective: Objective) -> Profile:
     dim, x = objective.dim, objective.start
     with np.errstate(all="ignore"):
         gradient = evaluate(objective, x)[1]
-        bend = curvature.sharpest_bend(objective, x, gradient, max(norm(x), 1.0))[0]
-    facts, payload_max = {"curvature": bend}, dim
+        max_curvature = curvature.largest_curvature(objective, x, gradient, max(norm(x), 1.0))[0]
+    facts, payload_max = {"curvature": max_curvature}, dim
     if dim <= metric.DIAGONAL_DIM_MAX:
         facts["diagonal_metric"], payload_max = 1.0, 2 * dim
     if dim <= metric.DENSE_DIM_MAX and curvature.has_dense_hessian(objective):
@@ -43,7 +43,8 @@ class ConsensusStep:
         exact step:     x⁺ = argmin_z f(z) + ⟨p + βs, z⟩ + w/2·‖z − x‖²
         dual step:      μ_j += β(x⁺ − x_j⁺)
 
-    The knob "metric" hands the round to `ScaledRound`; "probe" asks for `Measures.stiffness`.
+    The step option "metric" hands the round to `ScaledRound`; "probe" asks for
+    `Measures.stiffness`.
     """
 
     def __init__(self, objective: Objective, method: Method, place: Neighbourhood) -> None:
@@ -74,7 +75,7 @@ class ConsensusStep:
         return met | {"value": np.array([value]), "gradient": gradient}
 
     def propose(self, state: State, control: Control) -> tuple[State, Array]:
-        if "metric" in control.knobs:
+        if "metric" in control.step_options:
             return self._scaled.propose(state, control)
         weight, spread = control.beta * self._weight, state["spread"]
         if self._linearised:
@@ -100,7 +101,7 @@ class ConsensusStep:
     def absorb(
         self, state: State, payloads: Sequence[Array], control: Control
     ) -> tuple[State, Sequence[float]]:
-        if "metric" in control.knobs:
+        if "metric" in control.step_options:
             return self._scaled.absorb(state, payloads, control)
         absorbed = state.copy()
         x, step = state["x"], absorbed.pop("step")
@@ -123,14 +124,14 @@ class ConsensusStep:
         stationarity = float(residual.dot(residual))
         # This agent's row of Δxᵀ(2D + kI − L₋)Δx.
         move = float(absorbed.pop("move") - step.dot(spread))
-        force = size = stiffness = 0.0
+        squared_gradient = size = stiffness = 0.0
         if control.last:
-            force, size = float(gradient.dot(gradient)), float(x.dot(x))
-            if control.knobs.get("probe"):
+            squared_gradient, size = float(gradient.dot(gradient)), float(x.dot(x))
+            if control.step_options.get("probe"):
                 stiffness, absorbed["sharpest"] = self._probe(state, gradient, control.beta)
         gap = stationarity + violation
         return absorbed, Measures(
-            value, gap, violation, stationarity, move, pairing, force, size, stiffness
+            value, gap, violation, stationarity, move, pairing, squared_gradient, size, stiffness
         )
 
     def restrict(self, state: State, kept: Sequence[int]) -> State:
@@ -149,7 +150,7 @@ class ConsensusStep:
         return self._objective.scores(state["x"])
 
     def _probe(self, proposed: State, gradient: Array, beta: float) -> tuple[float, Array]:
-        """The gradient step's stiffness at x⁺, and the direction in which f bends most."""
+        """The gradient step's stiffness at x⁺, and the direction in which f curves most."""
         x, step, guess = proposed["x"], proposed["step"], proposed.get("sharpest")
         stride, secant = norm(step), 0.0
         if stride > 0.0 and guess is not None:
@@ -157,11 +158,13 @@ class ConsensusStep:
             guess = guess + step * (0.1 / stride)
         length = max(norm(x), norm(gradient) / (beta * self._weight))
         if stride > curvature.SPAN * length:
-            # A long step can jump a bend that neither of its ends shows.
+            # A long step can jump a sharp turn that neither of its ends shows.
             before = proposed["residual"] - self._add_rows(proposed["duals"])
             secant = norm(gradient - before) / stride
-        bend, direction = curvature.sharpest_bend(self._objective, x, gradient, length, guess)
-        return max(bend, secant) / self._support, direction
+        max_curvature, direction = curvature.largest_curvature(
+            self._objective, x, gradient, length, guess
+        )
+        return max(max_curvature, secant) / self._support, direction
 
     def _gaps(self, x: Array, payloads: Sequence[Array]) -> Array:
         """A new array with a row x − x_j for each neighbour."""

@@ -20,9 +20,9 @@ from proxpda.steps.exact import exact_step
 from proxpda.steps.measures import Measures
 from proxpda.steps.tuned import (
     STRICTNESS,
-    bend_at,
-    first_bend,
+    curvature_at,
     in_metric,
+    initial_curvature,
     is_tuned,
     moved_to,
     proximal_share,
@@ -49,9 +49,9 @@ class CoupledBlock:
 def coupled_profile(block: CoupledBlock) -> Profile:
     rows, dim = block.matrix.shape
     squares = np.linalg.svd(block.matrix, compute_uv=False) ** 2
-    bend, beta_start = first_bend(block.objective, block.objective.start)
+    max_curvature, beta_start = initial_curvature(block.objective, block.objective.start)
     facts = {
-        "curvature": bend,
+        "curvature": max_curvature,
         "beta_start": beta_start,
         # The extreme eigenvalues of A_iA_iᵀ.
         "gram_min": float(squares[-1]) if dim >= rows and squares[-1] > 1e-14 * squares[0] else 0.0,
@@ -97,13 +97,13 @@ class CoupledStep:
         }
 
     def propose(self, state: State, control: Control) -> tuple[State, Array]:
-        beta, tuned, heard = control.beta, is_tuned(control), state["heard"]
+        beta, tuned, edge_mean = control.beta, is_tuned(control), state["heard"]
         if tuned and state["listening"][0]:
             return self._listen(state, beta)
         multipliers, residual, norms = state["sent"]
-        weights, their_weights = _row_weights(norms, tuned), _row_weights(heard[:, 2], tuned)
+        weights, their_weights = _row_weights(norms, tuned), _row_weights(edge_mean[:, 2], tuned)
         price = multipliers + beta * weights * residual
-        their_prices = heard[:, 0] + beta * their_weights * heard[:, 1]
+        their_prices = edge_mean[:, 0] + beta * their_weights * edge_mean[:, 1]
         # Both ends of an edge do the same sums on the same numbers, so w_ij = −w_ji exactly.
         capacities = self._degree * weights + self._degrees * their_weights
         surge = (price - their_prices) / (2.0 * beta * capacities)
@@ -148,15 +148,21 @@ class CoupledStep:
             stationarity=imbalance + float(norms @ dissent) + withheld,
             move=move,
             pairing=float(multipliers @ residual),
-            force=STRICTNESS * float(gradient.dot(gradient)),
+            squared_gradient=STRICTNESS * float(gradient.dot(gradient)),
             size=STRICTNESS * float(largest * x.dot(x) + self._target.dot(self._target)),
         )
         if not is_tuned(control):
             return absorbed, measures
         measures = in_metric(measures, weighted_violation, largest)
         if control.last:
-            stiffness = bend_at(self._objective, absorbed) if control.knobs.get("probe") else 0.0
-            measures = measures._replace(stiffness=stiffness, remedy=self._remedy(absorbed))
+            stiffness = (
+                curvature_at(self._objective, absorbed)
+                if control.step_options.get("probe")
+                else 0.0
+            )
+            measures = measures._replace(
+                stiffness=stiffness, normal_residual=self._normal_residual(absorbed)
+            )
         return absorbed, measures
 
     def restrict(self, state: State, kept: Sequence[int]) -> State:
@@ -173,8 +179,8 @@ class CoupledStep:
     def _listen(self, state: State, beta: float) -> tuple[State, Array]:
         """Pass the norms on and stand still.
 
-        The pilot takes its scales from the first rounds, so it is told of the move and the force
-        that are to come.
+        The controller takes its scales from the first rounds, so it is told of the move and the
+        squared gradient that are to come.
         """
         sent = np.array([*state["sent"][:2], _largest_norms(state)])
         violation = _row_weights(sent[2], tuned=True) @ np.where(sent[2] > 0.0, sent[1] ** 2, 0.0)
@@ -193,7 +199,7 @@ class CoupledStep:
         x = state["x"] - self._proximal.solve(state["gradient"] + linear, share) / control.beta
         return moved_to(self._objective, state, x)
 
-    def _remedy(self, state: State) -> float:
+    def _normal_residual(self, state: State) -> float:
         """The squared gradient of the scaled violation, in y and in the flows."""
         _, residual, norms = state["sent"]
         weights = _row_weights(norms, tuned=True)

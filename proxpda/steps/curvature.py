@@ -1,4 +1,4 @@
-"""How sharply an objective bends at a point, with or without its Hessian."""
+"""How sharply an objective curves at a point, with or without its Hessian."""
 
 import math
 
@@ -21,7 +21,7 @@ SWEEP_GRADIENTS, COLD_SWEEPS = 8, 4
 LEAST_MOVE = 1e-4
 
 
-def sharpest_bend(
+def largest_curvature(
     objective: Objective, x: Array, gradient: Array, length: float, guess: Array | None = None
 ) -> tuple[float, Array]:
     """An estimate from below of ‖∇²f(x)‖ and its direction, by power iteration on gradients.
@@ -31,14 +31,14 @@ def sharpest_bend(
     """
     span = SPAN * (length or 1.0)
     direction = np.sin(np.arange(1.0, len(x) + 1) ** 2) if guess is None else guess
-    size, bend = norm(direction), 0.0
+    size, max_curvature = norm(direction), 0.0
     for _ in range(COLD_POWER_STEPS if guess is None else 1):
         direction = evaluate(objective, x + direction * (span / size))[1] - gradient
         size = norm(direction)
         if not 0.0 < size < math.inf:
             return 0.0, np.full(len(x), len(x) ** -0.5)
-        bend = size / span
-    return bend, direction / size
+        max_curvature = size / span
+    return max_curvature, direction / size
 
 
 def has_dense_hessian(objective: Objective) -> bool:

@@ -24,10 +24,10 @@ def exact_step(
 
     `in-prox-pda` stops in round r at a residual below ε/r, which is square-summable; ε is the
     first nonzero residual that the agent met. The other methods go on to rounding error, unless
-    the knob "cut" lets them stop at that share of the residual at z = x.
+    the step option "cut" lets them stop at that share of the residual at z = x.
     """
     residual = norm(state["gradient"] + linear)
-    tolerance = control.knobs.get("cut", 0.0) * residual
+    tolerance = control.step_options.get("cut", 0.0) * residual
     stepped = state.copy()
     if method.inexact and residual > 0.0:
         allowance = stepped.setdefault("allowance", np.array([residual]))[0]

@@ -19,7 +19,7 @@ from proxpda.methods import Method
 from proxpda.steps.base import Control, Neighbourhood, Profile, State
 from proxpda.steps.codes import CodeSet
 from proxpda.steps.measures import Measures
-from proxpda.steps.residual import Misfit, misfit_of
+from proxpda.steps.residual import Residual, residual_of
 from proxpda.steps.tuned import is_tuned
 
 DEFAULT_TAU = 10.0
@@ -99,9 +99,9 @@ def _checked(columns: Any) -> tuple[Any, Array]:
 def factorization_profile(shard: FactorShard) -> Profile:
     length = shard.atom_length()
     # About ‖YYᵀ‖, the curvature in X.
-    bend = shard.energy / length**2 / math.sqrt(shard.rank) if length else 0.0
+    max_curvature = shard.energy / length**2 / math.sqrt(shard.rank) if length else 0.0
     facts = {
-        "curvature": bend + 2.0 * shard.gamma,
+        "curvature": max_curvature + 2.0 * shard.gamma,
         "gamma": shard.gamma,
         "tau": shard.tau,
         "l1": shard.l1,
@@ -147,8 +147,8 @@ class FactorizationStep:
         gaps = self._gaps(state["x"], payloads)
         codes = np.zeros((self._shard.rank, self._shard.columns.shape[1]))
         met = state | {"codes": codes, "spread": gaps.sum(axis=0), "duals": np.zeros_like(gaps)}
-        misfit = misfit_of(state["x"], codes, self._shard.columns)
-        return met | {"theta": misfit.squares, "slopes": misfit.slopes}
+        residual = residual_of(state["x"], codes, self._shard.columns)
+        return met | {"theta": residual.squares, "slopes": residual.slopes}
 
     def propose(self, state: State, control: Control) -> tuple[State, Array]:
         x, shard = state["x"], self._shard
@@ -175,18 +175,18 @@ class FactorizationStep:
         self, state: State, payloads: Sequence[Array], control: Control
     ) -> tuple[State, Sequence[float]]:
         x, codes, shard = state["x"], state["codes"], self._shard
-        misfit = misfit_of(x, codes, shard.columns)
-        fit = {"theta": misfit.squares, "slopes": misfit.slopes}
+        residual = residual_of(x, codes, shard.columns)
+        fit = {"theta": residual.squares, "slopes": residual.slopes}
         gaps = self._gaps(x, payloads)
         duals, spread = state["duals"] + control.beta * gaps, gaps.sum(axis=0)
         absorbed = state | fit | {"duals": duals, "spread": spread}
         step, code_step = absorbed.pop("step"), absorbed.pop("code_step")
 
-        gradient, price = misfit.times(codes.T) + 2.0 * shard.gamma * x, duals.sum(axis=0)
+        gradient, price = residual.times(codes.T) + 2.0 * shard.gamma * x, duals.sum(axis=0)
         imbalance, violation = _square(gradient + price), 0.5 * _square(gaps)
         code_gap = _square(codes - self._codes.prox(codes - fit["slopes"], 1.0))
         penalties = shard.gamma * _square(x) + shard.l1 * float(np.abs(codes).sum())
-        # `code_gap` mixes units. The codes' step, as a force on X, scales with the data instead.
+        # `code_gap` mixes units. The codes' step, as a gradient in X, scales with the data instead.
         leverage = _square(codes) / shard.rank
         return absorbed, Measures(
             objective=0.5 * float(fit["theta"].sum()) + penalties,
@@ -195,9 +195,9 @@ class FactorizationStep:
             stationarity=imbalance + leverage * float(np.vdot(x.T @ x @ code_step, code_step)),
             move=float(np.vdot(step, self._weight * step - spread + state["spread"])),
             pairing=float(np.vdot(x, price)),
-            force=leverage * shard.energy,
+            squared_gradient=leverage * shard.energy,
             size=_square(x),
-            stiffness=self._stiffness(x, codes, misfit)
+            stiffness=self._stiffness(x, codes, residual)
             if control.last and is_tuned(control)
             else 0.0,
         )
@@ -215,18 +215,18 @@ class FactorizationStep:
             "nonzero_codes": float(np.count_nonzero(state["codes"])),
         }
 
-    def _stiffness(self, x: Array, codes: Array, misfit: Misfit) -> float:
+    def _stiffness(self, x: Array, codes: Array, residual: Residual) -> float:
         """β must outweigh the pull of this agent's own errors, which turns an atom towards them.
 
         The gradient step must also bear the curvature YYᵀ + 2γI.
         """
         atoms = _square(x) / self._shard.rank
-        errors = _largest(lambda v: misfit.times(misfit.transposed_times(v)), len(x))
+        errors = _largest(lambda v: residual.times(residual.transposed_times(v)), len(x))
         pull = ERROR_SHARE * errors / atoms if self._degree and atoms else 0.0
         if not self._method.linearised:
             return pull
-        bend = _largest(lambda v: codes @ (v @ codes), len(codes))
-        return max(pull, (bend + 2.0 * self._shard.gamma) / max(self._degree, 1))
+        max_curvature = _largest(lambda v: codes @ (v @ codes), len(codes))
+        return max(pull, (max_curvature + 2.0 * self._shard.gamma) / max(self._degree, 1))
 
     def _gaps(self, x: Array, payloads: Sequence[Array]) -> Array:
         return x - np.array(payloads, dtype=np.float64).reshape(self._degree, *self._shape)

@@ -1,4 +1,4 @@
-"""A metric for many correlated variables: a diagonal, and the few directions that bend most.
+"""A metric for many correlated variables: a diagonal, and the few directions that curve most.
 
 An array whose first row is d and whose other rows are F stands for diag(d) + FᵀF. Directions are
 found after scaling by the diagonal, so the units of x don't matter.
@@ -17,13 +17,14 @@ from proxpda.steps.curvature import hessian_diagonal, hessian_times
 from proxpda.steps.metric import (
     DAMPING,
     DIAGONAL_FLOOR,
-    HEARSAY,
+    LOCAL_METRIC,
+    MIXING_WEIGHT,
     first_scale,
     made_positive,
     usable,
 )
 
-#: The directions in an offer. Each costs a gradient and an iterate's bytes in every refresh.
+#: The directions in a local metric. Each costs a gradient and an iterate's bytes in every refresh.
 RANK = 16
 DIM_MAX = 2**15
 #: From random directions it takes this many steps of subspace iteration; later refreshes take one.
@@ -35,37 +36,39 @@ CONTRAST_MAX = 100.0
 
 
 class LowRankMetric:
-    """An edge keeps the directions of both its offers.
+    """An edge keeps the directions of both its local metrics.
 
     Cutting them to `RANK` would let two machines round to different metrics, and then Σμ ≠ 0.
     """
 
     def refresh(self, objective: Objective, state: State, guard: float, typical: float) -> State:
-        x, last = state["x"], state.get("offer")
+        x, last = state["x"], state.get(LOCAL_METRIC)
         if not np.isfinite(x).all():
-            return {"offer": np.ones((1 + RANK, len(x))), "floor": np.zeros(len(x))}
+            return {LOCAL_METRIC: np.ones((1 + RANK, len(x))), "floor": np.zeros(len(x))}
         guess = None if last is None else _diagonal(last)
-        bends = usable(hessian_diagonal(objective, x, state["gradient"], guess))
+        curvatures = usable(hessian_diagonal(objective, x, state["gradient"], guess))
         if last is None:
-            scale = first_scale(bends, typical)
-            offer = _own(objective, state, bends, scale, guard)
-            offer[0] += DAMPING * scale
-            return {"offer": offer, "floor": DIAGONAL_FLOOR * scale}
+            scale = first_scale(curvatures, typical)
+            local_metric = _own(objective, state, curvatures, scale, guard)
+            local_metric[0] += DAMPING * scale
+            return {LOCAL_METRIC: local_metric, "floor": DIAGONAL_FLOOR * scale}
         metrics = state["metrics"] if len(state["metrics"]) else last[None]
-        heard = _sum(metrics, HEARSAY / len(metrics))
-        scale = np.maximum(np.abs(bends), _diagonal(heard) / HEARSAY)
-        own = _own(objective, state, bends, scale, guard)
+        edge_mean = _sum(metrics, MIXING_WEIGHT / len(metrics))
+        scale = np.maximum(np.abs(curvatures), _diagonal(edge_mean) / MIXING_WEIGHT)
+        own = _own(objective, state, curvatures, scale, guard)
         own[0] += state["floor"]
-        blend = _join(heard, _sum(own[None], 1.0 - HEARSAY))
-        return {"offer": _cut(blend, np.vstack([last[1:], own[1:]]), scale)}
+        blend = _join(edge_mean, _sum(own[None], 1.0 - MIXING_WEIGHT))
+        return {LOCAL_METRIC: _cut(blend, np.vstack([last[1:], own[1:]]), scale)}
 
-    def pack(self, offer: Array) -> Array:
-        return offer.ravel()
+    def pack(self, local_metric: Array) -> Array:
+        return local_metric.ravel()
 
-    def of_edges(self, offer: Array, packed: Sequence[Array]) -> Array:
-        metrics = np.empty((len(packed), 1 + 2 * RANK, offer.shape[1]))
+    def of_edges(self, local_metric: Array, packed: Sequence[Array]) -> Array:
+        metrics = np.empty((len(packed), 1 + 2 * RANK, local_metric.shape[1]))
         for metric, numbers in zip(metrics, packed, strict=True):
-            ends = sorted([offer, numbers.reshape(offer.shape)], key=np.ndarray.tobytes)
+            ends = sorted(
+                [local_metric, numbers.reshape(local_metric.shape)], key=np.ndarray.tobytes
+            )
             metric[:] = _sum(np.array(ends), 0.5)
         return metrics
 
@@ -74,13 +77,14 @@ class LowRankMetric:
         along = vectors[:, None] @ factors.mT
         return np.asarray(metrics[:, 0] * vectors + (along @ factors)[:, 0])
 
-    def weight(self, metrics: Array, offer: Array, beta: float, extra: float) -> Weight:
+    def weight(self, metrics: Array, local_metric: Array, beta: float, extra: float) -> Weight:
         whole = _sum(metrics, 2.0 * beta)
         if extra:
-            whole = _join(whole, _sum(offer[None], extra * beta))
+            whole = _join(whole, _sum(local_metric[None], extra * beta))
         diagonal, factors = whole[0], whole[1:]
-        # The own offer's directions stand in for all, and Woodbury's identity gives the inverse.
-        near = math.sqrt(beta * (2.0 * len(metrics) + extra)) * offer[1:]
+        # The own local metric's directions stand in for all, and Woodbury's identity gives the
+        # inverse.
+        near = math.sqrt(beta * (2.0 * len(metrics) + extra)) * local_metric[1:]
         scaled = near / diagonal
         core = np.linalg.inv(np.eye(RANK) + usable(scaled @ near.T))
         return Preconditioned(
@@ -90,7 +94,7 @@ class LowRankMetric:
 
 
 def contrast(objective: Objective, x: Array, gradient: Array) -> float:
-    """How many times more f bends in its sharpest direction than in the last one of an offer."""
+    """How many times more f curves in its sharpest direction than in the last of those kept."""
     if not (np.isfinite(x).all() and np.isfinite(gradient).all()):
         return 1.0
     scale = first_scale(usable(hessian_diagonal(objective, x, gradient, None)), 1.0)
@@ -98,14 +102,16 @@ def contrast(objective: Objective, x: Array, gradient: Array) -> float:
     return float(sizes[0] / max(sizes[-1], sizes[0] / CONTRAST_MAX)) if sizes[0] else 1.0
 
 
-def _own(objective: Objective, state: State, bends: Array, scale: Array, guard: float) -> Array:
-    """A positive definite stand-in for the Hessian, whose diagonal is `bends`."""
+def _own(
+    objective: Objective, state: State, curvatures: Array, scale: Array, guard: float
+) -> Array:
+    """A positive definite stand-in for the Hessian, whose diagonal is `curvatures`."""
     root = np.sqrt(scale)
     values, directions = _sharpest(objective, state, root)
     directions *= root
-    rest = made_positive(bends - values @ directions**2, scale, guard)
+    rest = made_positive(curvatures - values @ directions**2, scale, guard)
     factors = np.sqrt(made_positive(values, scale, guard))[:, None] * directions
-    return np.vstack([np.maximum(rest, REMAINDER_MIN * np.abs(bends)), factors])
+    return np.vstack([np.maximum(rest, REMAINDER_MIN * np.abs(curvatures)), factors])
 
 
 def _sharpest(objective: Objective, state: State, root: Array) -> tuple[Array, Array]:
@@ -114,9 +120,9 @@ def _sharpest(objective: Objective, state: State, root: Array) -> tuple[Array, A
     For orthonormal rows Q they are those of (HQᵀQH)^½, which never exceeds |H|.
     """
     directions, steps = np.random.default_rng(0).normal(size=(RANK, len(root))), COLD_STEPS
-    if "offer" in state:
+    if LOCAL_METRIC in state:
         # A trace of chance keeps a direction from being lost for good.
-        directions, steps = state["offer"][1:] / root + 1e-9 * directions, 1
+        directions, steps = state[LOCAL_METRIC][1:] / root + 1e-9 * directions, 1
     for _ in range(steps):
         basis = _orthonormal(directions)
         images = usable(

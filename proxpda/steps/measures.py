@@ -1,21 +1,21 @@
-"""The scalars from which the pilot chooses β and decides to stop, for every problem form.
+"""The scalars from which the controller chooses β and decides to stop, for every problem form.
 
 `Step.absorb` returns one `Measures` a round. All are taken after the dual step, and each is this
 agent's share of a sum over agents unless it says otherwise. A form builds `Measures` by keyword
 and leaves out what it doesn't have.
 
-Before round 1 the pilot reads these optional keys of `Profile.facts`:
+Before round 1 the controller reads these optional keys of `Profile.facts`:
 
     beta_start      a β that suits this agent; `beta: auto` starts at the largest. Consensus
                     leaves it out, because there it depends on the graph.
     beta_floor      `beta: auto` never goes below the largest of these.
     beta_theory     this agent's bound for `beta: theory`, for a form whose bound is not (20).
     sigma           the smallest nonzero eigenvalue of AᵀA, and
-    proximal_norm   ‖BᵀB‖. With both, the pilot works out (19), (20) and the potential (17).
+    proximal_norm   ‖BᵀB‖. With both, the controller works out (19), (20) and the potential (17).
                     For consensus it takes them from the graph.
     curvature       ‖∇²f_i(x⁰)‖ as measured, which stands in for a missing or wrong `lipschitz`.
     dense_metric, diagonal_metric, contrast
-                    the metrics that the agent can offer; the last is `low_rank.contrast`.
+                    the metrics that the agent can compute; the last is `low_rank.contrast`.
     gradient_only   1 where the exact step can't serve, so the default method is prox-gpda.
 """
 
@@ -40,11 +40,11 @@ class Measures(NamedTuple):
     # The next three are read only in a lease's last round.
 
     #: ‖∇f(x⁺)‖², the size of the terms that cancel in `stationarity`.
-    force: float = 0.0
+    squared_gradient: float = 0.0
     #: The size of the terms that cancel in `violation`: ‖x_i‖², or ‖A_i y_i‖² + ‖b_i‖².
     size: float = 0.0
     #: The least β at which this agent's step would be stable, by the curvature that it just met;
-    #: 0 if unknown. The pilot takes the largest over agents.
+    #: 0 if unknown. The controller takes the largest over agents.
     stiffness: float = 0.0
 
     # A step that works in a metric of its own also gives these, in every round.
@@ -53,7 +53,7 @@ class Measures(NamedTuple):
     metric_violation: float = 0.0
     metric_move: float = 0.0
     #: ‖Aᵀ(Ax⁺ − b)‖² in that metric, where Ax = b may have no solution; in a lease's last round.
-    remedy: float = 0.0
+    normal_residual: float = 0.0
 
 
 MEASURE_COUNT = len(Measures._fields)

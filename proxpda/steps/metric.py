@@ -1,7 +1,7 @@
-"""The curvature that an agent offers its edges: a positive definite stand-in for its Hessian.
+"""An agent's local metric: a positive definite stand-in for its Hessian.
 
-An offer is a matrix or, where that is too large, a diagonal, to which `low_rank` may add a few
-directions. An edge's metric is the mean of its two ends' offers.
+A local metric is a matrix or, where that is too large, a diagonal, to which `low_rank` may add a
+few directions. An edge's metric is the mean of its two ends' local metrics.
 """
 
 import math
@@ -19,7 +19,10 @@ from proxpda.objective import Objective
 from proxpda.steps.base import State
 from proxpda.steps.curvature import dense_hessian, hessian_diagonal
 
-#: The values of the knob "metric".
+#: The key of the local metric in a state, and so in stored checkpoints.
+LOCAL_METRIC = "offer"
+
+#: The values of the step option "metric".
 DIAGONAL, DENSE, LOW_RANK = 1.0, 2.0, 3.0
 DENSE_DIM_MAX = 200
 DIAGONAL_DIM_MAX = 2**17
@@ -28,14 +31,14 @@ DIAGONAL_DIM_MAX = 2**17
 FROZEN_AGE = 5000
 #: By round r the metric has been refreshed √(REFRESH_RATE·r) times.
 REFRESH_RATE = 8
-#: The share of an offer that repeats the agent's edges. It spreads curvature over the graph, so
-#: that an agent with few rows still passes on what its neighbours know.
-HEARSAY = 0.5
-#: The first offer adds this share of its diagonal, to keep the first steps short.
+#: The share of a local metric that repeats the agent's edges. It spreads curvature over the graph,
+#: so that an agent with few rows still passes on what its neighbours know.
+MIXING_WEIGHT = 0.5
+#: The first local metric adds this share of its diagonal, to keep the first steps short.
 DAMPING = 0.1
 #: Eigenvalues stay above this share of the diagonal, so that rounding doesn't steer x.
 EIGENVALUE_FLOOR = 1e-9
-#: The diagonal stays above this share of the first offer's, even where f goes flat.
+#: The diagonal stays above this share of the first local metric's, even where f goes flat.
 DIAGONAL_FLOOR = 1e-12
 
 
@@ -46,26 +49,26 @@ def is_due(age: int) -> bool:
 
 
 class Metric(Protocol):
-    """One way to hold offers in arrays. `metrics` has an entry for each edge."""
+    """One way to hold local metrics in arrays. `metrics` has an entry for each edge."""
 
     def refresh(self, objective: Objective, state: State, guard: float, typical: float) -> State:
-        """A new "offer" and, the first time, the "floor" under the diagonal of all later ones.
+        """A new `LOCAL_METRIC` and, the first time, the "floor" under all later diagonals.
 
         Negative curvature counts `guard` times. `typical` is another agent's curvature, for an
         agent that has none of its own.
         """
 
-    def pack(self, offer: Array) -> Array:
-        """An offer as flat numbers."""
+    def pack(self, local_metric: Array) -> Array:
+        """A local metric as flat numbers."""
 
-    def of_edges(self, offer: Array, packed: Sequence[Array]) -> Array:
-        """The metrics, given the neighbours' offers. Both ends of an edge get the same bits."""
+    def of_edges(self, local_metric: Array, packed: Sequence[Array]) -> Array:
+        """The edges' metrics, given the neighbours' own. Both ends get the same bits."""
 
     def times(self, metrics: Array, vectors: Array) -> Array:
         """Each edge's metric times its own vector."""
 
-    def weight(self, metrics: Array, offer: Array, beta: float, extra: float) -> Weight:
-        """β·(2·Σ metrics + extra·offer)."""
+    def weight(self, metrics: Array, local_metric: Array, beta: float, extra: float) -> Weight:
+        """β·(2·Σ metrics + extra·local_metric)."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,7 @@ class PlainMetric:
     dense: bool
 
     def refresh(self, objective: Objective, state: State, guard: float, typical: float) -> State:
-        x, gradient, last = state["x"], state["gradient"], state.get("offer")
+        x, gradient, last = state["x"], state["gradient"], state.get(LOCAL_METRIC)
         if not np.isfinite(x).all():
             hessian = np.zeros((len(x), len(x)) if self.dense else len(x))
         elif self.dense:
@@ -84,31 +87,31 @@ class PlainMetric:
             hessian = usable(hessian_diagonal(objective, x, gradient, last))
         if last is None:
             scale = first_scale(_diagonal(hessian), typical)
-            offer = _plus_diagonal(made_positive(hessian, scale, guard), DAMPING * scale)
-            return {"offer": offer, "floor": DIAGONAL_FLOOR * scale}
-        heard = state["metrics"].mean(axis=0) if len(state["metrics"]) else last
-        scale = np.maximum(np.abs(_diagonal(hessian)), _diagonal(heard))
+            local_metric = _plus_diagonal(made_positive(hessian, scale, guard), DAMPING * scale)
+            return {LOCAL_METRIC: local_metric, "floor": DIAGONAL_FLOOR * scale}
+        edge_mean = state["metrics"].mean(axis=0) if len(state["metrics"]) else last
+        scale = np.maximum(np.abs(_diagonal(hessian)), _diagonal(edge_mean))
         own = _plus_diagonal(made_positive(hessian, scale, guard), state["floor"])
-        return {"offer": HEARSAY * heard + (1.0 - HEARSAY) * own}
+        return {LOCAL_METRIC: MIXING_WEIGHT * edge_mean + (1.0 - MIXING_WEIGHT) * own}
 
-    def pack(self, offer: Array) -> Array:
-        return offer[_triangle(len(offer))] if self.dense else offer
+    def pack(self, local_metric: Array) -> Array:
+        return local_metric[_triangle(len(local_metric))] if self.dense else local_metric
 
-    def of_edges(self, offer: Array, packed: Sequence[Array]) -> Array:
-        theirs = np.empty((len(packed), *offer.shape))
+    def of_edges(self, local_metric: Array, packed: Sequence[Array]) -> Array:
+        theirs = np.empty((len(packed), *local_metric.shape))
         for other, numbers in zip(theirs, packed, strict=True):
             if self.dense:
-                rows, columns = _triangle(len(offer))
+                rows, columns = _triangle(len(local_metric))
                 other[rows, columns] = other[columns, rows] = numbers
             else:
                 other[:] = numbers
-        return 0.5 * (offer + theirs)
+        return 0.5 * (local_metric + theirs)
 
     def times(self, metrics: Array, vectors: Array) -> Array:
         return (metrics @ vectors[:, :, None])[:, :, 0] if self.dense else metrics * vectors
 
-    def weight(self, metrics: Array, offer: Array, beta: float, extra: float) -> Weight:
-        return np.asarray(beta * (2.0 * metrics.sum(axis=0) + extra * offer))
+    def weight(self, metrics: Array, local_metric: Array, beta: float, extra: float) -> Weight:
+        return np.asarray(beta * (2.0 * metrics.sum(axis=0) + extra * local_metric))
 
 
 def first_scale(diagonal: Array, typical: float) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from proxpda.arrays import Array
 
 
-class Misfit(Protocol):
+class Residual(Protocol):
     #: ‖Xy − z‖² for each column.
     squares: Array
     #: XᵀE, the gradient in the codes.
@@ -20,7 +20,7 @@ class Misfit(Protocol):
         """Eᵀ·matrix."""
 
 
-def misfit_of(x: Array, codes: Array, columns: Any) -> Misfit:
+def residual_of(x: Array, codes: Array, columns: Any) -> Residual:
     return (_Formed if isinstance(columns, np.ndarray) else _Implied)(x, codes, columns)
 
 

@@ -11,7 +11,15 @@ from proxpda.steps.base import Control, State
 from proxpda.steps.exact import exact_step
 from proxpda.steps.low_rank import LowRankMetric
 from proxpda.steps.measures import Measures
-from proxpda.steps.metric import DENSE, DIAGONAL, LOW_RANK, Metric, PlainMetric, is_due
+from proxpda.steps.metric import (
+    DENSE,
+    DIAGONAL,
+    LOCAL_METRIC,
+    LOW_RANK,
+    Metric,
+    PlainMetric,
+    is_due,
+)
 
 #: The arrays of a consensus state that have a row for each neighbour.
 EDGE_ARRAYS = ("duals", "midpoints", "metrics")
@@ -29,11 +37,12 @@ class ScaledRound:
         μ_j += αβ·M_j(x⁺ − x_j⁺)
         m_j += α·((x⁺ + x_j⁺)/2 − m_j)
 
-    M is the agent's own offer. With α = 1 and every metric I, this is the paper's round. The
-    first round only trades offers, and a later refresh travels behind x⁺ in the same payload.
+    M is the agent's own local metric. With α = 1 and every metric I, this is the paper's round. The
+    first round only exchanges local metrics, and a later refresh travels behind x⁺ in the same
+    payload.
 
-    Knobs: "metric" (its kind), "relaxation" (α), "guard" (the weight of negative curvature in an
-    offer, times the degree) and "curvature" (a typical agent's).
+    Step options: "metric" (its kind), "relaxation" (α), "guard" (the weight of negative curvature
+    in a local metric, times the degree) and "curvature" (a typical agent's).
     """
 
     def __init__(self, objective: Objective, method: Method, degree: int, extra: float) -> None:
@@ -43,13 +52,13 @@ class ScaledRound:
         self._extra = extra
 
     def propose(self, state: State, control: Control) -> tuple[State, Array]:
-        x, knobs = state["x"], control.knobs
-        metric = _METRICS[knobs["metric"]]
+        x, step_options = state["x"], control.step_options
+        metric = _METRICS[step_options["metric"]]
         if "age" in state:
             metrics, beta = state["metrics"], control.beta
             pulls = metric.times(metrics, x - state["midpoints"])
             linear = (state["duals"] + 2.0 * beta * pulls).sum(axis=0)
-            weight = metric.weight(metrics, state["offer"], beta, self._extra)
+            weight = metric.weight(metrics, state[LOCAL_METRIC], beta, self._extra)
             proposed = exact_step(self._objective, self._method, state, linear, weight, control)
             proposed["age"] = state["age"] + 1.0
         else:
@@ -57,20 +66,26 @@ class ScaledRound:
         proposed["step"] = proposed["x"] - x
         if not is_due(int(proposed["age"][0])):
             return proposed, proposed["x"]
-        guard = max(knobs["guard"] / max(self._degree, 1), 1.0)
-        proposed |= metric.refresh(self._objective, proposed, guard, knobs["curvature"])
-        return proposed, np.concatenate([proposed["x"], metric.pack(proposed["offer"])])
+        guard = max(step_options["guard"] / max(self._degree, 1), 1.0)
+        proposed |= metric.refresh(self._objective, proposed, guard, step_options["curvature"])
+        return proposed, np.concatenate([proposed["x"], metric.pack(proposed[LOCAL_METRIC])])
 
     def absorb(
         self, state: State, payloads: Sequence[Array], control: Control
     ) -> tuple[State, Sequence[float]]:
         absorbed = state.copy()
         x, gradient, step = state["x"], state["gradient"], absorbed.pop("step")
-        dim, offer, metric = len(x), state["offer"], _METRICS[control.knobs["metric"]]
+        dim, local_metric, metric = (
+            len(x),
+            state[LOCAL_METRIC],
+            _METRICS[control.step_options["metric"]],
+        )
         others = np.array([payload[:dim] for payload in payloads]).reshape(-1, dim)
         if is_due(int(state["age"][0])):
-            absorbed["metrics"] = metric.of_edges(offer, [payload[dim:] for payload in payloads])
-        metrics, relaxation = absorbed["metrics"], control.knobs["relaxation"]
+            absorbed["metrics"] = metric.of_edges(
+                local_metric, [payload[dim:] for payload in payloads]
+            )
+        metrics, relaxation = absorbed["metrics"], control.step_options["relaxation"]
 
         gaps, middles = x - others, 0.5 * (x + others)
         midpoints = state.get("midpoints", middles)
@@ -88,7 +103,7 @@ class ScaledRound:
         )
         if self._extra:
             move += _inner(step, step)
-            metric_move += _inner(step, metric.times(offer[None], step[None]))
+            metric_move += _inner(step, metric.times(local_metric[None], step[None]))
         return absorbed, Measures(
             objective=float(state["value"][0]),
             gap=stationarity + violation,
@@ -96,7 +111,7 @@ class ScaledRound:
             stationarity=stationarity,
             move=move,
             pairing=_inner(x, dual_sum),
-            force=_inner(gradient, gradient),
+            squared_gradient=_inner(gradient, gradient),
             size=_inner(x, x),
             metric_violation=0.5 * _inner(gaps, tensions),
             metric_move=metric_move,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from coordinator.actions import Event, Tell
-from coordinator.config import Brief
+from coordinator.config import RunConfig
 from coordinator.journal import Past
 from coordinator.machine import CoordinatorMachine
 from node_service.workload import Workload
@@ -33,11 +33,13 @@ def logged(actions):
 class Driver:
     """Each method returns the actions that it caused."""
 
-    def __init__(self, **brief):
+    def __init__(self, **config):
         settings = Settings(method=Method.PROX_GPDA, beta=1.0, tolerance=0, lease=LEASE)
         network = Network(AGENTS, [(0, 1), (1, 2), (0, 2)])
-        brief = {"loss_timeout": 5, "max_rounds": 100} | brief
-        self.machine = CoordinatorMachine(Brief(network, PROBLEM, settings, **brief), "run", Past())
+        config = {"loss_timeout": 5, "max_rounds": 100} | config
+        self.machine = CoordinatorMachine(
+            RunConfig(network, PROBLEM, settings, **config), "run", Past()
+        )
         self.now = 0.0
         self.machine.started(self.now)
         self.machine.tick(self.now)
@@ -45,13 +47,15 @@ class Driver:
     def say(self, message, agents=AGENTS):
         return [each for agent in agents for each in self.machine.heard(agent, message, self.now)]
 
-    def hello(self, agents=AGENTS, life="first", **more):
+    def hello(self, agents=AGENTS, incarnation="first", **more):
         address = Address(host="127.0.0.1", port=1)
-        hello = say.Hello(life=life, address=address, allows_faults=True, alone=True, **more)
+        hello = say.Hello(
+            incarnation=incarnation, address=address, allows_faults=True, alone=True, **more
+        )
         return self.say(hello, agents)
 
     def join(self, agents=AGENTS, checkpoints=(), **hello):
-        actions = self.hello(agents, **hello) + self.say(say.Shard(summary=None), agents)
+        actions = self.hello(agents, **hello) + self.say(say.ShardSummary(summary=None), agents)
         welcome = say.Welcome(run="run", problem=PROBLEM, index=0, count=3, seed=0, loss_timeout=5)
         workload = Workload("a", own_source(None, None), welcome)
         workload.build(None)
@@ -71,21 +75,21 @@ class Driver:
         actions = []
         for _ in range(seconds):
             self.now += 1
-            actions += self.say(say.Pulse(epoch=self.machine.epoch, sent=0), beating)
+            actions += self.say(say.Heartbeat(epoch=self.machine.epoch, sent=0), beating)
             actions += self.machine.tick(self.now, arriving)
         return actions
 
 
-def running(**brief):
-    driver = Driver(**brief)
+def running(**config):
+    driver = Driver(**config)
     driver.join()
     driver.machine.journaled(None)
     return driver
 
 
-def collecting(**brief):
+def collecting(**config):
     """A run at its round limit, which has asked for the answers."""
-    driver = running(max_rounds=LEASE, **brief)
+    driver = running(max_rounds=LEASE, **config)
     (save,) = told(driver.report(LEASE), say.Save)
     driver.say(say.Saved(tag=save.tag, error=None))
     return driver

@@ -8,7 +8,7 @@ from tests.coordinator.driver import Driver, logged, running, told
 def test_the_epoch_opens_when_the_last_agent_is_ready():
     driver = Driver()
     driver.hello()
-    assert not told(driver.say(say.Shard(summary=None), "ab"), say.Setup)
+    assert not told(driver.say(say.ShardSummary(summary=None), "ab"), say.Setup)
     actions = driver.join()
     assert logged(actions) == ["start"]
     (start,) = told(actions, say.Start, "b")
@@ -33,7 +33,7 @@ def test_bad_data_ends_a_launched_run():
 def test_people_may_try_other_data_as_often_as_they_like():
     driver = Driver(attended=True)
     for attempt in range(20):
-        driver.hello("b", life=str(attempt))
+        driver.hello("b", incarnation=str(attempt))
         assert told(driver.say(say.Failure(message="no rows", bad_input=True), "b"), say.Refuse)
     driver.join()
     assert driver.machine.phase is Phase.RUNNING
@@ -42,11 +42,11 @@ def test_people_may_try_other_data_as_often_as_they_like():
 def test_an_agent_may_restart_freely_while_it_waits_for_the_start():
     driver = Driver()
     for attempt in range(20):
-        driver.join("b", life=str(attempt))
+        driver.join("b", incarnation=str(attempt))
     assert driver.machine.phase is Phase.GATHERING
 
 
 def test_a_restart_is_told_from_a_reconnect():
     driver = running()
     assert logged(driver.join("b")) == ["disconnect", "recovery"]
-    assert logged(driver.join("b", life="second")) == ["disconnect", "restart", "recovery"]
+    assert logged(driver.join("b", incarnation="second")) == ["disconnect", "restart", "recovery"]

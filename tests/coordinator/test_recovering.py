@@ -26,12 +26,14 @@ def test_the_interpreter_lock_is_suspected_only_while_the_link_is_open(closed):
 
 def test_the_fifth_return_without_a_new_round_is_the_last():
     driver = running()
-    for life in "1234":
-        driver.join("b", life=life)
+    for incarnation in "1234":
+        driver.join("b", incarnation=incarnation)
         driver.report(10)
-    driver.join("b", life="5")
+    driver.join("b", incarnation="5")
     assert driver.machine.phase is Phase.RUNNING  # The first report was of a new round.
-    (collect,) = told(driver.hello("b", life="6", last_exit="was killed by SIGSEGV"), say.Collect)
+    (collect,) = told(
+        driver.hello("b", incarnation="6", last_exit="was killed by SIGSEGV"), say.Collect
+    )
     assert "agent 'b' after round 10" in collect.finish.message
     assert "its process was killed by SIGSEGV" in collect.finish.message
 
@@ -48,8 +50,8 @@ def test_when_all_links_break_together_no_agent_is_singled_out():
 
 def test_an_agent_that_is_down_is_no_straggler():
     driver = running()
-    driver.say(say.Pulse(epoch=1, sent=1, worked=0.1), "a")
-    driver.say(say.Pulse(epoch=1, sent=1, worked=0.9), "b")
+    driver.say(say.Heartbeat(epoch=1, sent=1, worked=0.1), "a")
+    driver.say(say.Heartbeat(epoch=1, sent=1, worked=0.9), "b")
     assert run_status(driver.machine).straggler == "b"
     driver.machine.left("b", driver.now)
     assert run_status(driver.machine).straggler == "a"

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from node_service import actions as do
-from node_service.machine import AgentMachine, Terms
+from node_service.machine import AgentConfig, AgentMachine
 from protocol import exits
 from protocol import messages as say
 from protocol.address import Address
@@ -16,12 +16,12 @@ from proxmesh.data.problems import own_source
 
 HERE = Address(host="127.0.0.1", port=1)
 FROM_B = FrameWriter("run", 1, "b")
-LEASE = say.Lease(first=1, betas=(1.0, 1.0), base=0, knobs={}, judged=0, keep=(0,))
+LEASE = say.Lease(first=1, betas=(1.0, 1.0), base=0, step_options={}, judged=0, keep=(0,))
 
 
-def in_round_one(**terms):
+def in_round_one(**config):
     """Agent a, which has sent its first iterate to its one neighbour b."""
-    machine = AgentMachine(Terms("a", **terms), own_source(None, None), "life")
+    machine = AgentMachine(AgentConfig("a", **config), own_source(None, None), "life")
     problem = {"kind": "quadratic", "dim": 3}
     machine.connected(HERE)
     machine.told(say.Welcome(run="run", problem=problem, index=0, count=2, seed=0, loss_timeout=5))
@@ -101,12 +101,12 @@ def test_silence_brings_a_request_and_a_request_brings_one_repeat():
 
 def test_faults_need_the_owners_consent():
     kill = say.Fire(number=0, fault=Kill(kind="kill", target="a"))
-    drop = say.Disturb(faults=(FrameFault(kind="drop", rate=1),))
+    drop = say.SetFrameFaults(faults=(FrameFault(kind="drop", rate=1),))
     for allowed in (False, True):
         machine = in_round_one(allows_faults=allowed)
         machine.told(drop)
         assert (rounds_sent(machine.frame("b", FROM_B.iterate(1, np.ones(3)))) == []) is allowed
-        assert (do.Suffer(kill.fault) in machine.told(kill)) is allowed
+        assert (do.InjectFault(kill.fault) in machine.told(kill)) is allowed
 
 
 def test_it_gives_up_on_a_coordinator_that_stays_away_but_not_for_its_own_stall():

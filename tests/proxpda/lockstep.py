@@ -1,4 +1,4 @@
-"""Runs steps and a pilot round by round in one process, with the clock's lag and no protocol."""
+"""Runs steps and a controller round by round in one process, with the clock's lag but no links."""
 
 from collections import deque
 from dataclasses import dataclass, field
@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import networkx as nx
 import numpy as np
 
-from proxpda.control import Pilot
+from proxpda.control import Controller
 from proxpda.control.plan import Settings
 from proxpda.methods import Method
 from proxpda.network import Network
@@ -42,7 +42,7 @@ class Lockstep:
     def __init__(self, problems, graph, method=None, **settings):
         self.problems, self.graph = list(problems), graph
         self.settings = Settings(method and Method(method), **settings)
-        self.pilot = self.fresh_pilot()
+        self.controller = self.fresh_pilot()
         self.outcome = Outcome()
         self._pending = deque()
         self._place_steps()
@@ -60,7 +60,9 @@ class Lockstep:
         return np.array([step.solution(state)["x"] for step, state in pairs])
 
     def fresh_pilot(self):
-        return Pilot(self.settings, [profile(p) for p in self.problems], network_of(self.graph))
+        return Controller(
+            self.settings, [profile(p) for p in self.problems], network_of(self.graph)
+        )
 
     def run(self, max_rounds=10_000, watch=None):
         """Go on until a verdict or the first lease end at or past `max_rounds`.
@@ -70,14 +72,14 @@ class Lockstep:
         outcome = self.outcome
         while outcome.rounds < max_rounds:
             while len(self._pending) < (1 if self.settings.lease == 1 else 2):
-                self._pending.append(self.pilot.plan())
+                self._pending.append(self.controller.plan())
             plan = self._pending.popleft()
             outcome.plans.append(plan)
             self.states = self._kept[plan.base]
             reports = []
             for number, beta in enumerate(plan.betas, plan.first):
                 control = Control(
-                    number, beta, plan.knobs, number == plan.first, number == plan.last
+                    number, beta, plan.step_options, number == plan.first, number == plan.last
                 )
                 with np.errstate(all="ignore"):
                     reports.append(self._round(control))
@@ -85,14 +87,14 @@ class Lockstep:
                 if watch and watch(self):
                     outcome.status = "watched"
                     return outcome
-            judgement = self.pilot.judge(plan, np.array(reports).transpose(1, 0, 2))
+            judgement = self.controller.judge(plan, np.array(reports).transpose(1, 0, 2))
             self._kept[plan.last] = self.states
-            self._kept = {end: self._kept[end] for end in (*self.pilot.anchors, plan.last)}
+            self._kept = {end: self._kept[end] for end in (*self.controller.anchors, plan.last)}
             outcome.history.extend(judgement.history)
             if judgement.status:
                 outcome.status, outcome.message = judgement.status, judgement.message
                 return outcome
-        outcome.message = self.pilot.explain_limit()
+        outcome.message = self.controller.explain_limit()
         return outcome
 
     def lose(self, node):
@@ -116,12 +118,12 @@ class Lockstep:
             for end, states in self._kept.items()
         }
         self._pending.clear()
-        self.pilot.regroup([profile(p) for p in self.problems], network_of(graph))
+        self.controller.regroup([profile(p) for p in self.problems], network_of(graph))
 
     def _place_steps(self):
         self.places = places_of(self.graph)
         self.steps = [
-            make_step(problem, self.pilot.method, place)
+            make_step(problem, self.controller.method, place)
             for problem, place in zip(self.problems, self.places, strict=True)
         ]
 

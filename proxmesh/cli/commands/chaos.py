@@ -43,7 +43,7 @@ def chaos(
         trial = sweep.trial(number)
         struck += trial.struck
         if seed is not None:
-            for item in (*trial.schedule.faults, *trial.schedule.ambushes):
+            for item in (*trial.schedule.faults, *trial.schedule.phase_faults):
                 typer.echo(f"  {item!r}")
         if trial.difference is not None:
             failures += 1

@@ -76,7 +76,7 @@ def coordinator(
     from proxmesh.data.job import Job
     from proxmesh.results.resuming import prepare_resume
     from proxmesh.runfile import load
-    from proxmesh.runtime.serving.coordinator import Coordination, serve_coordinator
+    from proxmesh.runtime.serving.coordinator import CoordinatorSetup, serve_coordinator
     from proxmesh.security.credentials import read_credentials
 
     display = start_logging(quiet=quiet, as_json=json_logs)
@@ -93,10 +93,10 @@ def coordinator(
         if result is None:
             scheme = "wss" if credentials.certificates else "ws"
             log.info("listening on %s://%s", scheme, Address.of(listening))
-            coordination = Coordination(
+            coordinator_setup = CoordinatorSetup(
                 job, folder, credentials, display, watch, attended=not unattended
             )
-            result = serve_coordinator(coordination, listening, crashed=crashed)
+            result = serve_coordinator(coordinator_setup, listening, crashed=crashed)
     finish(result)
 
 
@@ -149,21 +149,21 @@ def agent(
     """
     from urllib.parse import quote
 
-    from node_service.machine import Terms
-    from node_service.service import Wiring
+    from node_service.machine import AgentConfig
+    from node_service.service import LinkConfig
     from protocol import exits
     from protocol.address import Address
     from protocol.security import agent_party
     from proxhost.storage import FolderDisk
     from proxmesh.data.problems import own_source
     from proxmesh.results.folder import RUNS
-    from proxmesh.runtime.serving.agents import Participation, serve_agents
+    from proxmesh.runtime.serving.agents import AgentSetup, serve_agents
     from proxmesh.security.credentials import read_credentials
 
     start_logging(quiet=quiet, as_json=json_logs)
     party = agent_party(agent_id)
     credentials = read_credentials(token_file, certs_folder, party=party, insecure=insecure)
-    wiring = Wiring(
+    link_config = LinkConfig(
         _coordinator_address(coordinator_url, credentials),
         credentials,
         _advertised_address(advertise) if advertise else None,
@@ -173,15 +173,15 @@ def agent(
     address = Address.parse(listen)
     credentials.check_listening(address)
     out = out or RUNS / f"agent-{quote(agent_id, safe='')}"
-    participation = Participation(
-        Terms(agent_id, allows_faults=allow_faults, shares_private=send_codes, wait=wait),
+    setup = AgentSetup(
+        AgentConfig(agent_id, allows_faults=allow_faults, shares_private=send_codes, wait=wait),
         _share(share_of, agent_id) if share_of else own_source(data, factory),
-        wiring,
+        link_config,
         address,
         FolderDisk(state or out / "state"),
         out,
     )
-    (ending,) = serve_agents([participation])
+    (ending,) = serve_agents([setup])
     failed = ending.status in (exits.BAD_INPUT, exits.DIVERGED, exits.FAILED)
     log.log(logging.ERROR if failed else logging.INFO, "%s", ending.message)
     raise typer.Exit(ending.status)

@@ -44,6 +44,6 @@ def _resumable(*parents: Path) -> list[Path]:
     written = {}
     for path in (path for parent in parents for path in parent.glob("*")):
         with suppress(OSError):
-            if RunFolder(path).records().disk.names():
+            if RunFolder(path).journal_store().disk.names():
                 written[path] = path.stat().st_mtime
     return sorted(written, key=written.__getitem__, reverse=True)

@@ -70,7 +70,7 @@ def find_layout(head: list[Row], origin: str, header: bool | None, delimiter: st
     names = _uncommented(cells, shape)
     short = len(names) == shape.width - 1
     if len(names) < shape.width and not (short and shape.has_row_names()):
-        raise _misfit(origin, line, len(names), shape.width)
+        raise _reject(origin, line, len(names), shape.width)
     width = max(shape.width, extent(names) + short)
     return Layout(start, (line, [""] * short + names), width, max(width, shape.span), short)
 
@@ -193,7 +193,7 @@ def _header_above(
     fitting = [index for index in plain if len(rows[index][1]) >= shape.width - 1]
     if not fitting:
         line, cells = rows[plain[-1]]
-        raise _misfit(origin, line, len(cells), shape.width)
+        raise _reject(origin, line, len(cells), shape.width)
     # An empty line parts a title from the table.
     fitting = [i for i in fitting if rows[fitting[-1]][0] - rows[i][0] == fitting[-1] - i]
     # Of several such rows, group titles have gaps and units come after the names. With spaces
@@ -208,7 +208,7 @@ def _header_above(
     return complete[0] if complete and delimiter != WHITESPACE else fitting[-1]
 
 
-def _misfit(origin: str, line: int, names: int, width: int) -> InputError:
+def _reject(origin: str, line: int, names: int, width: int) -> InputError:
     return InputError(
         f"{origin}, line {line}: this looks like a header of {counted(names, 'name')}, but the "
         f"rows have {width:,} cells; give each column one name, put cells that hold the "

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from proxmesh.data.topology.formats import read_graph
 from proxmesh.data.topology.generators import generate
-from proxmesh.data.topology.graph import Sketch, Topology, sketch_of
+from proxmesh.data.topology.graph import GraphBuilder, Topology, builder_of
 from proxmesh.files.reading import locate, reading
 
 if TYPE_CHECKING:
@@ -16,20 +16,20 @@ __all__ = ["Topology", "from_networkx", "topology_of"]
 def topology_of(run: "RunFile") -> Topology:
     graph = run.topology
     if graph.generator is not None:
-        sketch = generate(graph.generator, run.seed)
+        builder = generate(graph.generator, run.seed)
     elif graph.file is not None:
         path = locate(run.base, graph.file)
         with reading(str(path), "topology"):
-            sketch = read_graph(path, graph)
+            builder = read_graph(path, graph)
     else:
-        sketch = Sketch("topology")
+        builder = GraphBuilder("topology")
         for agent in graph.agents or ():
-            sketch.declare(agent)
+            builder.declare(agent)
         for one, other in graph.edges or ():
-            sketch.link(one, other, declared=graph.agents is not None)
-    return sketch.finish(graph.largest)
+            builder.link(one, other, declared=graph.agents is not None)
+    return builder.finish(graph.largest)
 
 
 def from_networkx(graph: Any) -> Topology:
     """The agents are the nodes, in order, as text."""
-    return sketch_of(graph, "the graph").finish(largest=False)
+    return builder_of(graph, "the graph").finish(largest=False)

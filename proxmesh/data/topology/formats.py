@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from proxmesh.data.topology.graph import Sketch, sketch_of
+from proxmesh.data.topology.graph import GraphBuilder, builder_of
 from proxmesh.data.topology.listings import from_matrix, read_listing
 from proxmesh.files.limits import NESTING_MAX, TOPOLOGY_BYTES_MAX
 from proxmesh.files.reading import decode, read_bytes, reading
@@ -24,7 +24,7 @@ _XML_ENCODING = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)")
 _DOT_OR_PAJEK = re.compile(r"\s*((strict\s+)?(di)?graph\b[^\n]*\{|\*vertices)", re.IGNORECASE)
 
 
-def read_graph(path: Path, options: "Graph") -> Sketch:
+def read_graph(path: Path, options: "Graph") -> GraphBuilder:
     origin = str(path)
     content = read_bytes(path, TOPOLOGY_BYTES_MAX)
     if content.startswith(b"\x93NUMPY"):
@@ -47,7 +47,7 @@ def read_graph(path: Path, options: "Graph") -> Sketch:
     return read_listing(text, origin, options)
 
 
-def _read_gml(text: str, origin: str) -> Sketch:
+def _read_gml(text: str, origin: str) -> GraphBuilder:
     import networkx
 
     depth = 0
@@ -60,10 +60,10 @@ def _read_gml(text: str, origin: str) -> Sketch:
     # Files hold parallel edges without saying so, and labels repeat where ids don't.
     text = _GML_START.sub(r"\g<0> multigraph 1 ", text, count=1)
     with reading(origin, "GML file"):
-        return sketch_of(networkx.parse_gml(text, label="id"), origin)
+        return builder_of(networkx.parse_gml(text, label="id"), origin)
 
 
-def _read_graphml(text: str, origin: str) -> Sketch:
+def _read_graphml(text: str, origin: str) -> GraphBuilder:
     """Walks the tree itself, as networkx's reader takes no parser that refuses entities."""
     from defusedxml import DefusedXmlException, ElementTree
 
@@ -81,7 +81,7 @@ def _read_graphml(text: str, origin: str) -> Sketch:
     if graph.find(".//{*}hyperedge") is not None:
         raise InputError(f"{origin} has hyperedges; replace each by edges between two nodes")
     keys = {key.get("id"): key.get("attr.name") for key in root.findall("{*}key")}
-    sketch = Sketch(origin)
+    builder = GraphBuilder(origin)
     for node in graph.iterfind(".//{*}node"):
         if node.find("{*}graph") is None:  # Otherwise it only groups other nodes.
             attributes = {
@@ -89,17 +89,17 @@ def _read_graphml(text: str, origin: str) -> Sketch:
                 for item in node.findall("{*}data")
                 if item.text
             }
-            sketch.declare(node.get("id", "").strip(), attributes)
+            builder.declare(node.get("id", "").strip(), attributes)
     for edge in graph.iterfind(".//{*}edge"):
-        sketch.link(edge.get("source", "").strip(), edge.get("target", "").strip(), declared=True)
+        builder.link(edge.get("source", "").strip(), edge.get("target", "").strip(), declared=True)
     if graph.get("edgedefault") == "directed":
-        sketch.notes.append("ignored the edges' directions")
+        builder.notes.append("ignored the edges' directions")
     if "weight" in keys.values():
-        sketch.notes.append("ignored the edges' weights")
-    return sketch
+        builder.notes.append("ignored the edges' weights")
+    return builder
 
 
-def _read_json(text: str, origin: str) -> Sketch:
+def _read_json(text: str, origin: str) -> GraphBuilder:
     """Node-link JSON, as networkx and D3 write it."""
     with reading(origin, "JSON file"):
         document = json.loads(text, object_pairs_hook=_without_repeats)
@@ -109,12 +109,12 @@ def _read_json(text: str, origin: str) -> Sketch:
             f'{origin} is not node-link JSON: it needs a list "links" or "edges", '
             'of {"source": …, "target": …}'
         )
-    sketch = Sketch(origin)
+    builder = GraphBuilder(origin)
     ids = []
     for position, node in enumerate(nodes):
         attributes = node if isinstance(node, dict) else {"id": node}
         ids.append(_json_id(attributes.get("id", attributes.get("name", position))))
-        sketch.declare(ids[-1], attributes)
+        builder.declare(ids[-1], attributes)
     # D3's links give positions in the list of nodes where those have no ids.
     by_position = all(isinstance(node, dict) and "id" not in node for node in nodes)
     places = dict(enumerate(ids)) if by_position else {}
@@ -126,12 +126,12 @@ def _read_json(text: str, origin: str) -> Sketch:
             places[end] if isinstance(end, int) and end in places else _json_id(end)
             for end in ends[:2]
         )
-        sketch.link(one, other, declared=bool(nodes))
+        builder.link(one, other, declared=bool(nodes))
     if document.get("directed"):
-        sketch.notes.append("ignored the edges' directions")
+        builder.notes.append("ignored the edges' directions")
     if any(isinstance(link, dict) and "weight" in link for link in links):
-        sketch.notes.append("ignored the edges' weights")
-    return sketch
+        builder.notes.append("ignored the edges' weights")
+    return builder
 
 
 def _json_id(value: Any) -> str:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from proxmesh.data.topology.graph import Sketch, parts_of, require_size
+from proxmesh.data.topology.graph import GraphBuilder, parts_of, require_size
 from proxmesh.files.limits import AGENTS_MAX
 from proxpda.errors import InputError
 from proxpda.wording import counted, quoted, suggestion
@@ -21,7 +21,7 @@ Edges = Iterable[tuple[int, int]]
 
 
 @dataclass(frozen=True)
-class Recipe:
+class GraphSpec:
     """A graph that is not built yet, so that its size can be refused first."""
 
     agents: int
@@ -41,23 +41,23 @@ def _require(condition: bool, rule: str) -> None:
         raise ValueError(rule)
 
 
-def _path(n: int) -> Recipe:
-    return Recipe(n, n, lambda _: itertools.pairwise(range(n)))
+def _path(n: int) -> GraphSpec:
+    return GraphSpec(n, n, lambda _: itertools.pairwise(range(n)))
 
 
-def _ring(n: int) -> Recipe:
+def _ring(n: int) -> GraphSpec:
     return _torus(1, n)
 
 
-def _star(n: int) -> Recipe:
-    return Recipe(n, n, lambda _: ((0, leaf) for leaf in range(1, n)))
+def _star(n: int) -> GraphSpec:
+    return GraphSpec(n, n, lambda _: ((0, leaf) for leaf in range(1, n)))
 
 
-def _complete(n: int) -> Recipe:
-    return Recipe(n, n * (n - 1) / 2, lambda _: itertools.combinations(range(n), 2))
+def _complete(n: int) -> GraphSpec:
+    return GraphSpec(n, n * (n - 1) / 2, lambda _: itertools.combinations(range(n), 2))
 
 
-def _lattice(rows: int, columns: int, wrap: bool) -> Recipe:
+def _lattice(rows: int, columns: int, wrap: bool) -> GraphSpec:
     def edges(_: random.Random) -> Edges:
         for row, column in itertools.product(range(rows), range(columns)):
             node = row * columns + column
@@ -66,40 +66,40 @@ def _lattice(rows: int, columns: int, wrap: bool) -> Recipe:
             if row + 1 < rows or (wrap and rows > 2):
                 yield node, (row + 1) % rows * columns + column
 
-    return Recipe(rows * columns, 2 * rows * columns, edges)
+    return GraphSpec(rows * columns, 2 * rows * columns, edges)
 
 
-def _grid(rows: int, columns: int) -> Recipe:
+def _grid(rows: int, columns: int) -> GraphSpec:
     return _lattice(rows, columns, wrap=False)
 
 
-def _torus(rows: int, columns: int) -> Recipe:
+def _torus(rows: int, columns: int) -> GraphSpec:
     return _lattice(rows, columns, wrap=True)
 
 
-def _tree(n: int, children: int = 2) -> Recipe:
+def _tree(n: int, children: int = 2) -> GraphSpec:
     _require(children >= 1, "a node needs at least one child")
-    return Recipe(n, n, lambda _: (((node - 1) // children, node) for node in range(1, n)))
+    return GraphSpec(n, n, lambda _: (((node - 1) // children, node) for node in range(1, n)))
 
 
-def _random_tree(n: int) -> Recipe:
-    return Recipe(n, n, lambda seed: _networkx().random_labeled_tree(n, seed=seed))
+def _random_tree(n: int) -> GraphSpec:
+    return GraphSpec(n, n, lambda seed: _networkx().random_labeled_tree(n, seed=seed))
 
 
-def _hypercube(dimension: int) -> Recipe:
+def _hypercube(dimension: int) -> GraphSpec:
     n = 2 ** min(dimension, AGENTS_MAX.bit_length())
     bits = [1 << bit for bit in range(n.bit_length() - 1)]
     pairs = ((node, node | bit) for node in range(n) for bit in bits if not node & bit)
-    return Recipe(n, n * len(bits) / 2, lambda _: pairs)
+    return GraphSpec(n, n * len(bits) / 2, lambda _: pairs)
 
 
-def _barbell(bell: int, bar: int = 0) -> Recipe:
+def _barbell(bell: int, bar: int = 0) -> GraphSpec:
     _require(bell >= 2, "a bell needs at least 2 agents")
     edges = bell * (bell - 1) + bar + 1
-    return Recipe(2 * bell + bar, edges, lambda _: _networkx().barbell_graph(bell, bar))
+    return GraphSpec(2 * bell + bar, edges, lambda _: _networkx().barbell_graph(bell, bar))
 
 
-def _regular(n: int, degree: int = 3) -> Recipe:
+def _regular(n: int, degree: int = 3) -> GraphSpec:
     _require(degree < n and n * degree % 2 == 0, "DEGREE must be below N, and N·DEGREE even")
 
     def draw(seed: random.Random) -> Any:
@@ -111,32 +111,34 @@ def _regular(n: int, degree: int = 3) -> Recipe:
             return networkx.complement(networkx.random_regular_graph(n - 1 - degree, n, seed))
         return networkx.random_regular_graph(degree, n, seed)
 
-    return Recipe(n, n * degree / 2, draw)
+    return GraphSpec(n, n * degree / 2, draw)
 
 
-def _erdos_renyi(n: int, probability: float | None = None) -> Recipe:
+def _erdos_renyi(n: int, probability: float | None = None) -> GraphSpec:
     # The default is twice the threshold at which the graph becomes connected.
     chance = min(1.0, 2 * math.log(n + 1) / max(n, 1)) if probability is None else probability
     _require(chance <= 1, "P must be at most 1")
     edges = chance * n * (n - 1) / 2
-    return Recipe(n, edges, lambda seed: _networkx().fast_gnp_random_graph(n, chance, seed))
+    return GraphSpec(n, edges, lambda seed: _networkx().fast_gnp_random_graph(n, chance, seed))
 
 
-def _geometric(n: int, radius: float | None = None) -> Recipe:
+def _geometric(n: int, radius: float | None = None) -> GraphSpec:
     reach = math.sqrt(2 * math.log(n + 1) / (math.pi * max(n, 1))) if radius is None else radius
     edges = min(1.0, math.pi * min(reach, 1) ** 2) * n * (n - 1) / 2
-    return Recipe(n, edges, lambda seed: _networkx().random_geometric_graph(n, reach, seed=seed))
+    return GraphSpec(n, edges, lambda seed: _networkx().random_geometric_graph(n, reach, seed=seed))
 
 
-def _small_world(n: int, near: int = 4, rewired: float = 0.1) -> Recipe:
+def _small_world(n: int, near: int = 4, rewired: float = 0.1) -> GraphSpec:
     _require(2 <= near < n and near % 2 == 0, "K must be even, at least 2 and below N")
     _require(rewired <= 1, "P must be at most 1")
     edges = n * near / 2
-    return Recipe(n, edges, lambda seed: _networkx().watts_strogatz_graph(n, near, rewired, seed))
+    return GraphSpec(
+        n, edges, lambda seed: _networkx().watts_strogatz_graph(n, near, rewired, seed)
+    )
 
 
 #: Each generator's recipe and its arguments; P and RADIUS may be fractions.
-GENERATORS: dict[str, tuple[Callable[..., Recipe], str]] = {
+GENERATORS: dict[str, tuple[Callable[..., GraphSpec], str]] = {
     "ring": (_ring, "N"),
     "path": (_path, "N"),
     "star": (_star, "N"),
@@ -162,7 +164,7 @@ _ALIASES = {
 }
 
 
-def generate(spec: str, seed: int) -> Sketch:
+def generate(spec: str, seed: int) -> GraphBuilder:
     origin = f"topology {quoted(spec)}"
     recipe = _recipe(spec, origin)
     require_size(recipe.agents, recipe.edges, origin)
@@ -175,15 +177,15 @@ def generate(spec: str, seed: int) -> Sketch:
             break
     else:
         raise InputError(f"{origin} was disconnected in {counted(draws, 'draw')}; make it denser")
-    sketch = Sketch(origin)
+    builder = GraphBuilder(origin)
     for node in range(recipe.agents):
-        sketch.declare(str(node), drawn.nodes[node] if hasattr(drawn, "nodes") else None)
+        builder.declare(str(node), drawn.nodes[node] if hasattr(drawn, "nodes") else None)
     for one, other in edges:
-        sketch.link(str(one), str(other))
-    return sketch
+        builder.link(str(one), str(other))
+    return builder
 
 
-def _recipe(spec: str, origin: str) -> Recipe:
+def _recipe(spec: str, origin: str) -> GraphSpec:
     written, _, arguments = spec.lower().partition(":")
     name = re.sub(r"[\s_]+", "-", written.strip())
     name = _ALIASES.get(name, name)

@@ -57,7 +57,7 @@ def parts_of(count: int, edges: Iterable[tuple[int, int]]) -> list[list[int]]:
     return sorted(parts.values(), key=len, reverse=True)
 
 
-class Sketch:
+class GraphBuilder:
     """Nodes and links as a reader meets them."""
 
     def __init__(self, origin: str) -> None:
@@ -169,15 +169,15 @@ def _coordinates(attributes: Mapping[str, Any]) -> tuple[float, float] | None:
     return None
 
 
-def sketch_of(graph: Any, origin: str) -> Sketch:
+def builder_of(graph: Any, origin: str) -> GraphBuilder:
     """From any networkx graph."""
-    sketch = Sketch(origin)
+    builder = GraphBuilder(origin)
     for node, attributes in graph.nodes(data=True):
-        sketch.declare(str(node), attributes)
+        builder.declare(str(node), attributes)
     for one, other in graph.edges():
-        sketch.link(str(one), str(other))
+        builder.link(str(one), str(other))
     if graph.is_directed():
-        sketch.notes.append("ignored the edges' directions")
+        builder.notes.append("ignored the edges' directions")
     if any("weight" in attributes for *_, attributes in graph.edges(data=True)):
-        sketch.notes.append("ignored the edges' weights")
-    return sketch
+        builder.notes.append("ignored the edges' weights")
+    return builder

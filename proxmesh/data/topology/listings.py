@@ -10,7 +10,7 @@ import numpy as np
 
 from proxmesh.data.numerals import is_empty, is_number, parse_number
 from proxmesh.data.rows import TOTALS, WHITESPACE, Row, split_rows
-from proxmesh.data.topology.graph import Sketch, require_size
+from proxmesh.data.topology.graph import GraphBuilder, require_size
 from proxmesh.files.limits import EDGES_MAX
 from proxpda.arrays import Array
 from proxpda.errors import InputError
@@ -32,7 +32,7 @@ _TARGET = re.compile(r"(target|dst|dest|destination|to|end|head)(node)?(id|name)
 _END = re.compile(r"(node|vertex|agent|id)[12ab]|[uvij]")
 
 
-def read_listing(text: str, origin: str, options: "Graph") -> Sketch:
+def read_listing(text: str, origin: str, options: "Graph") -> GraphBuilder:
     stream, delimiter = split_rows(_REMARKS.sub("", text), origin)
     rows = [(line, _trimmed(cells)) for line, cells in itertools.islice(stream, ROWS_MAX + 1)]
     if len(rows) > ROWS_MAX:
@@ -51,12 +51,12 @@ def read_listing(text: str, origin: str, options: "Graph") -> Sketch:
         del rows[:above]
     if len(rows) > 2 and _is_total(rows):
         notes.append(f"ignored the totals on line {rows.pop()[0]}")
-    sketch = None
+    builder = None
     if options.layout != "edges" and rows:
-        sketch = _matrix(rows, origin, options.layout == "matrix")
-    sketch = sketch or _edges(rows, origin, options)
-    sketch.notes[:0] = notes
-    return sketch
+        builder = _matrix(rows, origin, options.layout == "matrix")
+    builder = builder or _edges(rows, origin, options)
+    builder.notes[:0] = notes
+    return builder
 
 
 def _trimmed(cells: list[str]) -> list[str]:
@@ -99,17 +99,17 @@ def _is_total(rows: Sequence[Row]) -> bool:
     return is_sum and not any(word in cells for _, cells in rows[:-1])
 
 
-def _matrix_market(rows: Sequence[Row], origin: str) -> Sketch:
+def _matrix_market(rows: Sequence[Row], origin: str) -> GraphBuilder:
     line, size = rows[0]
     if len(size) != 3 or size[0] != size[1] or not re.fullmatch(r"\d{1,18}", size[0]):
         raise InputError(f"{origin}, line {line}: expected a square matrix in coordinate form")
     require_size(int(size[0]), 0, origin)
-    sketch = Sketch(origin)
+    builder = GraphBuilder(origin)
     for node in range(1, int(size[0]) + 1):
-        sketch.declare(str(node))
+        builder.declare(str(node))
     for line, cells in rows[1:]:
-        sketch.link(*_ends(line, cells, (0, 1), origin), declared=True)
-    return sketch
+        builder.link(*_ends(line, cells, (0, 1), origin), declared=True)
+    return builder
 
 
 def _named_square(rows: list[list[str]]) -> tuple[list[str] | None, list[list[str]]]:
@@ -133,7 +133,7 @@ def _named_square(rows: list[list[str]]) -> tuple[list[str] | None, list[list[st
     return None, rows
 
 
-def _matrix(numbered: Sequence[Row], origin: str, demanded: bool) -> Sketch | None:
+def _matrix(numbered: Sequence[Row], origin: str, demanded: bool) -> GraphBuilder | None:
     """The graph, if the rows are a square of numbers."""
     rows = [cells for _, cells in numbered]
     names, body = _named_square(rows)
@@ -186,7 +186,7 @@ def _weight(cell: str) -> float | None:
     return parse_number(cell, ",") if with_point is None else with_point
 
 
-def from_matrix(matrix: Array, names: Sequence[str] | None, origin: str) -> Sketch:
+def from_matrix(matrix: Array, names: Sequence[str] | None, origin: str) -> GraphBuilder:
     """Every finite entry other than 0 is an edge: a table of distances has ∞ for none."""
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"{origin}: an adjacency matrix must be square, not {matrix.shape}")
@@ -194,22 +194,22 @@ def from_matrix(matrix: Array, names: Sequence[str] | None, origin: str) -> Sket
     edges = np.triu(linked | linked.T)
     require_size(len(matrix), edges.sum(), origin)
     names = names or [str(index) for index in range(len(matrix))]
-    sketch = Sketch(origin)
+    builder = GraphBuilder(origin)
     for name in names:
-        sketch.declare(name)
+        builder.declare(name)
     for one, other in np.argwhere(edges):
-        sketch.link(names[one], names[other])
+        builder.link(names[one], names[other])
     if not np.array_equal(linked, linked.T):
-        sketch.notes.append("ignored the edges' directions")
+        builder.notes.append("ignored the edges' directions")
     if (matrix[linked] != 1).any():
-        sketch.notes.append("ignored the edges' weights")
-    return sketch
+        builder.notes.append("ignored the edges' weights")
+    return builder
 
 
-def _edges(rows: list[Row], origin: str, options: "Graph") -> Sketch:
-    sketch = Sketch(origin)
+def _edges(rows: list[Row], origin: str, options: "Graph") -> GraphBuilder:
+    builder = GraphBuilder(origin)
     if not rows:
-        return sketch
+        return builder
     # A spreadsheet's empty first columns.
     margin = min(next(index for index, cell in enumerate(cells) if cell) for _, cells in rows)
     rows = [(line, cells[margin:]) for line, cells in rows] if margin else rows
@@ -219,23 +219,23 @@ def _edges(rows: list[Row], origin: str, options: "Graph") -> Sketch:
         (line, header), rows = rows[0], rows[1:]
         columns = _named_ends(header) or ((0, 1) if header[0] else (1, 2))
         rows = [row for row in rows if row[1] != header]
-        sketch.notes.append(f"took line {line} as a header")
+        builder.notes.append(f"took line {line} as a header")
         if rows and _is_units(rows[0][1], columns):
-            sketch.notes.append(f"ignored the units on line {rows.pop(0)[0]}")
+            builder.notes.append(f"ignored the units on line {rows.pop(0)[0]}")
         if options.layout is None and _named_ends(header) is None:
             _require_edge_list([(line, cells[columns[0] :]) for line, cells in rows], origin)
     elif options.layout is None:
         _require_edge_list(rows, origin)
     for line, cells in rows:
         if len(cells) == 1 and len(rows) == 1:
-            sketch.declare(cells[0])
+            builder.declare(cells[0])
         else:
-            sketch.link(*_ends(line, cells, columns, origin))
+            builder.link(*_ends(line, cells, columns, origin))
     if any(len(cells) > 2 for _, cells in rows):
-        sketch.notes.append("ignored the columns other than the two agents, such as weights")
+        builder.notes.append("ignored the columns other than the two agents, such as weights")
     if twins := _twins([cells[index] for _, cells in rows for index in columns if cells[1:]]):
-        sketch.notes.append(f"took {quoted(twins[0])} and {quoted(twins[1])} as two agents")
-    return sketch
+        builder.notes.append(f"took {quoted(twins[0])} and {quoted(twins[1])} as two agents")
+    return builder
 
 
 def _is_units(cells: list[str], columns: tuple[int, int]) -> bool:

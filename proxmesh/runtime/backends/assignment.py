@@ -9,8 +9,8 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from node_service import workload
-from node_service.machine import Terms
-from node_service.service import Wiring
+from node_service.machine import AgentConfig
+from node_service.service import LinkConfig
 from protocol import exits
 from protocol.address import Address
 from protocol.security import Credentials
@@ -18,12 +18,12 @@ from proxmesh.data.problems import Source
 from proxmesh.data.problems.factory import Factory
 from proxmesh.results.folder import RunFolder
 from proxmesh.runtime.backends.packed import PackedSource
-from proxmesh.runtime.serving.agents import Participation, serve_agents
+from proxmesh.runtime.serving.agents import AgentSetup, serve_agents
 from proxmesh.runtime.threads import ONE_THREAD
 
 
 @dataclass(frozen=True)
-class Parcel:
+class ShippedSource:
     """An agent's share, with its factory's code for a node that lacks the file."""
 
     id: str
@@ -33,7 +33,7 @@ class Parcel:
     code: dict[Path, bytes] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, agent: str, index: int, source: workload.Source) -> "Parcel":
+    def of(cls, agent: str, index: int, source: workload.Source) -> "ShippedSource":
         factory = source.factory if isinstance(source, Source) else None
         code = {} if factory is None else _code(factory)
         return cls(agent, index, PackedSource(agent, source), factory, code)
@@ -57,7 +57,7 @@ def _code(factory: Factory) -> dict[Path, bytes]:
 
 @dataclass(frozen=True)
 class Assignment:
-    parcels: tuple[Parcel, ...]
+    shipped_sources: tuple[ShippedSource, ...]
     coordinator: Address
     credentials: Credentials
     #: The run's folder on the launcher's machine.
@@ -69,24 +69,24 @@ def serve(assignment: Assignment) -> None:
 
     os.environ.update(ONE_THREAD)  # For the libraries that are not loaded yet.
     listen = Address(host=ray.util.get_node_ip_address(), port=0)
-    wiring = Wiring(assignment.coordinator, assignment.credentials)
-    alone = len(assignment.parcels) == 1
+    link_config = LinkConfig(assignment.coordinator, assignment.credentials)
+    alone = len(assignment.shipped_sources) == 1
     scratch = _scratch(assignment)
     folder = RunFolder(assignment.folder)
     if not os.access(folder.state, os.W_OK):
         folder = RunFolder(scratch)
-    participations = [
-        Participation(
-            Terms(parcel.id, allows_faults=True, alone=alone, shares_private=True),
-            parcel.unpack(scratch / "code"),
-            wiring,
+    setups = [
+        AgentSetup(
+            AgentConfig(shipped.id, allows_faults=True, alone=alone, shares_private=True),
+            shipped.unpack(scratch / "code"),
+            link_config,
             listen,
-            folder.agent_disk(parcel.index),
+            folder.agent_disk(shipped.index),
         )
-        for parcel in assignment.parcels
+        for shipped in assignment.shipped_sources
     ]
     with threadpool_limits(1):
-        serve_agents(participations, on_signal=_crash)
+        serve_agents(setups, on_signal=_crash)
     shutil.rmtree(scratch, ignore_errors=True)
 
 
@@ -97,7 +97,7 @@ def _crash() -> None:
 
 def _scratch(assignment: Assignment) -> Path:
     """A private folder that a restart on this node finds again, and nobody else can guess."""
-    name = assignment.credentials.proof("scratch", assignment.parcels[0].id)[:16]
+    name = assignment.credentials.proof("scratch", assignment.shipped_sources[0].id)[:16]
     folder = Path(tempfile.gettempdir()) / f"proxmesh-{name}"
     folder.mkdir(mode=0o700, exist_ok=True)
     return folder

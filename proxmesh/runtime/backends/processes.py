@@ -12,8 +12,8 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from node_service.machine import Terms
-from node_service.service import Wiring
+from node_service.machine import AgentConfig
+from node_service.service import LinkConfig
 from protocol import exits
 from protocol.address import LOOPBACK, Address, bind
 from protocol.faults import Kill, Pause
@@ -23,10 +23,10 @@ from proxmesh.results.result import Result
 from proxmesh.runtime.backends import Launch
 from proxmesh.runtime.backends.packed import PackedSource
 from proxmesh.runtime.backends.starting import command_for, start_method
-from proxmesh.runtime.backends.supervisor import Orders, main
+from proxmesh.runtime.backends.supervisor import SupervisorConfig, main
 from proxmesh.runtime.recorder import StorageError
-from proxmesh.runtime.serving.agents import Participation
-from proxmesh.runtime.serving.coordinator import Coordination
+from proxmesh.runtime.serving.agents import AgentSetup
+from proxmesh.runtime.serving.coordinator import CoordinatorSetup
 from proxmesh.runtime.threads import ONE_THREAD
 from proxpda.errors import InputError
 
@@ -49,13 +49,15 @@ def launch(launch: Launch) -> Result:
     processes = job.options.processes or (count if unpacked else packed)
     index = {agent: position for position, agent in enumerate(job.topology.agents)}
     with bind(anywhere) as listening:
-        wiring = Wiring(Address.of(listening), credentials)
+        link_config = LinkConfig(Address.of(listening), credentials)
         groups = [
             [
-                Participation(
-                    Terms(agent, allows_faults=True, alone=len(group) == 1, shares_private=True),
+                AgentSetup(
+                    AgentConfig(
+                        agent, allows_faults=True, alone=len(group) == 1, shares_private=True
+                    ),
                     PackedSource(agent, job.sources[agent]),
-                    wiring,
+                    link_config,
                     anywhere,
                     folder.agent_disk(index[agent]),
                 )
@@ -80,22 +82,24 @@ def supervise(
     launch: Launch,
     listening: socket.socket,
     credentials: Credentials,
-    groups: Sequence[Sequence[Participation]],
+    groups: Sequence[Sequence[AgentSetup]],
 ) -> Result:
     """Run the coordinator, and a process for each group of agents, until the run is over."""
     folder = launch.folder
     assert folder is not None
     assert launch.lock is not None
-    coordination = Coordination(
+    coordinator_setup = CoordinatorSetup(
         replace(launch.job, sources={}), folder, credentials, launch.display, launch.dashboard
     )
     method = start_method()
     complaints, complain = os.pipe()
-    orders = Orders(coordination, groups, listening.fileno(), complain, method, sys.path)
+    config = SupervisorConfig(
+        coordinator_setup, groups, listening.fileno(), complain, method, sys.path
+    )
     with os.fdopen(complaints, "rb", buffering=0) as pipe, selectors.DefaultSelector() as selector:
         selector.register(pipe, selectors.EVENT_READ)
         try:
-            work = pickle.dumps(partial(main, orders))
+            work = pickle.dumps(partial(main, config))
             supervisor = subprocess.Popen(
                 command_for(work),
                 stdin=subprocess.PIPE,

@@ -17,7 +17,7 @@ from protocol.address import Address, bind
 from protocol.security import Credentials
 from proxmesh.results.result import Result
 from proxmesh.runtime.backends import Launch
-from proxmesh.runtime.backends.assignment import Assignment, Parcel
+from proxmesh.runtime.backends.assignment import Assignment, ShippedSource
 from proxmesh.runtime.backends.processes import pack, supervise
 from proxmesh.runtime.import_path import searched_first, user_folders
 from proxmesh.runtime.ray_actor import AgentGroup
@@ -43,7 +43,9 @@ def launch(launch: Launch) -> Result:
     assert folder is not None
     credentials = Credentials(token=secrets.token_urlsafe())
     index = {agent: position for position, agent in enumerate(job.topology.agents)}
-    parcels = {agent: Parcel.of(agent, index[agent], job.sources[agent]) for agent in index}
+    shipped_sources = {
+        agent: ShippedSource.of(agent, index[agent], job.sources[agent]) for agent in index
+    }
     with _cluster(), bind(Address(host=ray.util.get_node_ip_address(), port=0)) as listening:
         cores = _cores()
         groups = pack(job, job.options.processes or len(cores))
@@ -51,7 +53,9 @@ def launch(launch: Launch) -> Result:
             _await_start(actors, launch)
             shared = Address.of(listening), credentials, folder.path.absolute()
             serving = [
-                actor.serve.remote(Assignment(tuple(parcels[agent] for agent in group), *shared))
+                actor.serve.remote(
+                    Assignment(tuple(shipped_sources[agent] for agent in group), *shared)
+                )
                 for actor, group in zip(actors, groups, strict=True)
             ]
             result = supervise(launch, listening, credentials, groups=[])

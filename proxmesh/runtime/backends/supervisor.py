@@ -31,8 +31,8 @@ from protocol.faults import COORDINATOR
 from proxhost.storage import replacing
 from proxmesh.runtime.backends.starting import command_for
 from proxmesh.runtime.recorder import StorageError
-from proxmesh.runtime.serving.agents import Participation, serve_agents
-from proxmesh.runtime.serving.coordinator import Coordination, serve_coordinator
+from proxmesh.runtime.serving.agents import AgentSetup, serve_agents
+from proxmesh.runtime.serving.coordinator import CoordinatorSetup, serve_coordinator
 from proxmesh.runtime.serving.loop import STOP_SIGNALS
 from proxpda.errors import InputError
 
@@ -49,9 +49,9 @@ _CRASHES_MAX, _CRASH_SECONDS = 10, 30.0
 
 
 @dataclass(frozen=True)
-class Orders:
-    coordination: Coordination
-    groups: Sequence[Sequence[Participation]]
+class SupervisorConfig:
+    coordinator_setup: CoordinatorSetup
+    groups: Sequence[Sequence[AgentSetup]]
     #: Descriptors: the coordinator's socket, and a pipe for why there is no result.
     listening: int
     complain: int
@@ -70,16 +70,16 @@ class _Child:
 
 
 class Supervisor:
-    def __init__(self, orders: Orders) -> None:
-        self._groups = orders.groups
+    def __init__(self, config: SupervisorConfig) -> None:
+        self._groups = config.groups
         # A spawned child is sent these, and should not get the data of all the others.
-        self._orders = replace(orders, groups=())
-        self._folder = orders.coordination.folder
+        self._config = replace(config, groups=())
+        self._folder = config.coordinator_setup.folder
         self._running: dict[int, _Child] = {}
         self._lifeline = os.pipe()
         os.set_inheritable(self._lifeline[0], True)
         self._stopping = False
-        self._coordinator = _Child("coordinator", [COORDINATOR], partial(_coordinate, self._orders))
+        self._coordinator = _Child("coordinator", [COORDINATOR], partial(_coordinate, self._config))
 
     def run(self) -> int:
         for number in STOP_SIGNALS:
@@ -87,9 +87,9 @@ class Supervisor:
         gc.freeze()
         self._start(self._coordinator)
         for group in self._groups:
-            ids = [agent.terms.id for agent in group]
+            ids = [agent.config.id for agent in group]
             title = f"agent --id {ids[0]}" if len(ids) == 1 else f"agents {ids[0]} to {ids[-1]}"
-            self._start(_Child(title, ids, partial(_take_part, self._orders, group)))
+            self._start(_Child(title, ids, partial(_take_part, self._config, group)))
         self._write_pids()
         try:
             return self._watch()
@@ -129,7 +129,9 @@ class Supervisor:
         child.deaths.append(now)
         while now - child.deaths[0] > _CRASH_SECONDS:
             child.deaths.popleft()
-        if len(child.deaths) <= _CRASHES_MAX + len(self._orders.coordination.job.options.faults):
+        if len(child.deaths) <= _CRASHES_MAX + len(
+            self._config.coordinator_setup.job.options.faults
+        ):
             return True
         log.warning("proxmesh %s keeps dying, and is not started again", child.title)
         return False
@@ -169,12 +171,12 @@ class Supervisor:
             )
 
     def _start(self, child: _Child, last_exit: str | None = None) -> None:
-        life = partial(_live, child.title, self._lifeline[0], partial(child.work, last_exit))
-        if self._orders.start_method == "spawn":
-            pid = _spawn(pickle.dumps(life))
+        child_main = partial(_live, child.title, self._lifeline[0], partial(child.work, last_exit))
+        if self._config.start_method == "spawn":
+            pid = _spawn(pickle.dumps(child_main))
         elif not (pid := os.fork()):
             os.close(self._lifeline[1])
-            life()
+            child_main()
         self._running[pid] = child
 
 
@@ -220,30 +222,30 @@ def _die_with_parent(lifeline: int) -> None:
     os._exit(exits.FAILED)
 
 
-def _coordinate(orders: Orders, last_exit: str | None) -> int:
+def _coordinate(config: SupervisorConfig, last_exit: str | None) -> int:
     crashed = last_exit is not None
-    orders.coordination.display.apply()
-    listening = socket.socket(fileno=orders.listening)
+    config.coordinator_setup.display.apply()
+    listening = socket.socket(fileno=config.listening)
     try:
-        result = serve_coordinator(orders.coordination, listening, crashed=crashed)
+        result = serve_coordinator(config.coordinator_setup, listening, crashed=crashed)
     except (InputError, StorageError) as error:
-        os.write(orders.complain, str(error).encode(errors="replace")[:8192])
+        os.write(config.complain, str(error).encode(errors="replace")[:8192])
         return exits.BAD_INPUT if isinstance(error, InputError) else exits.FAILED
     return result.exit_status
 
 
-def _take_part(orders: Orders, group: Sequence[Participation], last_exit: str | None) -> int:
-    os.close(orders.listening)
-    os.close(orders.complain)
-    orders.coordination.display.apply()
+def _take_part(config: SupervisorConfig, group: Sequence[AgentSetup], last_exit: str | None) -> int:
+    os.close(config.listening)
+    os.close(config.complain)
+    config.coordinator_setup.display.apply()
     # The coordinator tells the story of the run.
     logging.getLogger("node_service").setLevel(logging.WARNING)
-    sys.path[:] = orders.path
-    group = [replace(agent, terms=replace(agent.terms, last_exit=last_exit)) for agent in group]
+    sys.path[:] = config.path
+    group = [replace(agent, config=replace(agent.config, last_exit=last_exit)) for agent in group]
     return max(ending.status for ending in serve_agents(group))
 
 
-def main(orders: Orders) -> NoReturn:
+def main(config: SupervisorConfig) -> NoReturn:
     setproctitle("proxmesh supervisor")
-    orders.coordination.display.apply()
-    os._exit(Supervisor(orders).run())
+    config.coordinator_setup.display.apply()
+    os._exit(Supervisor(config).run())

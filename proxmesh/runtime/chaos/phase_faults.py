@@ -6,19 +6,19 @@ from collections.abc import Sequence
 
 from coordinator.actions import Action, Tell, WriteJournal
 from protocol.messages import Collect, Lease, Save, Setup, Start, Welcome
-from proxmesh.runtime.chaos.schedule import Ambush, Moment
+from proxmesh.runtime.chaos.schedule import Moment, PhaseFault
 from proxmesh.runtime.sim.simulation import Simulation
 
 
-class Ambusher:
+class PhaseFaultInjector:
     def __init__(
-        self, simulation: Simulation, ambushes: Sequence[Ambush], generator: random.Random
+        self, simulation: Simulation, phase_faults: Sequence[PhaseFault], generator: random.Random
     ) -> None:
-        #: Moment → the ambushes that struck at it.
+        #: Moment → the phase faults that struck at it.
         self.struck: Counter[str] = Counter()
         #: Moment → how often it has come.
         self.seen: Counter[Moment] = Counter()
-        self._simulation, self._ambushes, self._generator = simulation, ambushes, generator
+        self._simulation, self._phase_faults, self._generator = simulation, phase_faults, generator
         self._begun = False
         self._beta: float | None = None
         simulation.on_action = self._watch
@@ -30,13 +30,13 @@ class Ambusher:
         skipped = self.seen[moment]
         self.seen[moment] += 1
         world = self._simulation.world
-        for ambush in self._ambushes:
-            if (ambush.moment, ambush.skip) != (moment, skipped):
+        for phase_fault in self._phase_faults:
+            if (phase_fault.moment, phase_fault.skip) != (moment, skipped):
                 continue
-            if ambush.delay or ambush.harm == "disconnect":
-                world.at(world.now + ambush.delay, None, self._strike, ambush)
+            if phase_fault.delay or phase_fault.harm == "disconnect":
+                world.at(world.now + phase_fault.delay, None, self._strike, phase_fault)
             else:
-                self._strike(ambush)
+                self._strike(phase_fault)
 
     def _moment(self, action: Action) -> Moment | None:
         if isinstance(action, WriteJournal):
@@ -55,22 +55,22 @@ class Ambusher:
                 return "collection"
         return None
 
-    def _strike(self, ambush: Ambush) -> None:
-        simulation, victim = self._simulation, ambush.victim
+    def _strike(self, phase_fault: PhaseFault) -> None:
+        simulation, victim = self._simulation, phase_fault.victim
         if not simulation.process(victim).alive:
             return
-        self.struck[ambush.moment] += 1
+        self.struck[phase_fault.moment] += 1
         disk = simulation.disks[victim]
-        if ambush.harm == "disconnect":
+        if phase_fault.harm == "disconnect":
             simulation.process(victim).close_sockets()
             return
-        if ambush.harm == "wipe":
+        if phase_fault.harm == "wipe":
             disk.wipe()
-        elif ambush.harm == "damage" and (names := disk.names()):
+        elif phase_fault.harm == "damage" and (names := disk.names()):
             # Run ids are random, so a name's place in the list is not the same in a replay.
             name = self._generator.choice(sorted(names, key=lambda one: one.partition(".")[2]))
             if data := bytearray(disk.read(name)):
                 # Past the version field: a file of another version is refused, not passed over.
                 data[8 + int(self._generator.random() * (len(data) - 8))] ^= 1
                 disk.write(name, bytes(data))
-        simulation.crash(victim, ambush.down_seconds)
+        simulation.crash(victim, phase_fault.down_seconds)

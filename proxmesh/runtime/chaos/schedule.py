@@ -18,7 +18,7 @@ _OUTAGE_SECONDS_MAX = 0.6
 
 
 @dataclass(frozen=True)
-class Ambush:
+class PhaseFault:
     """Harm at a delicate moment, which no round number in a run file can hit."""
 
     moment: Moment
@@ -36,7 +36,7 @@ class Ambush:
 @dataclass(frozen=True)
 class FaultSchedule:
     faults: tuple[Fault, ...]
-    ambushes: tuple[Ambush, ...]
+    phase_faults: tuple[PhaseFault, ...]
     checkpoint_seconds: float
 
 
@@ -72,8 +72,8 @@ def draw(
     # A clean run has no recovery; one takes the same messages as the bootstrap.
     expected = moments + Counter[Moment](recovery=moments["bootstrap"])
     possible = [moment for moment in get_args(Moment) if expected[moment]]
-    ambushes = tuple(
-        Ambush(
+    phase_faults = tuple(
+        PhaseFault(
             moment=(moment := choice(possible)),
             skip=int(expected[moment] * chance() ** 2),
             delay=choice((0.0, 0.001 * chance(), 0.006 * chance())),
@@ -83,4 +83,4 @@ def draw(
         )
         for _ in range(generator.randint(1, 4))
     )
-    return FaultSchedule(tuple(faults), ambushes, choice((0.0, 0.0, 0.05, 0.3)))
+    return FaultSchedule(tuple(faults), phase_faults, choice((0.0, 0.0, 0.05, 0.3)))

@@ -7,7 +7,7 @@ from typing import get_args
 
 from proxmesh.data.job import Job
 from proxmesh.results.result import Result
-from proxmesh.runtime.chaos.phase_faults import Ambusher
+from proxmesh.runtime.chaos.phase_faults import PhaseFaultInjector
 from proxmesh.runtime.chaos.schedule import KINDS, LOSS_TIMEOUT, FaultSchedule, Moment, draw
 from proxmesh.runtime.recorder import Recorder
 from proxmesh.runtime.sim.simulation import Simulation
@@ -21,7 +21,7 @@ class Trial:
     schedule: FaultSchedule
     #: None if the run ended with the clean run's bits.
     difference: str | None
-    #: Fault kinds and ambush moments → how often each struck.
+    #: Fault kinds and phase fault moments → how often each struck.
     struck: Counter[str]
 
 
@@ -32,7 +32,7 @@ class Sweep:
         self._job = job
         calm = self._with(FaultSchedule((), (), checkpoint_seconds=0.0))
         simulation = Simulation(calm, Recorder(calm, None))
-        self._moments = Ambusher(simulation, (), random.Random(0)).seen
+        self._moments = PhaseFaultInjector(simulation, (), random.Random(0)).seen
         self.clean = simulation.run()
 
     def trial(self, seed: int) -> Trial:
@@ -41,7 +41,7 @@ class Sweep:
         schedule = draw(generator, self._job.topology, rounds, self._moments)
         job = self._with(schedule)
         simulation = Simulation(job, Recorder(job, None), jitter=generator)
-        ambusher = Ambusher(simulation, schedule.ambushes, generator)
+        injector = PhaseFaultInjector(simulation, schedule.phase_faults, generator)
 
         def check_progress() -> None:
             if simulation.world.now > 2 * LOSS_TIMEOUT + _SECONDS_PER_ROUND_MAX * rounds:
@@ -50,8 +50,8 @@ class Sweep:
         try:
             result = simulation.run(check_progress)
         except Exception as error:
-            return Trial(schedule, f"{type(error).__name__}: {error}", ambusher.struck)
-        struck = ambusher.struck + Counter(result.faults)
+            return Trial(schedule, f"{type(error).__name__}: {error}", injector.struck)
+        struck = injector.struck + Counter(result.faults)
         return Trial(schedule, _difference(result, self.clean), struck)
 
     def _with(self, schedule: FaultSchedule) -> Job:

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import NoReturn
 
 from node_service.actions import Exit
-from node_service.machine import Terms
-from node_service.service import AgentService, Wiring
+from node_service.machine import AgentConfig
+from node_service.service import AgentService, LinkConfig
 from node_service.standby import Standby
 from node_service.workload import Source
 from protocol import exits
@@ -28,12 +28,12 @@ _ABANDON_SECONDS = 3.5
 
 
 @dataclass(frozen=True)
-class Participation:
+class AgentSetup:
     """An agent, ready to be served."""
 
-    terms: Terms
+    config: AgentConfig
     source: Source
-    wiring: Wiring
+    link_config: LinkConfig
     listen: Address
     disk: Disk
     #: Where it writes its own result, if anywhere.
@@ -41,13 +41,13 @@ class Participation:
 
 
 def serve_agents(
-    participations: Sequence[Participation], on_signal: Callable[[], None] | None = None
+    setups: Sequence[AgentSetup], on_signal: Callable[[], None] | None = None
 ) -> list[Exit]:
     """Take part with each agent until all have ended. A stop signal calls `on_signal` at once."""
 
     async def take_part() -> list[Exit]:
-        services = [_service(each) for each in participations]
-        sockets = [bind(each.listen) for each in participations]
+        services = [_service(each) for each in setups]
+        sockets = [bind(each.listen) for each in setups]
         standby = Standby(services, _abandon)
         standby.start()
 
@@ -64,9 +64,9 @@ def serve_agents(
     return run_loop(take_part())
 
 
-def _service(agent: Participation) -> AgentService:
-    keep = None if agent.out is None else partial(write_own_result, agent.out, agent.terms.id)
-    return AgentService(agent.terms, agent.source, agent.wiring, agent.disk, keep)
+def _service(agent: AgentSetup) -> AgentService:
+    keep = None if agent.out is None else partial(write_own_result, agent.out, agent.config.id)
+    return AgentService(agent.config, agent.source, agent.link_config, agent.disk, keep)
 
 
 def _abandon_soon() -> None:

@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Coordination:
+class CoordinatorSetup:
     """A coordinator, ready to be served."""
 
     job: Job
@@ -40,21 +40,23 @@ class Coordination:
 
 
 def serve_coordinator(
-    coordination: Coordination, listening: socket.socket, *, crashed: bool = False
+    coordinator_setup: CoordinatorSetup, listening: socket.socket, *, crashed: bool = False
 ) -> Result:
     """Coordinate a run to its end; `crashed` marks a restart after a crash."""
-    job, records = coordination.job, coordination.folder.records()
-    past = records.read()
+    job, journal_store = coordinator_setup.job, coordinator_setup.folder.journal_store()
+    past = journal_store.read()
     if crashed:
         time.sleep(past.tally.stay_down)
-    brief = job.brief(attended=coordination.attended)
-    machine = CoordinatorMachine(brief, secrets.token_hex(6), past, crashed=crashed)
-    recorder = Recorder(job, coordination.folder)
-    service = CoordinatorService(machine, records, coordination.credentials, recorder.event)
+    config = job.config(attended=coordinator_setup.attended)
+    machine = CoordinatorMachine(config, secrets.token_hex(6), past, crashed=crashed)
+    recorder = Recorder(job, coordinator_setup.folder)
+    service = CoordinatorService(
+        machine, journal_store, coordinator_setup.credentials, recorder.event
+    )
     recorder.write = service.log_in_background
-    access = Access(coordination.folder, coordination.credentials)
+    access = Access(coordinator_setup.folder, coordinator_setup.credentials)
     # A launcher that drew the token chose the port too, so the user has yet to learn it.
-    if not (coordination.attended or coordination.credentials.from_user or crashed):
+    if not (coordinator_setup.attended or coordinator_setup.credentials.from_user or crashed):
         access.announce(listening)
     stopped = asyncio.Event()
 
@@ -74,7 +76,7 @@ def serve_coordinator(
     routes = StatusRoutes(machine, access.gate(listening), operators)
 
     async def run() -> Result:
-        showing = asyncio.create_task(_show_progress(machine, coordination.display))
+        showing = asyncio.create_task(_show_progress(machine, coordinator_setup.display))
         try:
             return await service.run(listening, recorder.conclude, routes)
         finally:
@@ -83,7 +85,7 @@ def serve_coordinator(
 
     async def coordinate() -> Result:
         on_stop_signal(stop)
-        settings = coordination.dashboard
+        settings = coordinator_setup.dashboard
         if settings is None:
             return await run()
         from proxmesh.runtime.serving.dashboard import hosting, stay

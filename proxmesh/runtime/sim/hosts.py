@@ -7,7 +7,7 @@ from typing import Protocol
 
 from coordinator import actions as orders
 from coordinator.host import CoordinatorHost
-from coordinator.journal import Records
+from coordinator.journal import JournalStore
 from coordinator.machine import TICK_SECONDS, CoordinatorMachine
 from node_service import actions as do
 from node_service.checkpoints import Checkpoints
@@ -40,12 +40,14 @@ class Cluster(Protocol):
 
     def record(self, entry: orders.Event | orders.Conclusion) -> None: ...
 
-    def suffer(self, party: str | None, fault: Kill | Pause) -> None: ...
+    def inject_fault(self, party: str | None, fault: Kill | Pause) -> None: ...
 
 
 class SimCoordinator(CoordinatorHost, Process):
-    def __init__(self, sim: Cluster, machine: CoordinatorMachine, records: Records) -> None:
-        CoordinatorHost.__init__(self, machine, records)
+    def __init__(
+        self, sim: Cluster, machine: CoordinatorMachine, journal_store: JournalStore
+    ) -> None:
+        CoordinatorHost.__init__(self, machine, journal_store)
         Process.__init__(self, sim.world)
         self._sim = sim
         self._disk = DiskQueue(self, lambda: sim.write_seconds.get(None, 0.0))
@@ -105,13 +107,13 @@ class SimCoordinator(CoordinatorHost, Process):
         if socket := self.sockets.get(agent):
             socket.close()
 
-    def act(self, action: orders.Suffer | orders.Event | orders.Conclusion) -> None:
+    def act(self, action: orders.InjectFault | orders.Event | orders.Conclusion) -> None:
         if not isinstance(action, orders.Event):
             self._disk.flush()
         if not self.alive:
             return
-        if isinstance(action, orders.Suffer):
-            self._sim.suffer(None, action.fault)
+        if isinstance(action, orders.InjectFault):
+            self._sim.inject_fault(None, action.fault)
         else:
             self._sim.record(action)
 
@@ -120,7 +122,7 @@ class SimAgent(AgentHost, Process):
     def __init__(self, sim: Cluster, machine: AgentMachine, checkpoints: Checkpoints) -> None:
         AgentHost.__init__(self, machine, checkpoints)
         Process.__init__(self, sim.world)
-        self._sim, self._id = sim, machine.terms.id
+        self._sim, self._id = sim, machine.config.id
         self.control: Socket | None = None
         self._peers: dict[str, Socket] = {}
         self._run = ""
@@ -245,13 +247,13 @@ class SimAgent(AgentHost, Process):
                     self._unlink(neighbour)
                 for neighbour in self._wanted:
                     self._dial_soon(neighbour, self.world.latency())
-            case do.Sever():
+            case do.CutLink():
                 seconds = math.inf if action.seconds is None else action.seconds
                 until = max(self._wanted[action.neighbour], self.world.now + seconds)
                 self._wanted[action.neighbour] = until
                 self._unlink(action.neighbour)
-            case do.Suffer():
-                self._sim.suffer(self._id, action.fault)
+            case do.InjectFault():
+                self._sim.inject_fault(self._id, action.fault)
             case do.Redial() if self.control is not None:
                 self.control.close()
             case do.Exit():

@@ -11,10 +11,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from coordinator.actions import Action, Conclusion, Event
-from coordinator.journal import Past, Records
+from coordinator.journal import JournalStore, Past
 from coordinator.machine import CoordinatorMachine
 from node_service.checkpoints import Checkpoints
-from node_service.machine import AgentMachine, Terms
+from node_service.machine import AgentConfig, AgentMachine
 from protocol.faults import Kill, Pause
 from proxhost.storage import Disk, MemoryDisk
 from proxmesh.data.job import Job
@@ -40,15 +40,15 @@ class Simulation:
         self.bandwidth: dict[tuple[str | None, str | None], float] = {}
         #: Party → the seconds that each write to its disk takes.
         self.write_seconds: dict[str | None, float] = {}
-        self._job, self._recorder, self._brief = job, recorder, job.brief()
+        self._job, self._recorder, self._config = job, recorder, job.config()
         folder = recorder.folder
         self.disks: dict[str | None, Disk] = {
             agent: folder.agent_disk(index) if folder else MemoryDisk()
             for index, agent in enumerate(job.topology.agents)
         }
         self._tally_disk = MemoryDisk()
-        self.disks[None] = folder.records().disk if folder else MemoryDisk()
-        self._lives = (f"{secrets.token_hex(4)}{number}" for number in itertools.count())
+        self.disks[None] = folder.journal_store().disk if folder else MemoryDisk()
+        self._incarnations = (f"{secrets.token_hex(4)}{number}" for number in itertools.count())
         self._conclusion: Conclusion | None = None
         self._began: float | None = None
         self.agents: dict[str, SimAgent] = {}
@@ -85,7 +85,7 @@ class Simulation:
         if self._began is None and entry.kind in ("start", "recovery"):
             self._began = perf_counter()
 
-    def suffer(self, party: str | None, fault: Kill | Pause) -> None:
+    def inject_fault(self, party: str | None, fault: Kill | Pause) -> None:
         if isinstance(fault, Pause):
             self.process(party).frozen_until = self.world.now + fault.seconds
             return
@@ -110,17 +110,19 @@ class Simulation:
                 self.world.now + down_seconds, None, self._start_agent, party, "was killed"
             )
 
-    def _read(self) -> tuple[Records, Past]:
+    def _read(self) -> tuple[JournalStore, Past]:
         folder = self._recorder.folder
-        records = folder.records() if folder else Records(self.disks[None], self._tally_disk)
-        return records, records.read()
+        journal_store = (
+            folder.journal_store() if folder else JournalStore(self.disks[None], self._tally_disk)
+        )
+        return journal_store, journal_store.read()
 
     def _start_coordinator(self, crashed: bool) -> None:
-        records, past = self._read()
-        machine = CoordinatorMachine(self._brief, next(self._lives), past, crashed=crashed)
-        self.coordinator = SimCoordinator(self, machine, records)
+        journal_store, past = self._read()
+        machine = CoordinatorMachine(self._config, next(self._incarnations), past, crashed=crashed)
+        self.coordinator = SimCoordinator(self, machine, journal_store)
 
     def _start_agent(self, agent: str, last_exit: str | None = None) -> None:
-        terms = Terms(agent, allows_faults=True, shares_private=True, last_exit=last_exit)
-        machine = AgentMachine(terms, self._job.sources[agent], next(self._lives))
+        config = AgentConfig(agent, allows_faults=True, shares_private=True, last_exit=last_exit)
+        machine = AgentMachine(config, self._job.sources[agent], next(self._incarnations))
         self.agents[agent] = SimAgent(self, machine, Checkpoints(self.disks[agent], agent))

@@ -40,7 +40,7 @@ class World:
 
 
 class Process:
-    """One life of an agent or the coordinator."""
+    """One incarnation of an agent or the coordinator."""
 
     def __init__(self, world: World) -> None:
         self.world = world

@@ -40,7 +40,7 @@ class Feed:
             {
                 "type": "greeting",
                 "topology": vars(self._topology),
-                "problem": self._machine.brief.problem.get("kind"),
+                "problem": self._machine.config.problem.get("kind"),
                 "allows_faults": self._controls.allows_faults,
                 "allows_pace": self._controls.allows_pace,
                 "fault_seconds": self._controls.fault_seconds,
@@ -59,11 +59,11 @@ class Feed:
 
     def _describe(self) -> dict[str, Any]:
         machine, ended = self._machine, self._machine.conclusion
-        status, seats = run_status(machine), machine.roster.seats.values()
+        status, records = run_status(machine), machine.roster.records.values()
         history = dict(zip(HISTORY_COLUMNS, machine.history.rows[: machine.round].T, strict=True))
         agents = {name: [getattr(each, name) for each in status.agents] for name in _AGENT_FIELDS}
-        agents["willing"] = [is_willing(seat) for seat in seats]
-        agents["strikable"] = [can_be_struck(seat) for seat in seats]
+        agents["willing"] = [is_willing(record) for record in records]
+        agents["strikable"] = [can_be_struck(record) for record in records]
         return {
             "type": "update",
             **status.model_dump(mode="json", exclude={"agents"}),

@@ -79,7 +79,7 @@ def test_the_coordinator_gets_the_same_run_without_the_users_files(tmp_path):
     )
     copy = load(input_of(tmp_path, compose["services"]["coordinator"]) / "run.yaml")
     ours, theirs = Job.of(run), Job.of(copy, with_data=False)
-    assert theirs.brief() == ours.brief()
+    assert theirs.config() == ours.config()
     assert theirs.topology.labels == {"7": "Oslo"}
     assert theirs.topology.positions == {"7": (10.7, 59.9)}
     assert "--allow-faults" in compose["services"]["agent-3"]["command"]

@@ -54,9 +54,9 @@ def quartics(agents, size=100.0):
 def with_a_concave_agent(agents, share=0.5, at=0, seed=0):
     """Quadratics, of which one is concave and cancels this share of the others' curvature."""
     rng = np.random.default_rng(seed)
-    bends = rng.uniform(0.5, 2.0, size=(agents, 3))
-    bends[at] = -share * (bends.sum(axis=0) - bends[at])
-    return [QuadraticForm(np.diag(own), rng.normal(size=3)) for own in bends]
+    curvatures = rng.uniform(0.5, 2.0, size=(agents, 3))
+    curvatures[at] = -share * (curvatures.sum(axis=0) - curvatures[at])
+    return [QuadraticForm(np.diag(own), rng.normal(size=3)) for own in curvatures]
 
 
 def classifiers(features, labels, agents, penalty="nonconvex", weight=0.01):

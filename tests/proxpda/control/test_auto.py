@@ -91,7 +91,7 @@ def test_curvature_that_the_start_does_not_show(method):
     run = arrive(quartics(4), RING, 500, method)
     if method.linearised:
         assert went_back(run)
-        assert run.outcome.plans[-1].betas[0] > 10 * run.pilot.beta_start
+        assert run.outcome.plans[-1].betas[0] > 10 * run.controller.beta_start
 
 
 @pytest.mark.parametrize("hessian", [True, False])
@@ -123,13 +123,16 @@ def test_beta_and_the_metric_end_up_constant(method, monkeypatch):
     run = Lockstep(quartics(3), nx.path_graph(3), method, tolerance=0)
     sent = run.run(300).numbers
     outcome = run.run(400)
-    assert len({(plan.betas, plan.knobs.get("relaxation")) for plan in outcome.plans[-10:]}) == 1
+    assert (
+        len({(plan.betas, plan.step_options.get("relaxation")) for plan in outcome.plans[-10:]})
+        == 1
+    )
     assert outcome.numbers - sent == 100 * 4 * 3, "only iterates travel"
 
 
 def test_leases_lengthen_but_stay_a_small_share_of_the_run():
-    pilot = Lockstep([Quadratic([1.0])], nx.empty_graph(1)).pilot
-    plans = [pilot.plan() for _ in range(200)]
+    controller = Lockstep([Quadratic([1.0])], nx.empty_graph(1)).controller
+    plans = [controller.plan() for _ in range(200)]
     assert (len(plans[0].betas), len(plans[-1].betas)) == (10, 50)
     assert all(len(plan.betas) <= max(10, 0.05 * plan.first) for plan in plans)
 

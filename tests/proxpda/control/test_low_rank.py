@@ -9,7 +9,7 @@ from proxmesh.api import job_for
 from proxmesh.runtime.chaos.sweep import Sweep
 from proxpda.objectives import QuadraticForm
 from proxpda.steps.low_rank import RANK, LowRankMetric, contrast
-from proxpda.steps.metric import DAMPING, DIAGONAL, LOW_RANK
+from proxpda.steps.metric import DAMPING, DIAGONAL, LOCAL_METRIC, LOW_RANK
 from tests.proxpda.control.problems import Altered, correlated, slope, wide
 from tests.proxpda.control.test_auto import RING, arrive
 from tests.proxpda.lockstep import Lockstep
@@ -21,7 +21,7 @@ def as_matrix(metric):
 
 
 def kind_of(run):
-    return run.outcome.plans[-1].knobs["metric"]
+    return run.outcome.plans[-1].step_options["metric"]
 
 
 @pytest.mark.parametrize("method", ["prox-pda", "in-prox-pda", "prox-pda-ip"])
@@ -68,13 +68,15 @@ def test_the_multipliers_of_an_edge_cancel_exactly():
     assert np.array_equal(one, -other)
 
 
-def test_an_offer_is_close_to_a_hessian_with_a_few_sharp_directions():
+def test_a_local_metric_is_close_to_a_hessian_with_a_few_sharp_directions():
     factors = np.random.default_rng(0).normal(size=(5, 300))
     hessian = np.eye(300) + factors.T @ factors
     f, x = QuadraticForm(hessian, np.zeros(300)), np.zeros(300)
-    offer = LowRankMetric().refresh(f, {"x": x, "gradient": f.gradient(x)}, 1.0, 1.0)["offer"]
+    local_metric = LowRankMetric().refresh(f, {"x": x, "gradient": f.gradient(x)}, 1.0, 1.0)[
+        LOCAL_METRIC
+    ]
     damped = hessian + DAMPING * np.diag(np.diag(hessian))
-    ratios = np.linalg.eigvals(np.linalg.solve(as_matrix(offer), damped)).real
+    ratios = np.linalg.eigvals(np.linalg.solve(as_matrix(local_metric), damped)).real
     assert 0.4 < ratios.min() < ratios.max() < 2.5
     assert contrast(f, x, f.gradient(x)) > 10
 
@@ -82,8 +84,8 @@ def test_an_offer_is_close_to_a_hessian_with_a_few_sharp_directions():
 def test_products_and_weights_match_the_matrices():
     rng, metric = np.random.default_rng(0), LowRankMetric()
     own, *theirs = rng.uniform(0.1, 1.0, size=(3, 1 + RANK, 40))
-    metrics = metric.of_edges(own, [metric.pack(offer) for offer in theirs])
-    matrices = np.array([as_matrix(own) + as_matrix(offer) for offer in theirs]) / 2
+    metrics = metric.of_edges(own, [metric.pack(local_metric) for local_metric in theirs])
+    matrices = np.array([as_matrix(own) + as_matrix(local_metric) for local_metric in theirs]) / 2
     vectors = rng.normal(size=(2, 40))
     products = np.einsum("eij,ej->ei", matrices, vectors)
     np.testing.assert_allclose(metric.times(metrics, vectors), products)

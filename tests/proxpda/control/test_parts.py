@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from proxpda.control.auto import AutoBeta
-from proxpda.control.constants import survey
+from proxpda.control.constants import problem_constants
 from proxpda.control.plan import Settings
 from proxpda.control.trend import Window
 from proxpda.linalg.spectrum import DENSE_AGENTS_MAX, spectrum
@@ -15,6 +15,7 @@ from proxpda.methods import Method
 from proxpda.objectives import QuadraticForm
 from proxpda.steps import curvature, metric, profile
 from proxpda.steps.measures import Measures
+from proxpda.steps.metric import LOCAL_METRIC
 from tests.proxpda.control.problems import Altered, cancer, quartics, slope
 from tests.proxpda.lockstep import Lockstep, network_of
 
@@ -22,13 +23,13 @@ RING = nx.cycle_graph(4)
 
 
 @pytest.mark.parametrize("method", ["prox-pda", "prox-gpda"])
-def test_a_pilot_restored_after_every_lease_makes_the_same_run(method):
+def test_a_controller_restored_after_every_lease_makes_the_same_run(method):
     straight, restored = Lockstep(quartics(4), RING, method), Lockstep(quartics(4), RING, method)
     straight.run()
     while restored.run(restored.outcome.rounds + 1).status == "max_rounds":
-        dumped = json.dumps(restored.pilot.dump(), allow_nan=False)
-        restored.pilot = restored.fresh_pilot()
-        restored.pilot.load(json.loads(dumped))
+        dumped = json.dumps(restored.controller.dump(), allow_nan=False)
+        restored.controller = restored.fresh_pilot()
+        restored.controller.load(json.loads(dumped))
     assert restored.outcome.plans == straight.outcome.plans
     assert restored.x.tobytes() == straight.x.tobytes()
 
@@ -45,9 +46,9 @@ def test_the_survivors_of_a_loss_solve_their_own_problem(method):
 def test_with_unit_metrics_and_no_relaxation_the_scaled_round_is_the_papers(monkeypatch):
     monkeypatch.setattr("proxpda.control.auto.RELAXATION", 1.0)
     monkeypatch.setattr("proxpda.control.auto.SUBPROBLEM_CUT", 0.0)
-    monkeypatch.setattr(metric.PlainMetric, "refresh", lambda *_: {"offer": np.eye(2)})
+    monkeypatch.setattr(metric.PlainMetric, "refresh", lambda *_: {LOCAL_METRIC: np.eye(2)})
     scaled = Lockstep(cancer(4, columns=2), RING)
-    plain = Lockstep(cancer(4, columns=2), RING, beta=scaled.pilot.beta_start)
+    plain = Lockstep(cancer(4, columns=2), RING, beta=scaled.controller.beta_start)
     # The first round only trades metrics.
     scaled.run(watch=lambda run: run.outcome.rounds == 16)
     plain.run(watch=lambda run: run.outcome.rounds == 15)
@@ -60,14 +61,16 @@ def review_descent(auto, objective_slope=-1.0, pairing_slope=0.0):
     for r in range(20):
         row = Measures(objective_slope * r, 1.0, 1e-3, 1.0, move=1.0, pairing=pairing_slope * r)
         window.add([row])
-    known = survey(Settings(Method.PROX_GPDA), list(map(profile, quartics(4))), network_of(RING))
+    known = problem_constants(
+        Settings(Method.PROX_GPDA), list(map(profile, quartics(4))), network_of(RING)
+    )
     auto.review(window, 20, known)
 
 
 def test_the_floor_that_a_blow_up_sets_is_dropped_once_only():
     auto = AutoBeta(beta=1.0, metric=0.0)
     for holds in False, True:
-        auto.retreat(failed := auto.beta)
+        auto.roll_back(failed := auto.beta)
         for _ in range(5):
             review_descent(auto)
         assert (auto.beta > failed) == holds
@@ -87,8 +90,8 @@ def estimated_diagonal(hessian):
 
 @pytest.mark.parametrize("sign", [1.0, -1.0, 0.0])
 def test_the_estimated_diagonal_of_a_diagonal_hessian_is_exact(sign):
-    bends = sign * np.logspace(-3, 3, 50)
-    np.testing.assert_allclose(estimated_diagonal(np.diag(bends)), bends, rtol=1e-4)
+    curvatures = sign * np.logspace(-3, 3, 50)
+    np.testing.assert_allclose(estimated_diagonal(np.diag(curvatures)), curvatures, rtol=1e-4)
 
 
 def test_the_estimated_diagonal_finds_the_units_of_correlated_variables():
@@ -100,6 +103,6 @@ def test_the_estimated_diagonal_finds_the_units_of_correlated_variables():
 @pytest.mark.parametrize("count", [9, DENSE_AGENTS_MAX + 1])
 def test_the_spectrum_of_a_path_and_a_star(count):
     path, star = (spectrum(network_of(g)) for g in (nx.path_graph(count), nx.star_graph(count - 1)))
-    bend = 2 * np.cos(np.pi / count)
-    assert list(vars(path).values()) == pytest.approx([2 - bend, 2 + bend, 2 + bend])
+    width = 2 * np.cos(np.pi / count)
+    assert list(vars(path).values()) == pytest.approx([2 - width, 2 + width, 2 + width])
     assert list(vars(star).values()) == pytest.approx([1, count, count])

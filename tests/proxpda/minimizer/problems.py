@@ -21,7 +21,7 @@ class Rippled:
     def gradient(self, x):
         return x - self.centre + 2 * np.cos(x + self.phase)
 
-    def bends(self, x):
+    def curvatures(self, x):
         return np.diag(1 - 2 * np.sin(x + self.phase))
 
 

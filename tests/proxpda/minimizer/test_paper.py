@@ -19,7 +19,7 @@ SIGMA = np.linalg.svd(A, compute_uv=False)[2] ** 2
 
 
 def exact(z, x):
-    return F.gradient(z), F.bends(z)
+    return F.gradient(z), F.curvatures(z)
 
 
 def linearised(z, x):
@@ -34,9 +34,9 @@ def literal(betas, model, root=None, extra=0.0):
     for beta in betas:
         z, weight = x, beta * proximal + extra
         for _ in range(8):
-            slope, bend = model(z, x)
+            slope, curvature = model(z, x)
             slope = slope + A.T @ (mu + beta * (A @ z - TARGET)) + weight @ (z - x)
-            z = z - np.linalg.solve(bend + beta * A.T @ A + weight, slope)
+            z = z - np.linalg.solve(curvature + beta * A.T @ A + weight, slope)
         x, mu = z, mu + beta * (A @ z - TARGET)
         found.append((x, mu))
     return found
@@ -71,8 +71,8 @@ def test_iterates_equal_the_literal_equations(method, layout, own):
     if method.endswith("-ip"):
         beta = {"start": 4.0, "increment": 0.5, "power": 0.8}
         betas = 4.0 + 0.5 * np.arange(20) ** 0.8
-    terms = {"B": layout(OWN_B), "W": layout(OWN_W)} if own else {}
-    result, found = watched(20, layout(A), method=method, beta=beta, **terms)
+    config = {"B": layout(OWN_B), "W": layout(OWN_W)} if own else {}
+    result, found = watched(20, layout(A), method=method, beta=beta, **config)
     model = linearised if "gpda" in method else exact
     expected = literal(betas, model, *((OWN_B, OWN_W) if own else ()))
     assert_same(found, expected)

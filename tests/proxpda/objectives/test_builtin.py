@@ -136,8 +136,8 @@ def test_pickling_keeps_the_bits_and_nan_flows_through(objective, formula):
 @pytest.mark.parametrize("name", ["sigmoid", "arctan", "tanh", "log-square", "sin", "cos", "sinc"])
 def test_a_listed_function_reaches_its_lipschitz_constant(name):
     grid = np.linspace(-4, 4, 8001)
-    bends = Smooth(name, sparse.eye_array(len(grid))).hessian_diagonal(grid)
-    assert np.abs(bends).max() == pytest.approx(Smooth(name, [[1.0]]).lipschitz, rel=1e-5)
+    curvatures = Smooth(name, sparse.eye_array(len(grid))).hessian_diagonal(grid)
+    assert np.abs(curvatures).max() == pytest.approx(Smooth(name, [[1.0]]).lipschitz, rel=1e-5)
 
 
 def test_sinc_is_smooth_through_zero():

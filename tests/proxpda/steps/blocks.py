@@ -6,7 +6,7 @@ from tests.proxpda.minimizer.problems import Rippled
 
 
 class Block(Rippled):
-    hessian = Rippled.bends
+    hessian = Rippled.curvatures
 
     def __init__(self, dim, rows, seed):
         super().__init__(dim, seed)

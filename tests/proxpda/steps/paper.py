@@ -30,12 +30,12 @@ class Wavy:
     def gradient(self, x):
         return self.scale * (x - self.centre + 2 * np.cos(x + self.phase))
 
-    def bends(self, x):
+    def curvatures(self, x):
         return np.diag(self.scale * (1 - 2 * np.sin(x + self.phase)))
 
 
 class WavyWithHessian(Wavy):
-    hessian = Wavy.bends
+    hessian = Wavy.curvatures
 
 
 class Paper:
@@ -75,8 +75,8 @@ class Paper:
         for beta in betas:
             z, at = x, x if linearised else None
             for _ in range(8):
-                bends = 0.0 if linearised else block_diag(*self._each("bends", z))
-                curvature = bends + beta * (self.AtA + self.BtB)
+                curvatures = 0.0 if linearised else block_diag(*self._each("curvatures", z))
+                curvature = curvatures + beta * (self.AtA + self.BtB)
                 z = z - np.linalg.solve(curvature, self.residual(z, x, mu, beta, at))
             assert np.linalg.norm(self.residual(z, x, mu, beta, at)) < 1e-12 * max(beta, 1.0)
             x, mu = z, mu + beta * self.A @ z

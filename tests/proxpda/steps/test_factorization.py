@@ -59,9 +59,9 @@ def test_digits_come_within_half_a_percent_of_the_truncated_svd(digits):
 def test_sparse_codes_come_within_two_percent_of_alternating_minimisation(digits):
     columns, agents, run = digits
     result = run(divide_by=16, l1=0.3, gamma=0.5)
-    codes, terms = result.arrays["codes"], (columns / 16, 0.5 * agents, 0.3)
-    central = objective(*alternate(columns / 16, 8, *terms[1:], 10.0, False), *terms)
-    reached = objective(result.x_mean, codes, *terms)
+    codes, config = result.arrays["codes"], (columns / 16, 0.5 * agents, 0.3)
+    central = objective(*alternate(columns / 16, 8, *config[1:], 10.0, False), *config)
+    reached = objective(result.x_mean, codes, *config)
     assert reached == pytest.approx(central, rel=0.02)
     assert result.objective == pytest.approx(reached, rel=1e-3)
     assert np.mean(codes == 0) > 0.05
@@ -90,14 +90,14 @@ def test_iterates_and_gap_are_those_of_algorithm_6(beta, l1, tau, nonnegative):
     btb = abs(a).T @ abs(a) + rising * np.eye(40)
     y, omega = np.zeros((2, columns.shape[1])), np.zeros(len(a))
 
-    def misfit(y):
+    def residual(y):
         return np.einsum("cfk,kc->fc", x[owners], y) - columns
 
     def slopes(y):
-        return np.einsum("cfk,fc->kc", x[owners], misfit(y))
+        return np.einsum("cfk,fc->kc", x[owners], residual(y))
 
     for b in 1.0 + 0.5 * np.sqrt(np.arange(rounds)) if rising else [beta] * rounds:
-        theta, old = np.sum(misfit(y) ** 2, axis=0), y
+        theta, old = np.sum(residual(y) ** 2, axis=0), y
         length = 1 / (np.sum(x[owners] ** 2, axis=(1, 2)) + theta)
         for _ in range(1500):
             y = prox(y - length * (slopes(y) + theta * (y - old)), length * l1, tau, nonnegative)
@@ -172,8 +172,8 @@ def test_a_strong_penalty_does_not_wipe_out_the_random_start():
     topics = rng.dirichlet(np.full(600, 0.05), 2)
     columns = np.array([rng.multinomial(60, topics[row % 2]) for row in range(40)], float).T
     result = factorise(columns, PAW, {"rank": 2, "l1": 5.0, "gamma": 0.5}, max_rounds=150)
-    terms = columns, 0.5 * len(PAW), 5.0
-    central = objective(*alternate(columns, 2, *terms[1:], 10.0, False), *terms)
+    config = columns, 0.5 * len(PAW), 5.0
+    central = objective(*alternate(columns, 2, *config[1:], 10.0, False), *config)
     assert result.objective < 1.02 * central < 0.8 * np.sum(columns**2) / 2
 
 

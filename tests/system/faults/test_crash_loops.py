@@ -1,4 +1,4 @@
-"""A party that dies at the same place in each life."""
+"""A party that dies at the same place in each incarnation."""
 
 import os
 import signal
@@ -107,7 +107,7 @@ def test_a_real_process_is_named_with_its_signal():
 
 
 @pytest.mark.slow
-def test_a_real_process_that_gets_further_in_each_life_is_never_given_up():
+def test_a_real_process_that_gets_further_in_each_incarnation_is_never_given_up():
     options = {"max_rounds": 640, "lease": 5, "clock": {"pace": 0.003}}
     result = with_a_dying_agent(recovery={"checkpoint_seconds": 0}, **options)
     assert result.restarts > 10

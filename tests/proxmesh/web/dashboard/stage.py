@@ -87,8 +87,8 @@ class Stage:
             np.column_stack([columns.get(name, count * np.nan) for name in HISTORY_COLUMNS])
         )
         self.machine.clock.judged = self.machine.clock.sound = rounds
-        for seat in self.machine.roster.seats.values():
-            seat.reported = rounds
+        for record in self.machine.roster.records.values():
+            record.reported = rounds
         return self
 
     @asynccontextmanager

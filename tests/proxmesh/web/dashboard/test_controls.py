@@ -83,12 +83,12 @@ def test_a_run_takes_no_fault_or_pace_unless_it_asked(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("terms", "said"), [({"allows_faults": False}, "without"), ({"alone": False}, "no process")]
+    ("config", "said"), [({"allows_faults": False}, "without"), ({"alone": False}, "no process")]
 )
-def test_an_agents_own_terms_hold(terms, said, tmp_path):
+def test_an_agents_own_terms_hold(config, said, tmp_path):
     stage = Stage(tmp_path).reach(10)
-    seat = stage.machine.roster.seats["0"]
-    seat.hello = seat.hello.model_copy(update=terms)
+    record = stage.machine.roster.records["0"]
+    record.hello = record.hello.model_copy(update=config)
     with pytest.raises(Declined, match=said):
         buttons(stage)(do="kill", agent="0")
 
