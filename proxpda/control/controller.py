@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from proxpda.arrays import Array
+from proxpda.control import stored
 from proxpda.control.auto import AutoBeta
 from proxpda.control.constants import problem_constants
 from proxpda.control.diagnosis import HUGE, ProgressLog, blame_growth, blame_not_finite
@@ -144,16 +145,23 @@ class Controller:
 
     def dump(self) -> dict[str, Any]:
         """All that the controller has learnt, as JSON of bounded size."""
-        return {name: dict(vars(part)) for name, part in vars(self._memory).items()}
+        memory = self._memory
+        return (
+            stored.POSITION.dump(memory.position)
+            | stored.AUTO.dump(memory.auto)
+            | stored.CRITERION.dump(memory.criterion)
+            | stored.WINDOW.dump(memory.window)
+            | stored.PROGRESS_LOG.dump(memory.progress_log)
+        )
 
     def load(self, dumped: dict[str, Any]) -> None:
         """Carry on from a `dump` of a controller that had the same arguments."""
         self._memory = _ControllerState(
-            _Position(**dumped["course"]),
-            AutoBeta(**dumped["auto"]),
-            StoppingCriterion(**dumped["gauge"]),
-            Window(**dumped["window"]),
-            ProgressLog(**dumped["logbook"]),
+            stored.POSITION.load(_Position, dumped),
+            stored.AUTO.load(AutoBeta, dumped),
+            stored.CRITERION.load(StoppingCriterion, dumped),
+            stored.WINDOW.load(Window, dumped),
+            stored.PROGRESS_LOG.load(ProgressLog, dumped),
         )
 
     def regroup(self, profiles: Sequence[Profile], network: Network) -> None:

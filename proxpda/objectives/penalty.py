@@ -57,11 +57,11 @@ class Penalty:
 
     def curvature(self, x: Array) -> Array:
         """The diagonal Hessian."""
-        curvature = np.ones(x.size)
+        second = np.ones(x.size)
         if self.kind in ("log", "nonconvex"):
             inverse = 1 / (1 + self.alpha * x * x)
-            curvature = inverse * (
+            second = inverse * (
                 2 * inverse - 1 if self.kind == "log" else inverse * (4 * inverse - 3)
             )
-        curvature[x.size - self.free :] = 0.0
-        return self.lipschitz * curvature
+        second[x.size - self.free :] = 0.0
+        return self.lipschitz * second
