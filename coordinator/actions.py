@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from coordinator.journal import Crashes, Journal, Tally
 from protocol.faults import Kill, Pause
 from protocol.messages import Answer, Finish, ToAgent
-from protocol.summary import Pooled
+from protocol.summary import ColumnStatistics, Pooled
 from proxpda.arrays import Array
 
 
@@ -37,7 +37,7 @@ class InjectFault:
 class Event:
     """A line of the event log."""
 
-    #: A fault's kind, or: start, recovery, restart, disconnect, lost, refused, warning, end.
+    #: A fault's kind, or: table, start, recovery, restart, disconnect, lost, refused, warning, end.
     kind: str
     round: int
     text: str
@@ -63,6 +63,7 @@ class Conclusion:
     faults: dict[str, int]
     restarts: int
     seconds: float
+    statistics: tuple[ColumnStatistics, ...] = ()
 
 
 Action = Tell | WriteJournal | WriteTally | InjectFault | Event | Conclusion

@@ -18,6 +18,12 @@ _SAME_DATA = "give it the data and objective that it began with, or start a new 
 _FACT_TOLERANCE = 1e-6
 #: These magnify such differences, and so cannot tell changed data.
 _ROUGH_FACTS = frozenset({"contrast"})
+#: The value that a key of the problem had for runs whose journal is older than the key.
+_IMPLIED = {"problem.table_rules": 1}
+#: Keys of the problem that change no iterate.
+_FREE = frozenset({"problem.diagnose"})
+#: Stored checksums cover just these parts of a summary.
+_COUNTED = {"rows", "columns", "indexed", "label", "classes", "categories", "missing"}
 
 
 class AgentRejected(InputError):
@@ -26,7 +32,7 @@ class AgentRejected(InputError):
 
 def summary_checksum(summary: Summary | None) -> int:
     """Covers what is counted; the moments are left out, as their last bits vary by machine."""
-    text = "" if summary is None else summary.model_dump_json(exclude={"means", "squares"})
+    text = "" if summary is None else summary.model_dump_json(include=_COUNTED)
     return xxh3_64_intdigest(text.encode())
 
 
@@ -49,6 +55,11 @@ def check_same_summary(agent: str, member: Member, summary: Summary | None) -> N
             f"agent {agent!r} has other rows or another dimension ({shape}) than when the run "
             f"began; {_SAME_DATA}"
         )
+    if summary is not None and member.fingerprint not in (None, summary.fingerprint):
+        raise AgentRejected(
+            f"agent {agent!r} has other rows than when the run began: as many, but edited or in "
+            f"another order; {_SAME_DATA}"
+        )
 
 
 def check_same_share(agent: str, member: Member, share: Share) -> None:
@@ -70,8 +81,10 @@ def check_same_share(agent: str, member: Member, share: Share) -> None:
 
 def check_same_run(config: RunConfig, journal: Journal) -> None:
     now = config.identity()
-    # A key that the journal lacks is newer than the journal, and cannot have been set then.
-    changed = [key for key, then in journal.identity.items() if now.get(key) != then]
+    # A key of the problem is left out while it is unset. Any other key that the journal lacks is
+    # newer than the journal.
+    then = {key: _IMPLIED.get(key) for key in now if key.startswith("problem.")} | journal.identity
+    changed = [key for key, value in then.items() if key not in _FREE and now.get(key) != value]
     if changed:
         raise InputError(
             f"cannot resume: {', '.join(changed)} changed since the run began; only stop, "

@@ -7,11 +7,11 @@ from coordinator.actions import Action, Event, Tell
 from coordinator.config import RunConfig
 from coordinator.fault_scheduler import FaultScheduler
 from coordinator.journal import Journal, Member
-from coordinator.pooling import pool
+from coordinator.pooling import describe, pool
 from coordinator.roster import AgentRecord, Roster, Stage
 from protocol import exits
 from protocol.messages import Hello, Ready, Refuse, Setup, ShardSummary, Share, Welcome
-from protocol.summary import Pooled
+from protocol.summary import ColumnStatistics, Pooled
 
 
 class Bootstrap:
@@ -32,6 +32,8 @@ class Bootstrap:
         self.pooled: Pooled | None = journal.pooled if journal else None
         #: Empty until the first epoch. From then on agents are held to it.
         self.members: dict[str, Member] = dict(journal.members) if journal else {}
+        #: Agents send these whenever they join, so the journal need not keep them.
+        self.statistics: dict[str, ColumnStatistics] = {}
         self._is_pooled = journal is not None
         for name, member in self.members.items():
             roster.records[name].incarnation = member.incarnation
@@ -94,7 +96,8 @@ class Bootstrap:
         summaries = {name: one.summary for name, one in records.items() if one.summary is not None}
         self.pooled = pool(summaries, self._config.problem) if summaries else None
         self._is_pooled = True
-        return self._set_up(list(records.values()))
+        lines = describe(self.pooled) if self.pooled else []
+        return [*(Event("table", 0, line) for line in lines), *self._set_up(list(records.values()))]
 
     def _set_up(self, records: list[AgentRecord]) -> list[Action]:
         for record in records:
@@ -108,6 +111,12 @@ class Bootstrap:
             return []  # Built on pooled values that another agent's new data has since changed.
         if self.members:
             admission.check_same_share(record.id, self.members[record.id], ready.share)
+        if ready.statistics is not None:
+            if self.pooled is None or not ready.statistics.fits(self.pooled):
+                raise admission.AgentRejected(
+                    f"agent {record.id!r} describes other columns than the run's"
+                )
+            self.statistics[record.id] = ready.statistics
         record.share, record.checkpoints, record.stage = (
             ready.share,
             set(ready.checkpoints),
@@ -125,5 +134,6 @@ class Bootstrap:
                 summary_checksum=admission.summary_checksum(record.summary),
                 share=known.share if known else record.share,
                 incarnation=record.incarnation,
+                fingerprint=record.summary.fingerprint if record.summary else "",
             )
         return {name: member.share for name, member in self.members.items()}

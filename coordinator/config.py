@@ -30,6 +30,8 @@ class RunConfig:
     #: Whether people start the agents. One with unusable data is then sent away and may come
     #: back mended; a launcher's agent never would, so it ends the run.
     attended: bool = False
+    #: Whether the run has its result, and ends once all agents have shown the same data again.
+    confirming: bool = False
 
     def identity(self) -> dict[str, Any]:
         """What decides the iterates, and so may not change when a run is resumed."""

@@ -1,5 +1,6 @@
 """What the coordinator keeps on disk in order to go on after a crash."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,7 +18,7 @@ from proxpda.arrays import Array
 from proxpda.control.plan import Plan
 from proxpda.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 #: Written in turn, so that a damaged journal leaves the one before.
 _SLOTS = ("journal.0", "journal.1")
@@ -48,6 +49,8 @@ class Member(FrozenModel):
     summary_checksum: int
     share: Share
     incarnation: Tag
+    #: Of its rows; empty if it has no table, and None in format 1.
+    fingerprint: str | None = None
 
 
 class Journal(FrozenModel):
@@ -84,7 +87,9 @@ class Crashes(FrozenModel):
 
 CRASHES: Format[Crashes] = Format(b"PXMR", 1, Crashes)
 JOURNAL: Format[Journal] = Format(b"PXMJ", FORMAT_VERSION, Journal)
-TALLY: Format[Tally] = Format(b"PXMT", FORMAT_VERSION, Tally)
+#: Format 2 only added keys, each with a default.
+_JOURNAL_1: Format[Journal] = Format(b"PXMJ", 1, Journal)
+TALLY: Format[Tally] = Format(b"PXMT", 1, Tally)
 
 
 def history_checksum(rows: Array) -> int:
@@ -165,7 +170,11 @@ class JournalStore:
 
 def _read(form: Format[Any], disk: Disk, name: str, past: Past) -> Any:
     try:
-        return form.decode(disk.read(name))
+        data = disk.read(name)
+        if form is JOURNAL:
+            with suppress(VersionError):
+                return _JOURNAL_1.decode(data)
+        return form.decode(data)
     except FileNotFoundError:
         return None
     except VersionError as error:

@@ -1,33 +1,48 @@
 """Checks that the agents' tables fit together, and pools their summaries."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from coordinator.labels import doubtful_labels, positive_classes
 from protocol.summary import (
     COLUMNS_MAX,
     LEVELS_MAX,
     NAME_CHARS_MAX,
+    LevelKey,
     Pooled,
     Summary,
+    category_key,
+    class_key,
     indicator_name,
     level_key,
     name_key,
+    tidy,
 )
 from proxpda.arrays import Array
 from proxpda.errors import InputError
-from proxpda.wording import listing
+from proxpda.wording import counted, listing, quoted, suggestion
+
+#: A column whose deviation is below this share of its mean varies only by rounding. Spreadsheets
+#: write 15 digits.
+ROUNDING = 1e-14
+_WARNINGS_MAX = 10
 
 
 def pool(summaries: Mapping[str, Summary], problem: Mapping[str, Any]) -> Pooled:
     """Pool the summaries, given in topology order. The first agent's column order is kept."""
     shards = list(summaries.values())
+    rules = problem["table_rules"]
+    dropped = _dropped(shards, problem)
     _require_agreement(summaries)
     rows = sum(shard.rows for shard in shards)
     columns = _indices(shards, problem) if shards[0].indexed else shards[0].columns
-    categories = _categories(shards)
-    classes = _merged((shard.classes for shard in shards), "the label")
+    categories = _categories(shards, partial(category_key, table_rules=rules))
+    classes = _merged(
+        (shard.classes for shard in shards), "the label", partial(class_key, table_rules=rules)
+    )
 
     features: list[str] = []
     for column in columns:
@@ -51,18 +66,85 @@ def pool(summaries: Mapping[str, Summary], problem: Mapping[str, Any]) -> Pooled
                 deviations += [(count * share * (1 - share) / rows) ** 0.5 for share in shares]
             else:
                 means.append(mean)
-                deviations.append((squares / rows) ** 0.5)
+                deviation = (squares / rows) ** 0.5
+                rounding = rules > 1 and deviation <= ROUNDING * abs(mean)
+                deviations.append(0.0 if rounding else deviation)
 
+    positive = positive_classes(list(classes), shards[0], problem)
+    warnings = [*doubtful_labels(summaries, problem), *_respelt(summaries, categories)]
     return Pooled(
         rows=rows,
         features=tuple(features),
         label=shards[0].label,
         classes=classes,
-        positive=_positive(list(classes), shards[0].label, problem),
+        positive=positive,
         categories={column: tuple(levels) for column, levels in categories.items()},
         means=tuple(means),
         deviations=tuple(deviations) if problem.get("standardize") else (),
+        dropped_columns=dropped,
+        dropped_rows=sum(shard.dropped_rows for shard in shards),
+        taken_as_missing=tuple(sorted({cell for one in shards for cell in one.taken_as_missing})),
+        warnings=tuple(warnings[:_WARNINGS_MAX]),
     )
+
+
+def describe(pooled: Pooled) -> list[str]:
+    """What a run says first: what it took from the tables."""
+    size = f"using {counted(pooled.rows, 'row')} and {counted(len(pooled.features), 'feature')}"
+    size += f"; dropped {counted(pooled.dropped_rows, 'row')}"
+    size += f" and {counted(len(pooled.dropped_columns), 'column')}"
+    if pooled.dropped_columns:
+        size += f" ({listing(pooled.dropped_columns)})"
+    if pooled.taken_as_missing:
+        size += f"; taken as missing: {listing(pooled.taken_as_missing)}"
+    if pooled.label is None:
+        return [size]
+    label = f"the label is column {quoted(pooled.label)}"
+    if pooled.positive:
+        negative = [name for name in pooled.classes if name not in pooled.positive]
+        rows = sum(pooled.classes[name] for name in pooled.positive)
+        label += f"; positive: {listing(pooled.positive)} ({counted(rows, 'row')})"
+        label += f"; negative: {listing(negative)} ({counted(pooled.rows - rows, 'row')})"
+    elif pooled.classes:
+        label += f", with the classes {listing(pooled.classes)}"
+    return [label, size]
+
+
+def _dropped(shards: Sequence[Summary], problem: Mapping[str, Any]) -> tuple[str, ...]:
+    """The columns that any agent left out. Each name in `drop` must be among them."""
+    found = {name_key(name): name for shard in shards for name in shard.dropped_columns}
+    for column in problem.get("drop", ()):
+        is_position = isinstance(column, int) or (shards[0].indexed and column.isdecimal())
+        if not is_position and name_key(tidy(column)) not in found:
+            names = {name: None for shard in shards for name in shard.columns}
+            raise InputError(
+                f"no agent has a column {quoted(column)} (problem.drop); "
+                + suggestion(column, names)
+            )
+    return tuple(found.values())
+
+
+def _respelt(
+    summaries: Mapping[str, Summary], categories: Mapping[str, Mapping[str, int]]
+) -> Iterable[str]:
+    """A warning for each column in which agents seem to write one code in two ways."""
+    for column, levels in categories.items():
+        spellings: dict[LevelKey, list[str]] = {}
+        for level in levels:
+            spellings.setdefault(level_key(level), []).append(level)
+        alike = [group for group in spellings.values() if len(group) > 1]
+        held = [
+            own
+            for shard in summaries.values()
+            for name, own in shard.categories.items()
+            if alike and not shard.dealt and name_key(name) == name_key(column)
+        ]
+        apart = [g for g in alike if held and all(len(own.keys() & set(g)) < 2 for own in held)]
+        if apart:
+            yield (
+                f"in column {quoted(column)}, {listing(apart[0])} come from different agents and "
+                "are different categories; if they mean the same, write them alike"
+            )
 
 
 def _require_agreement(summaries: Mapping[str, Summary]) -> None:
@@ -124,25 +206,29 @@ def _indices(shards: Sequence[Summary], problem: Mapping[str, Any]) -> Sequence[
     return [name for name in names if name not in dropped]
 
 
-def _categories(shards: Sequence[Summary]) -> dict[str, dict[str, int]]:
+def _categories(
+    shards: Sequence[Summary], key: Callable[[str], LevelKey]
+) -> dict[str, dict[str, int]]:
     keyed = [{name_key(name): seen for name, seen in shard.categories.items()} for shard in shards]
     return {
-        column: _merged((levels[name_key(column)] for levels in keyed), f"column {column!r}")
+        column: _merged((levels[name_key(column)] for levels in keyed), f"column {column!r}", key)
         for column in shards[0].categories
     }
 
 
-def _merged(counts: Iterable[Mapping[str, int]], what: str) -> dict[str, int]:
+def _merged(
+    counts: Iterable[Mapping[str, int]], what: str, key: Callable[[str], LevelKey]
+) -> dict[str, int]:
     """Add up the counts of levels, in sorted order, each under its first spelling."""
-    spellings: dict[tuple[bool, float, str], str] = {}
+    spellings: dict[LevelKey, str] = {}
     totals: dict[str, int] = {}
     for levels in counts:
         for level, count in levels.items():
-            spelling = spellings.setdefault(level_key(level), level)
+            spelling = spellings.setdefault(key(level), level)
             totals[spelling] = totals.get(spelling, 0) + count
     if len(totals) > LEVELS_MAX:
         raise InputError(f"{what} has {len(totals):,} different values; the most is {LEVELS_MAX:,}")
-    return {spellings[key]: totals[spellings[key]] for key in sorted(spellings)}
+    return {spelling: totals[spelling] for _, spelling in sorted(spellings.items())}
 
 
 def _require_usable(features: Sequence[str]) -> None:
@@ -186,35 +272,3 @@ def _moments(summaries: Mapping[str, Summary], columns: Sequence[str], squares: 
     if not np.isfinite(moments).all():
         raise InputError("the tables hold numbers too large to standardise; rescale them")
     return moments
-
-
-def _positive(classes: list[str], label: str | None, problem: Mapping[str, Any]) -> tuple[str, ...]:
-    """The positive classes of a logistic model; also checks that there are enough classes."""
-    kind = problem.get("kind")
-    if kind not in ("logistic", "multinomial"):
-        return ()
-    found = f"the label column {label!r} holds"
-    if len(classes) < 2:
-        raise InputError(
-            f"{found} only {listing(classes)}, but a classifier needs two classes; "
-            "check problem.label"
-        )
-    if kind == "multinomial":
-        return ()
-    if problem.get("positive") is None:
-        if len(classes) > 2:
-            raise InputError(
-                f"{found} {len(classes):,} classes ({listing(classes)}), not two; name the right "
-                "column in problem.label, list the positive classes in problem.positive, "
-                "or use kind: multinomial"
-            )
-        return (classes[-1],)
-    asked = {level_key(str(level)): str(level) for level in problem["positive"]}
-    known = set(map(level_key, classes))
-    if unknown := [level for key, level in asked.items() if key not in known]:
-        raise InputError(
-            f"problem.positive names {listing(unknown)}, but {found} {listing(classes)}"
-        )
-    if len(asked) == len(classes):
-        raise InputError("problem.positive names every class; leave at least one negative")
-    return tuple(level for level in classes if level_key(level) in asked)

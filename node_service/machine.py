@@ -158,6 +158,7 @@ class AgentMachine:
             epoch=0 if self._start is None else self._start.epoch,
             checkpoints=tuple(whole),
             damaged=tuple(damaged),
+            statistics=self._workload.statistics,
         )
         return [Tell(ready)]
 

@@ -1,5 +1,6 @@
 """How an agent comes by its share of the problem, without knowing of tables or files."""
 
+import hashlib
 import math
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -7,15 +8,20 @@ from typing import Any, Protocol
 
 from protocol.limits import ITERATE_NUMBERS_MAX
 from protocol.messages import Share, Welcome
-from protocol.summary import Pooled, Summary
+from protocol.summary import ColumnStatistics, Pooled, Summary
 from proxpda.agent import Agent
 from proxpda.errors import InputError
 from proxpda.objective import Objective
 from proxpda.steps import LocalProblem, profile
 
+#: scrypt's cost. It takes a MiB and some milliseconds, and every agent of a run pays it once.
+_SCRYPT_COST = 2**10
+#: Changed rows pass once in 2⁴⁰ times.
+_FINGERPRINT_BYTES = 5
+
 
 class Source(Protocol):
-    """Handed to the agent by whoever starts it. Both methods may raise `InputError`."""
+    """Handed to the agent by whoever starts it. Each method may raise `InputError`."""
 
     def summarize(self, problem: Mapping[str, Any]) -> Summary | None: ...
 
@@ -23,13 +29,17 @@ class Source(Protocol):
         self, problem: Mapping[str, Any], agent: Agent, pooled: Pooled | None
     ) -> LocalProblem: ...
 
+    def measure(self, problem: Mapping[str, Any], pooled: Pooled) -> ColumnStatistics | None: ...
+
 
 class Workload:
     """One run's share. It is built once, however often the agent has to join again."""
 
     def __init__(self, agent: str, source: Source, welcome: Welcome) -> None:
         self.welcome = welcome
-        self.summary = source.summarize(welcome.problem)
+        summary = source.summarize(welcome.problem)
+        self.summary = summary and _with_fingerprint(summary, salt=f"{welcome.run}/{agent}")
+        self.statistics: ColumnStatistics | None = None
         self._agent = Agent(agent, welcome.index, welcome.count, welcome.seed)
         self._source = source
         self._built: tuple[Pooled | None, LocalProblem, Share] | None = None
@@ -39,13 +49,14 @@ class Workload:
             return
         local = self._source.build(self.welcome.problem, self._agent, pooled)
         profiled = profile(local)
-        share = Share(**asdict(profiled) | {"facts": profiled.facts | _fingerprint(local)})
+        share = Share(**asdict(profiled) | {"facts": profiled.facts | _start_value(local)})
         numbers = max(share.dim, share.payload_max)
         if numbers > ITERATE_NUMBERS_MAX:
             raise InputError(
                 f"an iterate of {numbers:,} numbers is over the limit of "
                 f"{ITERATE_NUMBERS_MAX:,}; use fewer features or variables"
             )
+        self.statistics = self._source.measure(self.welcome.problem, pooled) if pooled else None
         self._built = pooled, local, share
 
     @property
@@ -59,7 +70,15 @@ class Workload:
         return self._built[2]
 
 
-def _fingerprint(local: LocalProblem) -> dict[str, float]:
+def _with_fingerprint(summary: Summary, salt: str) -> Summary:
+    """A slow hash makes guessing rows dear, and the salt keeps two runs from being compared."""
+    fingerprint = hashlib.scrypt(
+        summary.digest, salt=salt.encode(), n=_SCRYPT_COST, r=8, p=1, dklen=_FINGERPRINT_BYTES
+    )
+    return summary.model_copy(update={"digest": b"", "fingerprint": fingerprint.hex()})
+
+
+def _start_value(local: LocalProblem) -> dict[str, float]:
     """f_i(x⁰), which tells a changed objective on a restart where its curvature would not."""
     objective = getattr(local, "objective", local)
     if not isinstance(objective, Objective):

@@ -9,7 +9,7 @@ from protocol.codec import Floats, Format
 from protocol.faults import Cut, Delay, FrameFault, Kill, Pause
 from protocol.limits import TEXT_CHARS_MAX, VERSION
 from protocol.model import AgentId, FrozenModel
-from protocol.summary import Pooled, Summary
+from protocol.summary import ColumnStatistics, Pooled, Summary
 
 Status = Literal["converged", "max_rounds", "diverged", "failed", "interrupted"]
 
@@ -78,6 +78,7 @@ class Ready(FrozenModel):
     #: The checkpoints that it holds whole, and those that it found damaged.
     checkpoints: tuple[Tag, ...]
     damaged: tuple[Text, ...]
+    statistics: ColumnStatistics | None = None
 
 
 class Neighbour(FrozenModel):

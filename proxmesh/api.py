@@ -18,6 +18,7 @@ from proxmesh.data.job import Job
 from proxmesh.data.topology import from_networkx
 from proxmesh.results.folder import RunFolder
 from proxmesh.results.result import Result
+from proxmesh.results.resuming import job_of
 from proxmesh.runfile import load, parse, parse_options
 from proxmesh.runfile.schema import Options
 from proxmesh.runtime.backends import Launch, execute
@@ -119,6 +120,9 @@ class _Given:
     ) -> LocalProblem:
         return adopt(self.local)
 
+    def measure(self, problem: Mapping[str, Any], pooled: Pooled) -> None:
+        return None
+
 
 def job_for(
     objectives: Sequence[Any] | Mapping[Any, Any], graph: Any, options: Mapping[str, Any]
@@ -172,11 +176,12 @@ def _running(
     overrides: Sequence[str],
 ) -> _Prepared:
     def read() -> Job:
+        resumed = RunFolder(Path(out)) if resume and out is not None else None
         if not isinstance(run_file, Mapping):
-            return Job.of(load(Path(run_file), overrides))
+            return job_of(load(Path(run_file), overrides), resumed)
         if overrides:
             raise InputError("`overrides` are for files; change the mapping itself")
-        return Job.of(parse(run_file, Path()))
+        return job_of(parse(run_file, Path()), resumed)
 
     return lambda stop: _execute(read(), backend, out, resume, stop)
 

@@ -37,9 +37,9 @@ topology:
   - - birch
     - ember
 problem:
+  kind: logistic
   data: sklearn:breast_cancer
   split: shuffled
   penalty:
     kind: nonconvex
     weight: 0.05
-  kind: logistic

@@ -36,7 +36,7 @@ def conclude_if_over(state: RunState) -> list[Action]:
         return []
     finish, sound = _finish(state, collection), collection.collect.round
     history = state.history.rows[: clock.judged if clock else 0]
-    answers = collection.answers
+    answers, measured = collection.answers, state.bootstrap.statistics
     state.phase, state.collection = Phase.DONE, None
     state.conclusion = Conclusion(
         run=state.run,
@@ -51,6 +51,7 @@ def conclude_if_over(state: RunState) -> list[Action]:
         faults=dict(state.fault_scheduler.counts),
         restarts=state.fault_scheduler.restarts,
         seconds=state.ended_seconds,
+        statistics=tuple(measured[name] for name in state.roster.active if name in measured),
     )
     end = Event("end", state.round, f"{finish.status}: {finish.message}")
     return [*state.fault_scheduler.log_counts(state.round), end, state.conclusion]

@@ -34,7 +34,11 @@ def on_joining(
         if record.stage is not Stage.BUILDING:
             return []
         state.epoch = max(state.epoch, message.epoch)
-        return state.bootstrap.ready(record, message, state.round) + running.open_epoch(state)
+        actions = state.bootstrap.ready(record, message, state.round)
+        if state.config.confirming and state.roster.all_reached(Stage.READY):
+            text = "the run had finished, and every agent still has the same data"
+            return actions + collecting.give_up(state, "converged", text)
+        return actions + running.open_epoch(state)
     except admission.AgentRejected as error:
         return _reject(state, record, str(error), exits.BAD_INPUT)
     except InputError as error:

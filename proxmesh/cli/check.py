@@ -9,6 +9,7 @@ from typing import Any
 from protocol.summary import Pooled
 from proxmesh.data.job import check_faults
 from proxmesh.data.problems.dealing import deal, public_settings
+from proxmesh.data.problems.diagnoses import diagnose
 from proxmesh.data.problems.models import require_iterate_size
 from proxmesh.data.topology import topology_of
 from proxmesh.runfile import RunFile
@@ -61,6 +62,8 @@ def examine(run: RunFile) -> dict[str, Any]:
     constants = [own.lipschitz for own in profiles if own.lipschitz is not None]
     graph = spectrum(network) if topology.edges else None
     shares = {name: source.table.rows for name, source in sources.items() if source.table}
+    measured = (pooled and source.measure(problem, pooled) for source in sources.values())
+    found = diagnose(problem, pooled, [own for own in measured if own])
     return {
         "agents": len(topology.agents),
         "edges": len(topology.edges),
@@ -78,6 +81,8 @@ def examine(run: RunFile) -> dict[str, Any]:
         "beta_start": controller.beta_start,
         "beta_theory": controller.beta_theory,
         "faults": len(run.faults),
+        "warnings": list(found.warnings),
+        "model_notes": list(found.notes),
     }
 
 
@@ -104,6 +109,8 @@ def _table_findings(pooled: Pooled | None) -> dict[str, Any]:
         "features": len(pooled.features),
         "columns": list(pooled.features),
         "constant_columns": [name for name, deviation in spread if deviation == 0],
+        "dropped_rows": pooled.dropped_rows,
+        "dropped_columns": list(pooled.dropped_columns),
         "label": pooled.label,
         "classes": pooled.classes,
         "positive": list(pooled.positive),
@@ -161,7 +168,9 @@ def _statements(found: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     yield "method", method
     if found["faults"]:
         yield "faults", f"{found['faults']} will be injected"
-    for note in found.get("notes", ()):
+    for warning in found["warnings"]:
+        yield "warning", warning
+    for note in (*found.get("notes", ()), *found["model_notes"]):
         yield "note", note
 
 
@@ -169,7 +178,10 @@ def _table_statements(found: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     size = f"{counted(found['rows'], 'row')}, {counted(found['features'], 'feature')}"
     yield "table", f"{size}: {listing(found['columns'], 4)}"
     if found["constant_columns"]:
-        yield "constant", f"{listing(found['constant_columns'])}, which standardising makes 0"
+        yield "constant", listing(found["constant_columns"])
+    if found["dropped_rows"] or found["dropped_columns"]:
+        columns = listing(found["dropped_columns"]) if found["dropped_columns"] else "none"
+        yield "dropped", f"{counted(found['dropped_rows'], 'row')}; columns: {columns}"
     if found["label"] is not None:
         yield "label", f"column {quoted(found['label'])}"
     if classes := found["classes"]:

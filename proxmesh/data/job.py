@@ -26,6 +26,9 @@ class Job:
     sources: Mapping[str, Source] = field(default_factory=dict)
     #: Puts the agents' rows, joined in turn, back in the file's order.
     row_order: Positions | None = None
+    #: Whether the run has its result, and the agents come only to show that their rows are the
+    #: same. One that is missing or has other rows then ends it.
+    confirming: bool = False
 
     def __post_init__(self) -> None:
         check_faults(self.options.faults, self.topology)
@@ -44,13 +47,14 @@ class Job:
             settings=options.settings(),
             max_rounds=options.stop.max_rounds,
             pace=options.clock.pace,
-            on_loss=options.recovery.on_loss,
+            on_loss="fail" if self.confirming else options.recovery.on_loss,
             loss_timeout=options.recovery.loss_timeout,
             join_timeout=options.recovery.join_timeout,
             checkpoint_seconds=options.recovery.checkpoint_seconds,
-            faults=options.faults,
+            faults=() if self.confirming else options.faults,
             seed=options.seed,
-            attended=attended,
+            attended=attended and not self.confirming,
+            confirming=self.confirming,
         )
 
 

@@ -10,6 +10,8 @@ Mark = Literal[".", ","]
 EMPTY = frozenset({"", "?", "na", "n/a", "#n/a", "<na>", "nan", "null", "\\n"})
 #: These mean the same among numbers, but are names among words: "-" can be a class.
 EMPTY_AMONG_NUMBERS = EMPTY | {"-", "--", "–", "—", ".", "none", "missing", "n.a."}
+#: Invisible. It ends a cell such as "NA" that the file gave as text, and that may be a name.
+QUOTED = "\u2060"
 
 # Typographic and full-width signs, and the spaces and apostrophes that group digits.
 _PLAIN = str.maketrans("−–－＋．\xa0\u202f\u2009’", "---+.   '")
@@ -39,7 +41,7 @@ def is_number(cell: str) -> bool:
 
 
 def is_empty(cell: str) -> bool:
-    return cell.strip().lower() in EMPTY_AMONG_NUMBERS
+    return cell.strip().removesuffix(QUOTED).lower() in EMPTY_AMONG_NUMBERS
 
 
 def telling_mark(cell: str) -> Mark | None:

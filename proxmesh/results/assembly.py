@@ -12,7 +12,9 @@ from coordinator.actions import Conclusion
 from proxmesh import __version__
 from proxmesh.data.job import Job
 from proxmesh.data.problems import describe_model
+from proxmesh.data.problems.diagnoses import diagnose
 from proxmesh.results.result import Result
+from proxmesh.runfile.problem import Supervised, problem_from
 from proxpda.arrays import Array
 from proxpda.control.plan import HISTORY_COLUMNS
 
@@ -27,8 +29,17 @@ def assemble(job: Job, conclusion: Conclusion) -> Result:
     if "codes" in arrays and job.row_order is not None and len(answers) == len(job.topology.agents):
         arrays["codes"] = arrays["codes"][:, job.row_order]
     details: dict[str, Any] = {}
-    if answers and conclusion.pooled is not None:
-        details |= describe_model(job.problem, conclusion.pooled, arrays["x"].mean(axis=0))
+    pooled, statistics = conclusion.pooled, conclusion.statistics
+    if answers and pooled is not None:
+        details |= describe_model(job.problem, pooled, arrays["x"].mean(axis=0), statistics)
+        found = diagnose(job.problem, pooled, statistics)
+        details |= {
+            "dropped_rows": pooled.dropped_rows,
+            "dropped_columns": list(pooled.dropped_columns),
+            "taken_as_missing": list(pooled.taken_as_missing),
+            "warnings": list(found.warnings),
+            "notes": list(found.notes),
+        }
     details |= _fit([answer.scores for answer in answers.values()])
     accounted = {*answers, *conclusion.lost}
     unanswered = [agent for agent in job.topology.agents if agent not in accounted]
@@ -45,8 +56,10 @@ def assemble(job: Job, conclusion: Conclusion) -> Result:
         },
     }
     finish = conclusion.finish.model_dump(exclude={"type"})
-    if finish["status"] in ("converged", "max_rounds"):
-        finish["message"] += _outlier_warning(details)
+    model = pooled and problem_from(job.problem)
+    caveat = model.caveat(details) if isinstance(model, Supervised) else None
+    if caveat and finish["status"] in ("converged", "max_rounds"):
+        finish["message"] += f"; but {caveat}"
     return Result(
         **finish,
         rounds=conclusion.rounds,
@@ -95,13 +108,3 @@ def _fit(scores: Sequence[Mapping[str, float]]) -> dict[str, float]:
         if "outliers" in total:
             fit["outliers"] = int(total["outliers"])
     return fit
-
-
-def _outlier_warning(fit: Mapping[str, Any]) -> str:
-    """A robust loss is flat far from the data, so a point there can be stationary."""
-    if 2 * fit.get("outliers", 0) <= fit.get("rows", 0):
-        return ""
-    return (
-        f"; but the model treats {fit['outliers']:,} of {fit['rows']:,} rows as outliers, so it "
-        "fits few of them: raise problem.scale toward the size of a typical error"
-    )

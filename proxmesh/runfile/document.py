@@ -18,7 +18,8 @@ from proxpda.wording import quoted
 #: The keys and list positions that lead to a value.
 Place = tuple[str | int, ...]
 
-_NAME_KEYS = {"edges", "agents", "target", "positive", "data", "file", "sheet", "encoding"}
+_NAME_KEYS = {"edges", "agents", "target", "data", "file", "sheet", "encoding"}
+_NAME_KEYS |= {"positive", "negative", "missing_values"}
 _COLUMN_KEYS = {"label", "drop", "one_hot"}
 _NULLS = {"", "~", "null", "Null", "NULL"}
 # Text copied from a web page has no-break spaces where YAML needs plain ones.

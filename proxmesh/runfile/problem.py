@@ -1,107 +1,95 @@
-"""The `problem` section: a model for each kind."""
+"""The `problem` section: a class for each kind, listed in `KINDS`."""
 
 import functools
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, TypeAdapter, field_validator
+from pydantic import BeforeValidator, Field, TypeAdapter
 
 from protocol.limits import ITERATE_NUMBERS_MAX
 from protocol.model import FrozenModel
+from protocol.summary import Pooled
+from proxmesh.runfile.penalties import AnyPenalty, NoPenalty, penalty_keys
+from proxmesh.runfile.table_keys import Reading, Supervised, TableProblem
 from proxmesh.runfile.values import (
     Classes,
-    Column,
-    Columns,
     Count,
     Loose,
     NonNegative,
     Positive,
+    Standardize,
     Text,
-    Whole,
+    any_of,
     with_plain_kind,
 )
+from proxpda import objectives
+from proxpda.arrays import Array
+from proxpda.objective import Objective
 
-
-class Penalty(FrozenModel):
-    """The penalty R(x) on a model's coefficients."""
-
-    kind: Annotated[Literal["none", "nonconvex", "ridge", "log"], Loose] = "nonconvex"
-    weight: NonNegative = 0.01
-    alpha: Positive = 1.0
-
-
-def penalty_keys(value: Any) -> Any:
-    """`penalty: ridge` is `penalty: {kind: ridge}`."""
-    return {"kind": value or "none"} if value is None or isinstance(value, str) else value
-
-
-PenaltyKeys = Annotated[
-    Penalty,
-    BeforeValidator(
-        penalty_keys,
-        json_schema_input_type=Penalty | Literal["none", "nonconvex", "ridge", "log"],
-    ),
+__all__ = [
+    "KINDS",
+    "AnyProblem",
+    "Custom",
+    "Factorization",
+    "Problem",
+    "Quadratic",
+    "Reading",
+    "Supervised",
+    "TableProblem",
+    "penalty_keys",
+    "problem_from",
 ]
-
-
-class Reading(FrozenModel):
-    """How to read a table, where the file leaves it open."""
-
-    header: bool | None = Field(None, description="Whether the first row names the columns.")
-    skip: Whole = Field(0, description="Lines to pass over at the top of the file.")
-    delimiter: str | None = Field(None, description="One character, `tab` or `space`.")
-    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
-    encoding: Text | None = Field(None, description="The code page, such as cp1251.")
-    sheet: Text | None = Field(None, description="The sheet of a workbook.")
-
-    @field_validator("delimiter")
-    @classmethod
-    def _one_character(cls, value: str | None) -> str | None:
-        value = {"tab": "\t", "\\t": "\t", "space": " "}.get(value or "", value)
-        if value is not None and (len(value) != 1 or value in '"\r\n'):
-            raise ValueError("expected one character, `tab` or `space`")
-        return value
-
-
-class TableProblem(Reading):
-    """A problem whose agents each hold rows of a table."""
-
-    data: Text | None = Field(None, description="A file, sklearn:NAME or shards/{agent}.csv.")
-    drop: Columns = Field((), description="Columns to leave out.")
-    one_hot: Columns = Field((), description="Columns that become a feature for each value.")
-    missing: Annotated[Literal["error", "drop", "mean"], Loose] = "error"
-    divide_by: Positive = Field(1.0, description="Divides every numeric feature.")
-    standardize: bool = True
-    split: Annotated[Literal["contiguous", "shuffled", "by-label"], Loose] = "contiguous"
-
-
-class Supervised(TableProblem):
-    label: Column | None = Field(None, description="The column to predict; default: the last.")
-    intercept: bool = True
-    penalty: PenaltyKeys = Penalty.model_construct()
 
 
 class Logistic(Supervised):
     """Logistic regression."""
 
+    labels = "two-sided"
+
     kind: Literal["logistic"]
     positive: Classes | None = Field(None, description="Count as +1; default: the greater of two.")
+    negative: Classes | None = Field(None, description="Count as −1; default: all the others.")
+
+    def objective(
+        self, features: Any, targets: Array, pooled: Pooled, penalty: objectives.Penalty
+    ) -> Objective:
+        return objectives.Logistic(features, targets, pooled.rows, penalty)
 
 
 class Multinomial(Supervised):
     """Multinomial logistic regression."""
 
+    labels = "classes"
+
     kind: Literal["multinomial"]
+
+    def outputs(self, pooled: Pooled) -> int:
+        return len(pooled.classes)
+
+    def objective(
+        self, features: Any, targets: Array, pooled: Pooled, penalty: objectives.Penalty
+    ) -> Objective:
+        return objectives.Multinomial(features, targets, len(pooled.classes), pooled.rows, penalty)
+
+    def by_output(self, values: list[float], pooled: Pooled) -> dict[str, float]:
+        return dict(zip(pooled.classes, values, strict=True))
 
 
 class Regression(Supervised):
-    penalty: PenaltyKeys = Penalty.model_construct(kind="none")
+    labels = "numbers"
+
+    penalty: AnyPenalty = NoPenalty.model_construct(kind="none")
 
 
 class LeastSquares(Regression):
     """Linear least squares."""
 
     kind: Literal["least-squares"]
+
+    def objective(
+        self, features: Any, targets: Array, pooled: Pooled, penalty: objectives.Penalty
+    ) -> Objective:
+        return objectives.LeastSquares(features, targets, pooled.rows, penalty)
 
 
 class Robust(Regression):
@@ -111,12 +99,28 @@ class Robust(Regression):
     loss: Annotated[Literal["cauchy", "welsch"], Loose] = "cauchy"
     scale: Positive = Field(1.0, description="The size of an ordinary residual.")
 
+    def objective(
+        self, features: Any, targets: Array, pooled: Pooled, penalty: objectives.Penalty
+    ) -> Objective:
+        return objectives.Robust(
+            features, targets, pooled.rows, penalty, loss=self.loss, scale=self.scale
+        )
+
+    def caveat(self, fit: Mapping[str, Any]) -> str | None:
+        """The loss is flat far from the data, so a point there can be stationary."""
+        if 2 * fit.get("outliers", 0) <= fit.get("rows", 0):
+            return None
+        return (
+            f"the model treats {fit['outliers']:,} of {fit['rows']:,} rows as outliers, so it "
+            "fits few of them: raise problem.scale toward the size of a typical error"
+        )
+
 
 class Factorization(TableProblem):
     """A shared dictionary, and private codes for each row."""
 
     kind: Literal["factorization"]
-    standardize: bool = False
+    standardize: Standardize = False
     split: Annotated[Literal["contiguous", "shuffled"], Loose] = "contiguous"
     rank: Count
     gamma: NonNegative | None = Field(
@@ -125,6 +129,9 @@ class Factorization(TableProblem):
     tau: Positive = Field(10.0, description="The bound on each code's squared norm.")
     l1: NonNegative = Field(0.0, description="The weight of the codes' ℓ1 norm.")
     nonnegative: bool = False
+
+    def outputs(self, pooled: Pooled) -> int:
+        return self.rank
 
 
 class Quadratic(FrozenModel):
@@ -141,7 +148,12 @@ class Custom(FrozenModel):
     factory: Text | None = Field(None, description="FILE.py:NAME, called with each agent.")
 
 
-AnyProblem = Logistic | Multinomial | LeastSquares | Robust | Factorization | Quadratic | Custom
+KINDS = (Logistic, Multinomial, LeastSquares, Robust, Factorization, Quadratic, Custom)
+
+if TYPE_CHECKING:
+    AnyProblem = Supervised | Factorization | Quadratic | Custom
+else:
+    AnyProblem = any_of(KINDS)
 Problem = Annotated[AnyProblem, Field(discriminator="kind"), BeforeValidator(with_plain_kind)]
 
 

@@ -1,11 +1,13 @@
 """The kinds of value that a run file holds, and the looser ways in which people write them."""
 
+import functools
 import numbers
+import operator
 import os
-from collections.abc import Mapping
-from typing import Annotated, Any
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BeforeValidator, Field
+from pydantic import BaseModel, BeforeValidator, Field, TypeAdapter, ValidationError
 
 from protocol.model import AgentId
 
@@ -47,6 +49,24 @@ def with_plain_kind(value: Any) -> Any:
     return value
 
 
+def any_of(registry: Iterable[type[BaseModel]]) -> Any:
+    """The union of a registry's classes, for the schema."""
+    return functools.reduce(operator.or_, registry)
+
+
+def kind_of(entry: type[BaseModel]) -> str:
+    return str(get_args(entry.model_fields["kind"].annotation)[0])
+
+
+def _standardize(value: Any) -> Any:
+    if as_choice(value) == "scale":
+        return "scale"
+    try:
+        return value if isinstance(value, bool) else TypeAdapter(bool).validate_python(value)
+    except ValidationError:
+        raise ValueError("expected true, false or scale") from None
+
+
 Loose = BeforeValidator(as_choice)
 Whole = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_not_boolean)]
 Count = Annotated[int, Field(ge=1, lt=2**63), BeforeValidator(_not_boolean)]
@@ -63,3 +83,9 @@ Classes = Annotated[
     Field(min_length=1),
     BeforeValidator(as_list, json_schema_input_type=list[str | float] | str | float),
 ]
+Markers = Annotated[
+    tuple[Annotated[str, Field(max_length=100), BeforeValidator(as_text)], ...],
+    Field(max_length=100),
+    BeforeValidator(as_list, json_schema_input_type=list[str | float] | str | float),
+]
+Standardize = Annotated[bool | Literal["scale"], BeforeValidator(_standardize)]

@@ -46,7 +46,7 @@ class Recorder:
             level = logging.WARNING if event.kind in _WARNINGS else logging.INFO
             fields = {"kind": event.kind, "round": event.round, "agent": event.agent}
             log.log(level, "%s", event.text, extra={"fields": fields})
-        if self.folder is not None:
+        if self.folder is not None and not self.job.confirming:
             self.write(partial(_append_if_possible, self.folder.path, entry))
 
     def conclude(self, conclusion: Conclusion) -> Result:
@@ -62,6 +62,9 @@ class Recorder:
                 self.folder.journal_store().disk.wipe()
             raise InputError(conclusion.finish.message)
         result = assemble(self.job, conclusion)
+        if self.folder is not None and self.job.confirming:
+            return _confirmed(result, self.folder)
+        log_diagnoses(result)
         if self.folder is None:
             return result
         result, topology = replace(result, out=self.folder.path), vars(self.job.topology)
@@ -85,6 +88,23 @@ class Recorder:
                 file.write(page)
         except Exception as error:  # Whatever is wrong with the report, the result is kept.
             log.warning("cannot write %s: %s; try `proxmesh report`", out / REPORT_FILE, error)
+
+
+def log_diagnoses(result: Result) -> None:
+    for note in result.details.get("notes", ()):
+        log.info("note: %s", note)
+    for warning in result.details.get("warnings", ()):
+        log.warning("%s", warning)
+
+
+def _confirmed(check: Result, folder: RunFolder) -> Result:
+    """The stored result if all agents showed the same data. Either way, nothing is written."""
+    if check.success:
+        stored = Result.load(folder.path)
+        log_diagnoses(stored)
+        return stored
+    text = f"the stored result is kept, but its data could not be checked: {check.message}"
+    return replace(check, message=text, out=folder.path)
 
 
 def _append_if_possible(out: Path, entry: Entry) -> None:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -73,14 +74,13 @@ def coordinator(
     """
     from protocol.address import COORDINATOR_PORT, Address, bind
     from protocol.security import COORDINATOR_PARTY
-    from proxmesh.data.job import Job
-    from proxmesh.results.resuming import prepare_resume
+    from proxmesh.results.resuming import has_fingerprints, job_of, prepare_resume
     from proxmesh.runfile import load
     from proxmesh.runtime.serving.coordinator import CoordinatorSetup, serve_coordinator
     from proxmesh.security.credentials import read_credentials
 
     display = start_logging(quiet=quiet, as_json=json_logs)
-    job = Job.of(load(run_file, overrides or ()), with_data=False)
+    loaded = load(run_file, overrides or ())
     credentials = read_credentials(
         token_file, certs_folder, party=COORDINATOR_PARTY, insecure=insecure
     )
@@ -88,8 +88,12 @@ def coordinator(
     credentials.check_listening(address)
     watch = dashboard_settings(dashboard, dashboard_listen, dashboard_stay, allow_faults)
     folder = folder_for(out, run_file.stem, resume=resume)
+    job = job_of(loaded, folder if resume or crashed else None, with_data=False)
     with bind(address) as listening, folder.claimed(resume=resume or crashed):
         result = prepare_resume(job, folder) if resume else None
+        if result is not None and has_fingerprints(folder):
+            log.info("the run has finished; waiting for its agents to show the same data")
+            job, result = replace(job, confirming=True), None
         if result is None:
             scheme = "wss" if credentials.certificates else "ws"
             log.info("listening on %s://%s", scheme, Address.of(listening))

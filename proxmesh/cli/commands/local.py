@@ -56,13 +56,14 @@ def run(
 
     Example: proxmesh run run.yaml --out results --set algorithm.name=prox-gpda
     """
-    from proxmesh.data.job import Job
+    from proxmesh.results.resuming import job_of
     from proxmesh.runfile import load
 
     display = start_logging(quiet=quiet, as_json=json_logs)
-    job = Job.of(load(run_file, overrides or ()))
+    loaded = load(run_file, overrides or ())
     watch = dashboard_settings(dashboard, dashboard_listen, dashboard_stay, allow_faults)
     folder = folder_for(out, run_file.stem, resume=resume)
+    job = job_of(loaded, folder if resume else None)
     finish(_execute(job, folder, display, backend, watch, resume=resume))
 
 

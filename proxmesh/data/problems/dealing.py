@@ -1,14 +1,15 @@
 """A launcher's work: read the run's data once, and deal each agent its own share."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from protocol.summary import Pooled, level_key
+from protocol.summary import Pooled, class_key
 from proxmesh.data.problems.factory import Factory
 from proxmesh.data.problems.models import require_model_size
-from proxmesh.data.problems.selection import roles_of, usable_rows
+from proxmesh.data.problems.selection import require_dropped, roles_of, usable_rows
 from proxmesh.data.problems.shard import Shard
 from proxmesh.data.problems.source import Source
 from proxmesh.data.tables import Table, read_table, samples
@@ -55,12 +56,18 @@ def deal(run: RunFile, topology: "Topology") -> tuple[dict[str, Source], Pooled 
 
     places: Sequence[Positions | None]
     if AGENT_MARK in problem.data:
-        tables = [_table(problem.data.replace(AGENT_MARK, name), problem, run) for name in agents]
+        tables = [
+            usable_rows(_read(problem.data.replace(AGENT_MARK, name), problem, run), problem)
+            for name in agents
+        ]
         places = [None] * len(agents)
     else:
-        whole = _table(problem.data, problem, run)
+        whole = _read(problem.data, problem, run)
+        require_dropped(whole, problem)
+        whole = usable_rows(whole, problem)
         places = shares = _shares(whole, problem, len(agents), run.seed)
-        tables = [whole.take(rows) for rows in shares]
+        tables = [replace(whole.take(rows), dealt=True, dropped_rows=0) for rows in shares]
+        tables[0] = replace(tables[0], dropped_rows=whole.dropped_rows)  # Counted once.
     summaries = (Shard(table, problem).summary() for table in tables)
     try:
         pooled = pool(dict(zip(agents, summaries, strict=True)), public_settings(run))
@@ -83,10 +90,10 @@ def row_order(dealt: Mapping[str, Source]) -> Positions | None:
     return None if (np.diff(joined) > 0).all() else np.argsort(joined)
 
 
-def _table(data: str, problem: TableProblem, run: RunFile) -> Table:
+def _read(data: str, problem: TableProblem, run: RunFile) -> Table:
     if data.startswith(samples.PREFIX):
-        return usable_rows(samples.read_sample(data), problem)
-    return usable_rows(read_table(locate(run.base, data), problem), problem)
+        return samples.read_sample(data)
+    return read_table(locate(run.base, data), problem)
 
 
 def _shares(table: Table, problem: TableProblem, agents: int, seed: int) -> list[Positions]:
@@ -102,7 +109,8 @@ def _shares(table: Table, problem: TableProblem, agents: int, seed: int) -> list
     elif problem.split == "by-label" and label is not None:
         ranks = table.column(label)
         if words := table.words.get(label):
-            by_rank = sorted(range(len(words)), key=lambda code: level_key(words[code]))
+            keys = [class_key(word, problem.table_rules) for word in words]
+            by_rank = sorted(range(len(words)), key=keys.__getitem__)
             ranks = np.argsort(by_rank)[ranks.astype(np.intp)].astype(float)
         order = np.argsort(ranks, kind="stable")
     return np.array_split(order, agents)

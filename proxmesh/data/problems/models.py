@@ -1,14 +1,16 @@
 """An agent's objective from its shard, and a solution back in the file's own units."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from protocol.limits import ITERATE_NUMBERS_MAX
-from protocol.summary import Pooled, indicator_name
+from protocol.summary import ColumnStatistics, Pooled
+from proxmesh.data.problems.dependence import Dependence
+from proxmesh.data.problems.features import FeatureMap
 from proxmesh.data.problems.shard import Shard
-from proxmesh.runfile import problem as kinds
+from proxmesh.runfile.problem import Factorization, Supervised, TableProblem, problem_from
 from proxpda import objectives
 from proxpda.agent import Agent
 from proxpda.arrays import Array
@@ -17,15 +19,13 @@ from proxpda.steps import LocalProblem
 from proxpda.steps.factorization import FactorShard
 
 
-def build_model(
-    shard: Shard, problem: kinds.TableProblem, agent: Agent, pooled: Pooled
-) -> LocalProblem:
+def build_model(shard: Shard, problem: TableProblem, agent: Agent, pooled: Pooled) -> LocalProblem:
     require_model_size(problem, pooled)
-    shift, scale = _standardising(pooled)
-    if isinstance(problem, kinds.Factorization):
-        rows = shard.features(pooled, dense=problem.standardize)
+    feature_map = FeatureMap.of(problem, pooled)
+    if isinstance(problem, Factorization):
+        rows = shard.features(feature_map, dense=bool(problem.standardize))
         return FactorShard(
-            ((rows - shift) * scale if problem.standardize else rows).T,
+            (feature_map.standardized(rows) if problem.standardize else rows).T,
             problem.rank,
             gamma=problem.gamma,
             tau=problem.tau,
@@ -33,38 +33,20 @@ def build_model(
             nonnegative=problem.nonnegative,
             seed=agent.seed,
         )
-    assert isinstance(problem, kinds.Supervised)
-    features = shard.features(pooled)
-    if isinstance(features, np.ndarray):
-        features -= shift
-        features *= scale
-        if problem.intercept:
-            features = np.column_stack([features, np.ones(len(features))])
-    else:
-        features = objectives.Design(features, shift, scale, problem.intercept)
-    targets = shard.targets(pooled)
-    outputs = _outputs(problem, pooled)
-    penalty = objectives.Penalty(
-        problem.penalty.kind,
-        problem.penalty.weight / agent.count,
-        problem.penalty.alpha,
-        free=outputs * problem.intercept,
+    assert isinstance(problem, Supervised)
+    rows = shard.features(feature_map)
+    features = (
+        feature_map.standardized(rows)
+        if isinstance(rows, np.ndarray)
+        else objectives.Design(rows, feature_map.shift, feature_map.scale, problem.intercept)
     )
-    if isinstance(problem, kinds.Logistic):
-        signs = np.array([1.0 if name in pooled.positive else -1.0 for name in pooled.classes])
-        return objectives.Logistic(features, signs[targets.astype(np.intp)], pooled.rows, penalty)
-    if isinstance(problem, kinds.Multinomial):
-        return objectives.Multinomial(features, targets, outputs, pooled.rows, penalty)
-    if isinstance(problem, kinds.Robust):
-        return objectives.Robust(
-            features, targets, pooled.rows, penalty, loss=problem.loss, scale=problem.scale
-        )
-    return objectives.LeastSquares(features, targets, pooled.rows, penalty)
+    penalty = problem.penalty.share(agent.count, free=problem.outputs(pooled) * problem.intercept)
+    return problem.objective(features, shard.targets(feature_map), pooled, penalty)
 
 
-def require_model_size(problem: kinds.TableProblem, pooled: Pooled) -> None:
-    intercept = isinstance(problem, kinds.Supervised) and problem.intercept
-    require_iterate_size((len(pooled.features) + intercept) * _outputs(problem, pooled))
+def require_model_size(problem: TableProblem, pooled: Pooled) -> None:
+    intercept = isinstance(problem, Supervised) and problem.intercept
+    require_iterate_size((len(pooled.features) + intercept) * problem.outputs(pooled))
 
 
 def require_iterate_size(numbers: int) -> None:
@@ -76,55 +58,31 @@ def require_iterate_size(numbers: int) -> None:
 
 
 def describe_model(
-    problem: Mapping[str, Any], pooled: Pooled | None, x_mean: Array
+    problem: Mapping[str, Any],
+    pooled: Pooled | None,
+    x_mean: Array,
+    statistics: Sequence[ColumnStatistics] = (),
 ) -> dict[str, Any]:
     """What result.json says of a model: coefficients that apply to the file's own numbers."""
-    model = kinds.problem_from(problem)
-    if pooled is None or not isinstance(model, kinds.TableProblem):
+    model = problem_from(problem)
+    if pooled is None or not isinstance(model, TableProblem):
         return {}
-    if not isinstance(model, kinds.Supervised):
+    if not isinstance(model, Supervised):
         return {"columns": list(pooled.features)}
 
-    x = np.asarray(x_mean).reshape(-1, _outputs(model, pooled))
-    shift, scale = _standardising(pooled)
-    weights = x[: len(shift)] * scale[:, None]
-    intercept = (x[-1] if model.intercept else 0.0) - shift @ weights
-    indicators = {
-        indicator_name(column, level)
-        for column, levels in pooled.categories.items()
-        for level in levels
-    }
-    weights[[name not in indicators for name in pooled.features]] /= model.divide_by
-
-    def entry(values: list[float]) -> float | dict[str, float]:
-        if isinstance(model, kinds.Multinomial):
-            return dict(zip(pooled.classes, values, strict=True))
-        return values[0]
-
+    feature_map = FeatureMap.of(model, pooled)
+    raw = feature_map.in_file_units(np.asarray(x_mean).reshape(-1, model.outputs(pooled)))
+    # A penalty makes its own choice among the models that fit alike.
+    if model.penalty.is_zero and model.table_rules > 1:
+        raw = Dependence(feature_map, statistics).smallest(raw)
+    *weights, intercept = (model.by_output(values, pooled) for values in raw.tolist())
     description: dict[str, Any] = {
         "label": pooled.label,
-        "coefficients": dict(zip(pooled.features, map(entry, weights.tolist()), strict=True)),
-        "intercept": entry(intercept.tolist()),
+        "coefficients": dict(zip(pooled.features, weights, strict=True)),
+        "intercept": intercept,
     }
     if pooled.classes:
         description["classes"] = list(pooled.classes)
     if pooled.positive:
         description["positive"] = list(pooled.positive)
     return description
-
-
-def _outputs(problem: kinds.TableProblem, pooled: Pooled) -> int:
-    """The numbers in x for each feature."""
-    if isinstance(problem, kinds.Factorization):
-        return problem.rank
-    return len(pooled.classes) if isinstance(problem, kinds.Multinomial) else 1
-
-
-def _standardising(pooled: Pooled) -> tuple[Array, Array]:
-    """A feature becomes (value − shift)·scale; a constant one becomes 0."""
-    count = len(pooled.features)
-    if not pooled.deviations:
-        return np.zeros(count), np.ones(count)
-    deviations = np.array(pooled.deviations)
-    scale = np.divide(1.0, deviations, out=np.zeros(count), where=deviations > 0)
-    return np.array(pooled.means), scale

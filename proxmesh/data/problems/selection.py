@@ -1,17 +1,18 @@
 """Which columns of a table a problem uses, and which rows are fit for it."""
 
+import json
 import logging
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from protocol.summary import level_key, name_key
+from protocol.summary import level_key, name_key, number_text, tidy
 from proxmesh.data.numerals import is_number
-from proxmesh.data.tables.columns import tidy
+from proxmesh.data.tables.cells import TRUTH, stated_numbers
 from proxmesh.data.tables.table import Positions, Table
-from proxmesh.runfile.problem import Regression, Supervised, TableProblem
+from proxmesh.runfile.problem import Supervised, TableProblem
 from proxpda.errors import InputError
 from proxpda.wording import counted, listing, quoted, suggestion
 
@@ -19,11 +20,12 @@ logger = logging.getLogger(__name__)
 
 #: Larger numbers overflow when they are squared and summed.
 MAGNITUDE_MAX = 1e140
-#: A column of only these words is a column of numbers.
-TRUTH = {"false": 0.0, "true": 1.0}
 
 _ID_NAME = re.compile(r"(.*[\W_])?(?i:id)|.*[a-z](Id|ID)|(?i:id[\W_].*|index|unnamed: 0)")
 _ID_ROWS_MIN = 20
+_PLAIN_NAME = re.compile(r"(?!(?i:null)$)[^\W\d]\w*")
+#: A text column with more values than this is seldom meant as categories.
+_CATEGORIES_USUAL_MAX = 50
 
 
 @dataclass(frozen=True)
@@ -34,10 +36,15 @@ class Roles:
     features: list[int]
     #: The features that hold categories.
     one_hot: frozenset[int]
+    dropped: frozenset[int]
 
 
 def roles_of(table: Table, problem: TableProblem) -> Roles:
-    dropped = _find_all(table, problem.drop, "drop")
+    drop = problem.drop
+    if drop:  # Another agent may have the column; the coordinator sees whether any does.
+        keys = set(map(name_key, table.names))
+        drop = tuple(c for c in drop if isinstance(c, int) or name_key(tidy(c)) in keys)
+    dropped = _find_all(table, drop, "drop")
     one_hot = _find_all(table, problem.one_hot, "one_hot") - dropped
     last = len(table.names) - 1
     label = None
@@ -63,7 +70,12 @@ def roles_of(table: Table, problem: TableProblem) -> Roles:
             f"{table.origin} has no feature columns: it holds only {listing(table.names)}; "
             "check problem.drop and problem.delimiter"
         )
-    return Roles(label, features, one_hot)
+    return Roles(label, features, one_hot, dropped)
+
+
+def require_dropped(table: Table, problem: TableProblem) -> None:
+    """For a run's only table, which must hold every column that `drop` names."""
+    _find_all(table, problem.drop, "drop")
 
 
 def _find_all(table: Table, columns: tuple[str | int, ...], key: str) -> frozenset[int]:
@@ -101,10 +113,10 @@ def usable_rows(table: Table, problem: TableProblem) -> Table:
     label = [] if roles.label is None else [roles.label]
     used = np.zeros(len(table.names), bool)
     used[roles.features + label] = True
-    categorical = roles.one_hot.union([] if isinstance(problem, Regression) else label)
-    for column in table.words:
-        if used[column] and column not in categorical:
-            _require_truth_values(table, column, column == roles.label)
+    categorical = roles.one_hot.union(label if problem.classifies else [])
+    numeric = [column for column in table.words if used[column] and column not in categorical]
+    _require_numbers(table, numeric, roles, problem)
+    table = _without_stated_numbers(table, problem)
 
     rows, columns = _cells_where(table, lambda cells: np.abs(cells) > MAGNITUDE_MAX, used)
     if rows.size:
@@ -113,12 +125,15 @@ def usable_rows(table: Table, problem: TableProblem) -> Table:
             f"{MAGNITUDE_MAX:g}; correct it, or leave the cell empty"
         )
     rows, columns = _cells_where(table, np.isnan, used)
+    spellings = taken_as_missing(table, roles)
+    taken = f"taken as missing: {listing(spellings)}" if spellings else "cells without a number"
     if rows.size and problem.missing == "error":
         whole = np.count_nonzero(columns == columns[0]) == table.rows
         raise InputError(
             f"{table.where(rows[0], columns[0])}: the value is missing "
-            f"({counted(rows.size, 'cell')} in all); "
+            f"({counted(rows.size, 'cell')} in all; {taken}); "
             + ("the whole column is empty, so add it to problem.drop" if whole else _MISSING_CURE)
+            + "; problem.missing_values sets what counts as missing" * any(spellings)
         )
     lost = np.unique(rows if problem.missing == "drop" else rows[columns == roles.label])
     if lost.size == table.rows:
@@ -130,11 +145,19 @@ def usable_rows(table: Table, problem: TableProblem) -> Table:
     if lost.size:
         what = "value" if problem.missing == "drop" else "label"
         logger.warning(
-            "%s: dropped %s with a missing %s", table.origin, counted(lost.size, "row"), what
+            "%s: dropped %s with a missing %s (%s)",
+            table.origin,
+            counted(lost.size, "row"),
+            what,
+            taken,
         )
     if filled := np.count_nonzero(~np.isin(rows, lost)):
-        logger.warning("%s: column means fill %s", table.origin, counted(int(filled), "empty cell"))
-    table = table.take(np.delete(np.arange(table.rows), lost)) if lost.size else table
+        logger.warning(
+            "%s: column means fill %s (%s)", table.origin, counted(int(filled), "empty cell"), taken
+        )
+    if lost.size:
+        kept = table.take(np.delete(np.arange(table.rows), lost))
+        table = replace(kept, dropped_rows=table.dropped_rows + lost.size)
     _warn_of_ids(table, roles)
     return table
 
@@ -152,13 +175,70 @@ def _cells_where(table: Table, test: Any, used: Any) -> tuple[Positions, Positio
     return rows[used[columns]], columns[used[columns]]
 
 
-def _require_truth_values(table: Table, column: int, is_label: bool) -> None:
-    words = table.words[column]
-    if all(word.lower() in TRUTH for word in words):
+def taken_as_missing(table: Table, roles: Roles) -> list[str]:
+    """The spellings that were taken for no value, in the columns that are used."""
+    dropped = {table.names[column] for column in roles.dropped}
+    used = (cells for name, cells in table.taken_as_missing.items() if name not in dropped)
+    return sorted(set().union(*used))
+
+
+def _without_stated_numbers(table: Table, problem: TableProblem) -> Table:
+    """Empty the cells that hold a number of `missing_values`, however the file spells it."""
+    stated = list(stated_numbers(problem.missing_values or (), problem.decimal or "."))
+    if not stated:
+        return table
+    if 0 in stated and (table.sparse or table.indexed):
+        raise InputError(f"{table.origin} is sparse, so 0 can't be in problem.missing_values")
+    numeric = np.ones(len(table.names), bool)
+    numeric[list(table.words)] = False
+    rows, columns = _cells_where(table, lambda cells: np.isin(cells, stated), numeric)
+    if not rows.size:
+        return table
+    cells, taken = table.cells.copy(), dict(table.taken_as_missing)
+    for column, number in set(zip(columns.tolist(), cells[rows, columns].tolist(), strict=True)):
+        name = table.names[column]
+        taken[name] = (*taken.get(name, ()), number_text(number))
+    cells[rows, columns] = np.nan
+    return replace(table, cells=cells, taken_as_missing=taken)
+
+
+def _require_numbers(table: Table, columns: list[int], roles: Roles, problem: TableProblem) -> None:
+    """One error for all of these columns that hold text, with the lines that would cure it."""
+    texts = [c for c in sorted(columns) if not {w.lower() for w in table.words[c]} <= TRUTH.keys()]
+    if not texts:
         return
+    wordy = [column for column in texts if 2 * _text_rows(table, column).size >= table.rows]
+    features = [column for column in wordy if column != roles.label]
+    faults = [column for column in texts if column not in features[1:]]
+    lines = [_not_a_number(table, column, column == roles.label) for column in faults[:8]]
+    if len(faults) > 8:
+        lines.append(f"Text is also in {listing(table.names[column] for column in faults[8:])}.")
+    if features:
+        most = min(_CATEGORIES_USUAL_MAX, max(table.rows // 2, 2))
+        few = [column for column in features if len(table.words[column]) <= most]
+        many = [column for column in features if column not in few]
+        lines.append(f"For the {counted(len(features), 'column')} of text, put under `problem`:")
+        for key, given, found in (("one_hot", problem.one_hot, few), ("drop", problem.drop, many)):
+            if found:
+                names = [*given, *(table.names[column] for column in found)]
+                lines.append(f"  {key}: [{', '.join(map(_in_yaml, names))}]")
+    raise InputError("\n".join(lines))
+
+
+def _in_yaml(column: str | int) -> str:
+    plain = isinstance(column, int) or _PLAIN_NAME.fullmatch(column)
+    return str(column) if plain else json.dumps(column, ensure_ascii=not str(column).isprintable())
+
+
+def _text_rows(table: Table, column: int) -> Positions:
+    texts = [code for code, word in enumerate(table.words[column]) if level_key(word).is_word]
+    return np.flatnonzero(np.isin(table.column(column), texts))
+
+
+def _not_a_number(table: Table, column: int, is_label: bool) -> str:
+    words = table.words[column]
     codes = table.column(column)
-    texts = [code for code, word in enumerate(words) if level_key(word)[0]]
-    rows = np.flatnonzero(np.isin(codes, texts))
+    rows = _text_rows(table, column)
     row = int(rows[0]) if rows.size else 0
     word = words[int(codes[row])]
     if is_number(word):
@@ -166,7 +246,7 @@ def _require_truth_values(table: Table, column: int, is_label: bool) -> None:
     elif rows.size == 1 and row == 0 and table.names[column] == str(column):
         cure = "correct it or, if this row is the header, set problem.header: true"
     elif 2 * rows.size < table.rows:
-        cure = "correct it, or leave the cell empty"
+        cure = "correct it, leave the cell empty, or list it in problem.missing_values"
     elif is_label:
         cure = "name a column of numbers in problem.label, or use kind: logistic or multinomial"
     else:
@@ -174,7 +254,7 @@ def _require_truth_values(table: Table, column: int, is_label: bool) -> None:
             "write plain numbers, or name the column in problem.label, problem.drop "
             "or problem.one_hot"
         )
-    raise InputError(f"{table.where(row, column)}: {quoted(word)} is not a number; {cure}")
+    return f"{table.where(row, column)}: {quoted(word)} is not a number; {cure}"
 
 
 def _warn_of_ids(table: Table, roles: Roles) -> None:

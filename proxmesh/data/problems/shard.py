@@ -1,6 +1,8 @@
 """One agent's rows: their summary, and their matrix of features once summaries are pooled."""
 
+import hashlib
 import itertools
+import json
 from typing import Any
 
 import numpy as np
@@ -8,16 +10,18 @@ import numpy as np
 from protocol.summary import (
     LEVELS_MAX,
     NAME_CHARS_MAX,
-    Pooled,
     Summary,
+    category_key,
+    class_key,
     indicator_name,
-    level_key,
     name_key,
     number_text,
 )
-from proxmesh.data.problems.selection import TRUTH, roles_of
+from proxmesh.data.problems.features import FeatureMap
+from proxmesh.data.problems.selection import roles_of, taken_as_missing
+from proxmesh.data.tables.cells import TRUTH
 from proxmesh.data.tables.table import Table, better_sparse, from_entries, require_shape
-from proxmesh.runfile.problem import Regression, TableProblem
+from proxmesh.runfile.problem import TableProblem
 from proxpda.arrays import Array
 from proxpda.errors import InputError
 from proxpda.wording import quoted
@@ -42,34 +46,76 @@ class Shard:
             if column in roles.one_hot:
                 categories[names[place]] = counts = self._counts(column)
                 empty[place] = table.rows - sum(counts.values())
-        classifies = not isinstance(problem, Regression)
+        label = roles.label if problem.classifies else None
         return Summary(
             rows=table.rows,
             columns=tuple(names),
             indexed=table.indexed,
             label=None if roles.label is None else table.names[roles.label],
-            classes=self._counts(roles.label) if roles.label is not None and classifies else {},
+            classes={} if label is None else self._counts(label),
             categories=categories,
             missing={names[place]: int(empty[place]) for place in np.flatnonzero(empty)},
             means=means.tolist() if problem.standardize or problem.missing == "mean" else (),
             squares=squares.tolist() if problem.standardize else (),
+            labels=problem.labels,
+            dealt=table.dealt,
+            dropped_columns=tuple(table.names[column] for column in sorted(roles.dropped)),
+            dropped_rows=table.dropped_rows,
+            taken_as_missing=tuple(taken_as_missing(table, roles)),
+            digest=self._digest(),
         )
 
-    def targets(self, pooled: Pooled) -> Array:
-        """The label's numbers; for a classifier, each row's place among the pooled classes."""
-        label = self._roles.label
+    def _digest(self) -> bytes:
+        """A hash of the cells that the problem uses, in their order, whatever the file's format."""
+        digest, label = hashlib.sha256(), self._roles.label
+
+        def take(values: Any) -> None:
+            # 0 has two signs, and NaN many bit patterns. No usable cell is infinite.
+            plain = np.nan_to_num(np.asarray(values, "<f8") + 0.0, copy=False, nan=np.inf)
+            digest.update(np.ascontiguousarray(plain).data)
+
+        numbers = self._numbers()
+        if self._table.sparse:
+            numbers.eliminate_zeros()
+            numbers.sort_indices()
+            for part in (numbers.indptr, numbers.indices, numbers.data):
+                take(part)
+        else:
+            take(numbers)
+        named = sorted(self._roles.one_hot)
+        if label is not None and self._problem.classifies:
+            named.append(label)
+        elif label is not None:
+            take(self._column(label))
+        for column in named:
+            levels, codes = self._levels(column)
+            key = class_key if column == label else category_key
+            keys = [key(level, self._problem.table_rules) for level in levels]
+            ranks = {key: rank for rank, key in enumerate(sorted(set(keys)))}
+            digest.update(json.dumps(list(ranks)).encode())
+            take(np.isnan(self._table.column(column)))
+            take(np.take([ranks[key] for key in keys], codes))
+        return digest.digest()
+
+    def targets(self, feature_map: FeatureMap) -> Array:
+        """Each row's label: a number, a place among the classes, or ±1 if there are two sides."""
+        label, rules = self._roles.label, feature_map.table_rules
         assert label is not None
-        if isinstance(self._problem, Regression):
+        if not feature_map.classes:
             return self._column(label)
+        targets = {
+            class_key(name, rules): float(place) for place, name in enumerate(feature_map.classes)
+        }
+        if positive := {class_key(name, rules) for name in feature_map.positive}:
+            targets = {key: 1.0 if key in positive else -1.0 for key in targets}
         levels, codes = self._levels(label)
-        places = {level_key(name): float(place) for place, name in enumerate(pooled.classes)}
-        own = [self._place(places, level_key(level)) for level in levels]
+        own = [self._place(targets, class_key(level, rules)) for level in levels]
         return np.asarray(np.take(own, codes))
 
-    def features(self, pooled: Pooled, dense: bool = False) -> Any:
+    def features(self, feature_map: FeatureMap, dense: bool = False) -> Any:
         """Rows × pooled features, with empty cells filled, but not standardised."""
         table = self._table
-        places = dict(zip(map(name_key, pooled.features), itertools.count()))
+        places = dict(zip(map(name_key, feature_map.features), itertools.count()))
         keys = (name_key(table.names[column]) for column in self._numeric)
         columns = np.array([self._place(places, key) for key in keys], dtype=np.intp)
         numbers = self._numbers()
@@ -79,8 +125,10 @@ class Shard:
         )
         require_shape(*shape, table.origin, sparse)
 
-        means = np.array(pooled.means) if pooled.means else np.zeros(len(places))
-        parts = [self._indicators(column, pooled, places, means) for column in self._roles.one_hot]
+        means = np.array(feature_map.fill) if feature_map.fill else np.zeros(len(places))
+        parts = [
+            self._indicators(column, feature_map, places, means) for column in self._roles.one_hot
+        ]
         if sparse or table.sparse:
             from scipy.sparse import coo_array
 
@@ -100,17 +148,20 @@ class Shard:
         return matrix
 
     def _indicators(
-        self, column: int, pooled: Pooled, places: dict[str, int], means: Array
+        self, column: int, feature_map: FeatureMap, places: dict[str, int], means: Array
     ) -> tuple[Any, Any, Any]:
         """The rows, features and values of a one-hot column; an empty cell gets the shares."""
-        pooled_names = {name_key(name): name for name in pooled.categories}
+        pooled_names = {name_key(name): name for name in feature_map.categories}
+        rules = feature_map.table_rules
         name = self._place(pooled_names, name_key(self._table.names[column]))
         block = {
-            level_key(level): self._place(places, name_key(indicator_name(name, level)))
-            for level in pooled.categories[name]
+            category_key(level, rules): self._place(places, name_key(indicator_name(name, level)))
+            for level in feature_map.categories[name]
         }
         levels, codes = self._levels(column)
-        own = np.array([self._place(block, level_key(level)) for level in levels], dtype=np.intp)
+        own = np.array(
+            [self._place(block, category_key(level, rules)) for level in levels], dtype=np.intp
+        )
         empty = np.isnan(self._table.column(column))
         spread = np.tile(list(block.values()), np.count_nonzero(empty))
         return (

@@ -8,16 +8,24 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from protocol.summary import Pooled, Summary
+from protocol.summary import ColumnStatistics, Pooled, Summary
 from proxmesh.data.problems.factory import Factory
 from proxmesh.data.problems.models import build_model, require_iterate_size
 from proxmesh.data.problems.selection import usable_rows
 from proxmesh.data.problems.shard import Shard
+from proxmesh.data.problems.statistics import measure
 from proxmesh.data.tables import Table, read_table
 from proxmesh.data.tables.arrays import write_shard
 from proxmesh.data.tables.table import Positions
 from proxmesh.files.reading import require_file
-from proxmesh.runfile.problem import AnyProblem, Custom, Quadratic, TableProblem, problem_from
+from proxmesh.runfile.problem import (
+    AnyProblem,
+    Custom,
+    Quadratic,
+    Supervised,
+    TableProblem,
+    problem_from,
+)
 from proxpda import objectives
 from proxpda.agent import Agent
 from proxpda.errors import InputError
@@ -54,6 +62,12 @@ class Source:
         if pooled is None:
             raise InputError(f"a {settings.kind} problem needs the pooled summaries of all agents")
         return build_model(self._shard(settings), settings, agent, pooled)
+
+    def measure(self, problem: Mapping[str, Any], pooled: Pooled) -> ColumnStatistics | None:
+        settings = _understood(problem)
+        if not isinstance(settings, Supervised):
+            return None
+        return measure(self._shard(settings), settings, pooled)
 
     def _shard(self, problem: TableProblem) -> Shard:
         if self.table is not None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from proxmesh.data.rows import split_rows
 from proxmesh.data.tables.arrays import read_npy, read_npz
+from proxmesh.data.tables.cells import marking_quoted
 from proxmesh.data.tables.delimited import table_from_rows
 from proxmesh.data.tables.extras import read_parquet, workbook_rows
 from proxmesh.data.tables.libsvm import is_libsvm, read_libsvm
@@ -40,9 +41,9 @@ def read_table(path: Path, options: "Reading") -> Table:
 
 def _parse(content: bytes, origin: str, options: "Reading") -> Table:
     if content.startswith(b"\x93NUMPY"):
-        return read_npy(content, origin)
+        return read_npy(content, origin, options)
     if content.startswith(b"PAR1") and content.endswith(b"PAR1"):
-        return read_parquet(content, origin)
+        return read_parquet(content, origin, options)
     if content.startswith(b"PK\x03\x04"):
         return _parse_archive(content, origin, options)
     for signature, what in _FOREIGN.items():
@@ -54,7 +55,9 @@ def _parse(content: bytes, origin: str, options: "Reading") -> Table:
         *skipped, rest = (text + "\n").split("\n", options.skip)
         text = "\n" * len(skipped) + rest
     if options.delimiter is None and is_libsvm(text):
-        return read_libsvm(text, origin)
+        return read_libsvm(text, origin, options.missing_values)
+    if options.table_rules > 1:
+        text = marking_quoted(text)
     rows, delimiter = split_rows(text, origin, options.delimiter)
     return table_from_rows(rows, origin, options, delimiter)
 
@@ -64,7 +67,7 @@ def _parse_archive(content: bytes, origin: str, options: "Reading") -> Table:
     if "[Content_Types].xml" in members:
         return table_from_rows(workbook_rows(content, origin, options), origin, options, None)
     if all(name.endswith(".npy") for name in members):
-        return read_npz(content, origin)
+        return read_npz(content, origin, options)
     raise InputError(
         f"{origin} is an archive of {listing(members, 3)}; unpack it, or save the table as CSV"
     )

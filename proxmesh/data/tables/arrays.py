@@ -5,16 +5,20 @@ import json
 import math
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from proxmesh.data.tables.columns import SEPARATOR, assemble
+from proxmesh.data.tables.cells import SEPARATOR
+from proxmesh.data.tables.columns import assemble
 from proxmesh.data.tables.table import Table, positional_names, require_shape, row_numbers
 from proxmesh.files.reading import reading
 from proxpda.arrays import Array
 from proxpda.errors import InputError
 from proxpda.wording import listing
+
+if TYPE_CHECKING:
+    from proxmesh.runfile.problem import Reading
 
 #: The array of a shard that holds, as JSON, all of a `Table` but its numbers.
 _DESCRIPTION = "proxmesh_table"
@@ -22,11 +26,11 @@ _FEATURE_NAMES = ("x", "data", "features", "arr_0")
 _LABEL_NAMES = ("y", "target", "targets", "label", "labels", "arr_1")
 
 
-def read_npy(content: bytes, origin: str) -> Table:
-    return _from_arrays(_array(content, origin), None, origin)
+def read_npy(content: bytes, origin: str, options: "Reading") -> Table:
+    return _from_arrays(_array(content, origin), None, origin, options)
 
 
-def read_npz(content: bytes, origin: str) -> Table:
+def read_npz(content: bytes, origin: str, options: "Reading") -> Table:
     with reading(origin, ".npz file"), zipfile.ZipFile(io.BytesIO(content)) as archive:
         arrays = {
             name.removesuffix(".npy"): _array(archive.read(name), origin)
@@ -42,7 +46,7 @@ def read_npz(content: bytes, origin: str) -> Table:
         cells = _checked(sparse.load_npz(io.BytesIO(content)))
         return Table(origin, positional_names(columns), cells, row_numbers(rows), unit="row")
     if len(arrays) == 1:
-        return _from_arrays(next(iter(arrays.values())), None, origin)
+        return _from_arrays(next(iter(arrays.values())), None, origin, options)
     features, labels = (
         [array for name, array in arrays.items() if name.lower() in names]
         for names in (_FEATURE_NAMES, _LABEL_NAMES)
@@ -52,17 +56,20 @@ def read_npz(content: bytes, origin: str) -> Table:
             f"{origin} holds the arrays {listing(arrays)}; save one table, or two arrays X and y"
         )
     return _from_arrays(
-        features[0], labels[0] if labels else None, origin, arrays.get("feature_names")
+        features[0], labels[0] if labels else None, origin, options, arrays.get("feature_names")
     )
 
 
 def write_shard(table: Table, path: Path) -> None:
     """Save a table so that reading it gives the same bits."""
     description = {
-        "format": 1,
+        "format": 2,
         "names": table.names,
         "words": table.words,
         "indexed": table.indexed,
+        "taken_as_missing": table.taken_as_missing,
+        "dropped_rows": table.dropped_rows,
+        "dealt": table.dealt,
     }
     cells = table.cells
     parts = ("data", "indices", "indptr")
@@ -73,7 +80,7 @@ def write_shard(table: Table, path: Path) -> None:
 
 def _shard(arrays: dict[str, Any], origin: str) -> Table:
     description = json.loads(arrays[_DESCRIPTION].tobytes())
-    if description["format"] != 1:
+    if description["format"] not in (1, 2):
         raise InputError(f"{origin} was written by a newer proxmesh; upgrade this one")
     names = tuple(description["names"])
     if "cells" in arrays:
@@ -85,7 +92,19 @@ def _shard(arrays: dict[str, Any], origin: str) -> Table:
         cells = _checked(csr_array((arrays["data"], arrays["indices"], arrays["indptr"]), shape))
     words = {int(column): tuple(known) for column, known in description["words"].items()}
     lines = row_numbers(cells.shape[0])
-    return Table(origin, names, cells, lines, words, description["indexed"], "row")
+    missing = description.get("taken_as_missing", {})
+    return Table(
+        origin,
+        names,
+        cells,
+        lines,
+        words,
+        description["indexed"],
+        "row",
+        taken_as_missing={name: tuple(spellings) for name, spellings in missing.items()},
+        dropped_rows=description.get("dropped_rows", 0),
+        dealt=description.get("dealt", True),
+    )
 
 
 def _checked(matrix: Any) -> Any:
@@ -118,7 +137,9 @@ def _array(content: bytes, origin: str) -> Any:
         return np.load(io.BytesIO(content), allow_pickle=False)
 
 
-def _from_arrays(table: Any, label: Any, origin: str, given_names: Any = None) -> Table:
+def _from_arrays(
+    table: Any, label: Any, origin: str, options: "Reading", given_names: Any = None
+) -> Table:
     if table.dtype.names and table.ndim == 1:
         names, columns = list(table.dtype.names), [table[name] for name in table.dtype.names]
     elif table.ndim == 2:
@@ -141,6 +162,7 @@ def _from_arrays(table: Any, label: Any, origin: str, given_names: Any = None) -
         [_column(column, origin) for column in columns],
         row_numbers(len(table)),
         "row",
+        options,
     )
 
 

@@ -2,44 +2,29 @@
 
 import itertools
 import logging
-import math
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from protocol.summary import NAME_CHARS_MAX, level_key, name_key, number_text
-from proxmesh.data.numerals import (
-    EMPTY,
-    EMPTY_AMONG_NUMBERS,
-    Mark,
-    is_empty,
-    is_number,
-    parse_number,
-    telling_mark,
-)
+from protocol.summary import NAME_CHARS_MAX, name_key, tidy
+from proxmesh.data.numerals import Mark, is_empty, is_number, telling_mark
+from proxmesh.data.tables.cells import SEPARATOR, convert
 from proxmesh.data.tables.table import Positions, Table, require_shape
 from proxpda.arrays import Array
 from proxpda.errors import InputError
 from proxpda.wording import listing, quoted
 
+if TYPE_CHECKING:
+    from proxmesh.runfile.problem import Reading
+
 logger = logging.getLogger(__name__)
 
-#: A text column is one string with this between its cells: a list would take ten times the memory.
-SEPARATOR = "\0"
-
-_AS_NAN = {form(cell): "nan" for cell in EMPTY for form in (str.lower, str.upper)}
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 _MARKED_CELL = re.compile(r"(?<![^\0])[^\0.,]*+[.,][^\0]*")
 _MARKED_CELLS_TRIED = 1_000
 _TELLING_CELLS_ENOUGH = 9
-
-
-def tidy(text: str) -> str:
-    """A name or word as it looks: single spaces, composed accents, nothing invisible."""
-    return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
 
 
 def assemble(
@@ -48,7 +33,7 @@ def assemble(
     columns: Sequence[str | Array],
     lines: Positions,
     unit: str,
-    decimal: Mark | None = None,
+    options: "Reading",
     delimiter: str | None = None,
 ) -> Table:
     """A table from columns that are numbers already, or text joined by `SEPARATOR`."""
@@ -56,60 +41,34 @@ def assemble(
     table = Table(
         origin, _distinct(names, origin), np.empty((len(lines), len(columns))), lines, unit=unit
     )
-    texts = {index: column for index, column in enumerate(columns) if isinstance(column, str)}
-    marks = {} if decimal else _decimal_marks(texts, table, delimiter)
+    codes = code_columns(table.names, options)
+    stated = None if options.missing_values is None else set(map(tidy, options.missing_values))
+    texts = {i: each for i, each in enumerate(columns) if isinstance(each, str) and i not in codes}
+    marks = {} if options.decimal else _decimal_marks(texts, table, delimiter)
     for index, column in enumerate(columns):
+        if index in codes and not isinstance(column, str) and column.dtype.kind in "iu":
+            column = SEPARATOR.join(map(str, column.tolist()))  # A float holds only 15 digits.
         if isinstance(column, str):
-            where = f"{origin}, column {quoted(table.names[index])}"
-            column, words = convert(column, decimal or marks.get(index, "."), where)
+            name, mark = table.names[index], options.decimal or marks.get(index, ".")
+            where = f"{origin}, column {quoted(name)}"
+            column, words, missing = convert(column, mark, where, stated, codes=index in codes)
             if words:
                 table.words[index] = words
+            if missing:
+                table.taken_as_missing[name] = missing
         table.cells[:, index] = column
     return table
 
 
-def convert(column: str, mark: Mark, where: str) -> tuple[Array, tuple[str, ...]]:
-    """A column's numbers; or, if any cell is a word, its words and each cell's place in them."""
-    # float() would read 2020_01, and must not see a point that groups thousands.
-    if "_" not in column and (mark == "." or "." not in column):
-        cells = (column if mark == "." else column.replace(",", ".")).split(SEPARATOR)
-        try:
-            return np.fromiter(map(float, map(_AS_NAN.get, cells, cells)), float, len(cells)), ()
-        except ValueError:
-            pass
-    cells = column.split(SEPARATOR)
-    counts = Counter(cells)
-    texts = {cell: tidy(cell) for cell in counts}
-    numbers = {cell: parse_number(text, mark) for cell, text in texts.items()}
-    unread = {texts[cell].lower() for cell, number in numbers.items() if number is None}
-    words: tuple[str, ...] = ()
-    if not unread <= (EMPTY_AMONG_NUMBERS if len(unread) < len(counts) else EMPTY):
-        for cell, number in numbers.items():
-            texts[cell] = texts[cell] if number is None else number_text(number)
-        numbers, words = _coded(counts, texts, where)
-    values = {cell: math.nan if number is None else number for cell, number in numbers.items()}
-    return np.fromiter(map(values.__getitem__, cells), float, len(cells)), words
-
-
-def _coded(
-    counts: Counter[str], texts: dict[str, str], where: str
-) -> tuple[dict[str, float | None], tuple[str, ...]]:
-    """Spellings that differ only in case are one word, under the commonest of them."""
-    places: dict[object, int] = {}
-    words: list[str] = []
-    codes: dict[str, float | None] = dict.fromkeys(counts)
-    merged: dict[str, None] = {}
-    for cell, _ in counts.most_common():
-        text = texts[cell]
-        if text.lower() not in EMPTY:
-            codes[cell] = place = places.setdefault(level_key(text), len(words))
-            if place == len(words):
-                words.append(text)
-            elif words[place] != text:
-                merged[text] = None
-    if merged:
-        logger.warning("%s: merged %s with the same words in another case", where, listing(merged))
-    return codes, tuple(words)
+def code_columns(names: Sequence[str], options: "Reading") -> set[int]:
+    """The positions of the columns whose cells are text, even where they look like numbers."""
+    if options.table_rules == 1 or not options.one_hot:
+        return set()
+    wanted = {name_key(tidy(str(column))) for column in options.one_hot}
+    places = [column for column in options.one_hot if isinstance(column, int)]
+    return {index for index, name in enumerate(names) if name_key(tidy(name)) in wanted} | {
+        place % len(names) for place in places if -len(names) <= place < len(names)
+    }
 
 
 def _decimal_marks(texts: dict[int, str], table: Table, delimiter: str | None) -> dict[int, Mark]:

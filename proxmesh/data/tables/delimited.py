@@ -11,7 +11,8 @@ import numpy as np
 
 from proxmesh.data.numerals import is_number
 from proxmesh.data.rows import TOTALS, Row
-from proxmesh.data.tables.columns import SEPARATOR, assemble
+from proxmesh.data.tables.cells import SEPARATOR
+from proxmesh.data.tables.columns import assemble
 from proxmesh.data.tables.layout import (
     COMMENT_MARKS,
     Layout,
@@ -74,7 +75,7 @@ def table_from_rows(
         [columns[index] for index in kept],
         np.array(body.lines, dtype=np.intp),
         "line" if delimiter else "row",
-        options.decimal,
+        options,
         delimiter,
     )
 

@@ -8,8 +8,10 @@ import warnings
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+from proxmesh.data.numerals import QUOTED, is_empty
 from proxmesh.data.rows import Row
-from proxmesh.data.tables.columns import SEPARATOR, assemble
+from proxmesh.data.tables.cells import SEPARATOR
+from proxmesh.data.tables.columns import assemble, code_columns
 from proxmesh.data.tables.table import Table, require_shape, row_numbers
 from proxmesh.files.reading import reading, require_plausible_packing
 from proxpda.arrays import Array
@@ -36,7 +38,7 @@ def _optional(module: str, extra: str, origin: str) -> Any:
         ) from None
 
 
-def read_parquet(content: bytes, origin: str) -> Table:
+def read_parquet(content: bytes, origin: str, options: "Reading") -> Table:
     parquet = _optional("pyarrow.parquet", "parquet", origin)
     with reading(origin, "Parquet file"):
         file = parquet.ParquetFile(io.BytesIO(content))
@@ -50,18 +52,25 @@ def read_parquet(content: bytes, origin: str) -> Table:
         require_plausible_packing(unpacked, len(content), origin)
         table = file.read(use_threads=False)
         kept = [i for i, name in enumerate(table.column_names) if not _PANDAS_INDEX.fullmatch(name)]
-        columns = [_arrow_column(table.column(index)) for index in kept]
-    names = [table.column_names[index] for index in kept]
-    return assemble(origin, names, columns, row_numbers(table.num_rows), "row")
+        names = [table.column_names[index] for index in kept]
+        codes = code_columns(names, options)
+        columns = [
+            _arrow_column(table.column(index), options, is_code=place in codes)
+            for place, index in enumerate(kept)
+        ]
+    return assemble(origin, names, columns, row_numbers(table.num_rows), "row", options)
 
 
-def _arrow_column(column: Any) -> str | Array:
+def _arrow_column(column: Any, options: "Reading", is_code: bool) -> str | Array:
     from pyarrow import types
 
-    if types.is_integer(column.type) or types.is_floating(column.type):
+    if types.is_floating(column.type) or (types.is_integer(column.type) and not is_code):
         numbers: Array = column.cast("float64", safe=False).to_numpy()
         return numbers
-    return SEPARATOR.join(_text(value).replace(SEPARATOR, " ") for value in column.to_pylist())
+    cells = (_text(value).replace(SEPARATOR, " ") for value in column.to_pylist())
+    if options.table_rules > 1:  # Parquet has a null of its own, so its "NA" is as if quoted.
+        cells = (cell + QUOTED if cell and is_empty(cell) else cell for cell in cells)
+    return SEPARATOR.join(cells)
 
 
 def workbook_rows(content: bytes, origin: str, options: "Reading") -> Iterator[Row]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from protocol.summary import COLUMNS_MAX
 from proxmesh.data.rows import lines_of
-from proxmesh.data.tables.columns import SEPARATOR, convert
+from proxmesh.data.tables.cells import SEPARATOR, convert
 from proxmesh.data.tables.table import Table, better_sparse, from_entries
 from proxpda.errors import InputError
 from proxpda.wording import quoted
@@ -32,7 +32,7 @@ def is_libsvm(text: str) -> bool:
     return 2 * sum(_START.match(line) is not None for line in sample) > len(sample)
 
 
-def read_libsvm(text: str, origin: str) -> Table:
+def read_libsvm(text: str, origin: str, missing_values: tuple[str, ...] | None) -> Table:
     labels: list[str] = []
     lines, counts, indices, values = array("q"), array("q"), array("q"), array("d")
     for line, content in enumerate(lines_of(text), 1):
@@ -69,7 +69,7 @@ def read_libsvm(text: str, origin: str) -> Table:
     # Only the indices in use become columns, so the cost follows the file, not its highest index.
     in_use = np.bincount(index) > 0
     used, columns = np.flatnonzero(in_use), (np.cumsum(in_use) - 1)[index]
-    targets, words = convert(SEPARATOR.join(labels), ".", f"{origin}, the label")
+    targets, words, _ = convert(SEPARATOR.join(labels), ".", f"{origin}, the label", missing_values)
     shape = count, len(used) + 1
     entries = (
         np.concatenate([rows, np.arange(count)]),

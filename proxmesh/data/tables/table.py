@@ -37,6 +37,12 @@ class Table:
     indexed: bool = False
     #: What `lines` counts.
     unit: str = "line"
+    #: For each column with empty cells, the spellings that were taken for no value.
+    taken_as_missing: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    #: Rows that were left out for their empty cells.
+    dropped_rows: int = 0
+    #: Whether the rows are one agent's share of a larger table.
+    dealt: bool = False
 
     @property
     def rows(self) -> int:

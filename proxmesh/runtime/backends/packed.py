@@ -7,7 +7,7 @@ from typing import Any
 import cloudpickle
 
 from node_service.workload import Source
-from protocol.summary import Pooled, Summary
+from protocol.summary import ColumnStatistics, Pooled, Summary
 from proxpda.agent import Agent
 from proxpda.errors import InputError
 from proxpda.steps import LocalProblem
@@ -37,3 +37,6 @@ class PackedSource:
         self, problem: Mapping[str, Any], agent: Agent, pooled: Pooled | None
     ) -> LocalProblem:
         return self._source.build(problem, agent, pooled)
+
+    def measure(self, problem: Mapping[str, Any], pooled: Pooled) -> ColumnStatistics | None:
+        return self._source.measure(problem, pooled)

@@ -65,6 +65,8 @@ def _outcome(run: Run) -> Markup:
         notes.append(f"Lost on the way, and no part of the result: {listing(result.lost)}.")
     if unanswered := result.details.get("unanswered"):
         notes.append(_as_sentence(missing_agents(unanswered)))
+    notes += [f"Warning: {text}." for text in result.details.get("warnings", ())]
+    notes += [f"Note: {text}." for text in result.details.get("notes", ())]
     if reached > result.rounds:
         notes.append(f"The result is that of round {result.rounds:,}, the last sound one kept.")
     return tag(

@@ -94,7 +94,8 @@ def test_a_source_holds_its_own_rows_only_and_a_summary_none(boot):
     assert b"green" not in pickle.dumps(first)
     summary = first.summarize(run.problem)
     assert "bob" not in summary.model_dump_json()
-    assert Summary.model_validate_json(summary.model_dump_json()) == summary
+    sent = Summary.model_validate_json(summary.model_dump_json())
+    assert sent == summary.model_copy(update={"digest": b""})
     assert Pooled.model_validate_json(run.pooled.model_dump_json()) == run.pooled
     bare = first.summarize({**run.problem, "standardize": False, "missing": "drop"})
     assert bare.means == bare.squares == ()
