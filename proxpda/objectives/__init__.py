@@ -3,7 +3,7 @@
 from proxpda.objectives.adoption import adopt
 from proxpda.objectives.check import check_gradient
 from proxpda.objectives.design import Design
-from proxpda.objectives.linear import LeastSquares, Logistic, Multinomial, Robust
+from proxpda.objectives.linear import LeastSquares, Logistic, Multinomial, Poisson, Robust
 from proxpda.objectives.localization import Localization
 from proxpda.objectives.penalty import Penalty
 from proxpda.objectives.quadratic import Quadratic, QuadraticForm
@@ -16,6 +16,7 @@ __all__ = [
     "Logistic",
     "Multinomial",
     "Penalty",
+    "Poisson",
     "Quadratic",
     "QuadraticForm",
     "Robust",

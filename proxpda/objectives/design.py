@@ -32,9 +32,13 @@ class Features(ABC):
     def gram_diagonal(self, weights: Array) -> Array:
         """The diagonal of `gram`."""
 
-    def squared_norm(self) -> float:
-        """‖F‖₂², computed on the shorter side."""
+    def squared_norm(self, weights: Array | None = None) -> float:
+        """‖F‖₂², computed on the shorter side; with a weight for each row, ‖Fᵀ·diag(w)·F‖₂."""
         rows, columns = self.shape
+        if weights is not None:
+            return largest_eigenvalue(
+                lambda x: self.transposed_times(weights * self.times(x)), columns
+            )
         if rows < columns:
             return largest_eigenvalue(lambda v: self.times(self.transposed_times(v)), rows)
         return largest_eigenvalue(lambda x: self.transposed_times(self.times(x)), columns)

@@ -1,4 +1,7 @@
-"""Linear models: (1/m) Σ_own rows loss(a·x, y) + penalty(x), with m the rows of all agents."""
+"""Linear models: (1/m) Σ_own rows w·loss(a·x, y) + penalty(x), with m the rows of all agents.
+
+A row's weight w is 1 unless `weights` gives it.
+"""
 
 import math
 from abc import abstractmethod
@@ -21,8 +24,9 @@ class _Model(JointObjective):
     """One agent's rows, a target for each, and a penalty."""
 
     has_hessian = True
-    #: The most that one row's loss curves.
-    _curvature_max = 1.0
+    weights: Array | None = None
+    #: The most that one row's loss curves; None if there is no such bound.
+    _curvature_max: float | None = 1.0
 
     def __init__(
         self,
@@ -30,6 +34,8 @@ class _Model(JointObjective):
         targets: ArrayLike,
         total_rows: int,
         penalty: Penalty | None = None,
+        *,
+        weights: ArrayLike | None = None,
     ) -> None:
         self.features = as_features(features)
         self.targets: Array = np.asarray(targets, dtype=np.float64)
@@ -46,11 +52,27 @@ class _Model(JointObjective):
             )
         self.total_rows = total_rows
         self.penalty = penalty or Penalty()
+        if weights is not None:
+            self.weights = self._for_each_row(weights, "weights")
+            if (self.weights < 0).any():
+                raise InputError("a row's weight can't be negative")
         with np.errstate(all="ignore"):
-            squared_norm = self.features.squared_norm()
+            squared_norm = self.features.squared_norm(self.weights)
         if not (math.isfinite(squared_norm) and np.isfinite(self.targets).all()):
             raise InputError("the rows hold NaN, infinite or huge values; clean or rescale them")
-        self.lipschitz = self._curvature_max * squared_norm / total_rows + self.penalty.lipschitz
+        if self._curvature_max is not None:
+            loss_bound = self._curvature_max * squared_norm / total_rows
+            self.lipschitz = loss_bound + self.penalty.lipschitz
+
+    def _for_each_row(self, values: ArrayLike, name: str) -> Array:
+        numbers = np.asarray(values, dtype=np.float64)
+        if numbers.shape != (self.rows,) or not np.isfinite(numbers).all():
+            raise InputError(f"the {name} must be {self.rows} finite numbers, one for each row")
+        return numbers
+
+    def _weighted(self, values: Array) -> Array:
+        """Each row's number, or numbers, times its weight."""
+        return values if self.weights is None else (values.T * self.weights).T
 
 
 class _OneOutput(_Model):
@@ -58,7 +80,7 @@ class _OneOutput(_Model):
 
     @abstractmethod
     def _loss(self, predictions: Array) -> tuple[float, Array]:
-        """The summed loss, and each row's derivative."""
+        """The weighted sum of the losses, and each row's derivative before its weight."""
 
     @abstractmethod
     def _curvatures(self, predictions: Array) -> Array:
@@ -66,17 +88,19 @@ class _OneOutput(_Model):
 
     def value_and_gradient(self, x: Array) -> tuple[float, Array]:
         loss, slopes = self._loss(self.features.times(x))
-        gradient = self.features.transposed_times(slopes) / self.total_rows
+        gradient = self.features.transposed_times(self._weighted(slopes)) / self.total_rows
         return self.penalty.add_to(loss / self.total_rows, gradient, x), gradient
 
     def hessian(self, x: Array) -> Array:
-        hessian = self.features.gram(self._curvatures(self.features.times(x)) / self.total_rows)
+        hessian = self.features.gram(self._row_curvatures(x))
         hessian.flat[:: self.dim + 1] += self.penalty.curvature(x)
         return hessian
 
     def hessian_diagonal(self, x: Array) -> Array:
-        weights = self._curvatures(self.features.times(x)) / self.total_rows
-        return self.features.gram_diagonal(weights) + self.penalty.curvature(x)
+        return self.features.gram_diagonal(self._row_curvatures(x)) + self.penalty.curvature(x)
+
+    def _row_curvatures(self, x: Array) -> Array:
+        return self._weighted(self._curvatures(self.features.times(x))) / self.total_rows
 
 
 class Logistic(_OneOutput):
@@ -90,8 +114,10 @@ class Logistic(_OneOutput):
         labels: ArrayLike,
         total_rows: int,
         penalty: Penalty | None = None,
+        *,
+        weights: ArrayLike | None = None,
     ) -> None:
-        super().__init__(features, labels, total_rows, penalty)
+        super().__init__(features, labels, total_rows, penalty, weights=weights)
         if (np.abs(self.targets) != 1).any():
             raise InputError("logistic labels must be −1 or +1; for 0 and 1, pass 2 * labels - 1")
         self._opposites = -self.targets
@@ -99,7 +125,7 @@ class Logistic(_OneOutput):
     def _loss(self, predictions: Array) -> tuple[float, Array]:
         mistakes = self._opposites * predictions
         losses = np.logaddexp(0.0, mistakes)
-        return float(losses.sum()), self._opposites * np.exp(mistakes - losses)
+        return float(self._weighted(losses).sum()), self._opposites * np.exp(mistakes - losses)
 
     def _curvatures(self, predictions: Array) -> Array:
         odds = np.exp(-np.abs(predictions))
@@ -115,7 +141,7 @@ class LeastSquares(_OneOutput):
 
     def _loss(self, predictions: Array) -> tuple[float, Array]:
         residuals = predictions - self.targets
-        return float(residuals @ residuals) / 2, residuals
+        return float(self._weighted(residuals) @ residuals) / 2, residuals
 
     def _curvatures(self, predictions: Array) -> Array:
         return np.ones(self.rows)
@@ -139,12 +165,14 @@ class Robust(LeastSquares):
         penalty: Penalty | None = None,
         loss: Literal["cauchy", "welsch"] = "cauchy",
         scale: float = 1.0,
+        *,
+        weights: ArrayLike | None = None,
     ) -> None:
         if loss not in ("cauchy", "welsch"):
             raise InputError(f"unknown robust loss {loss!r}; choose cauchy or welsch")
         if not 0 < scale < math.inf:
             raise InputError(f"the scale of a robust loss must be positive, not {scale}")
-        super().__init__(features, targets, total_rows, penalty)
+        super().__init__(features, targets, total_rows, penalty, weights=weights)
         self.loss, self.scale = loss, scale
 
     def _loss(self, predictions: Array) -> tuple[float, Array]:
@@ -154,7 +182,7 @@ class Robust(LeastSquares):
             losses, slopes = np.log1p(squares), residuals / (1 + squares)
         else:
             losses, slopes = -np.expm1(-squares), residuals * np.exp(-squares)
-        return self.scale**2 / 2 * float(losses.sum()), slopes
+        return self.scale**2 / 2 * float(self._weighted(losses).sum()), slopes
 
     def _curvatures(self, predictions: Array) -> Array:
         squares = ((predictions - self.targets) / self.scale) ** 2
@@ -165,6 +193,50 @@ class Robust(LeastSquares):
     def scores(self, x: Array) -> dict[str, float]:
         far = np.abs(self.features.times(x) - self.targets) > OUTLIER_SCALES * self.scale
         return super().scores(x) | {"outliers": float(far.sum())}
+
+
+class Poisson(_OneOutput):
+    """loss = exp(η) − y·η, with η = a·x + offset, for counts y. It has no Lipschitz constant.
+
+    x⁰ is 0 but for its last number, `start_intercept`: the log of the usual rate is a good one.
+    """
+
+    _curvature_max = None
+
+    def __init__(
+        self,
+        features: ArrayLike | Features,
+        counts: ArrayLike,
+        total_rows: int,
+        penalty: Penalty | None = None,
+        *,
+        weights: ArrayLike | None = None,
+        offsets: ArrayLike | None = None,
+        start_intercept: float = 0.0,
+    ) -> None:
+        super().__init__(features, counts, total_rows, penalty, weights=weights)
+        if (self.targets < 0).any():
+            raise InputError("the counts of a Poisson model can't be negative")
+        self.offsets = self._for_each_row(
+            np.zeros(self.rows) if offsets is None else offsets, "offsets"
+        )
+        self._start_intercept = start_intercept
+
+    @property
+    def start(self) -> Array:
+        return np.append(np.zeros(self.dim - 1), self._start_intercept)
+
+    def _loss(self, predictions: Array) -> tuple[float, Array]:
+        means = self._curvatures(predictions)
+        losses = means - self.targets * (predictions + self.offsets)
+        return float(self._weighted(losses).sum()), means - self.targets
+
+    def _curvatures(self, predictions: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return np.asarray(np.exp(predictions + self.offsets))
+
+    def scores(self, x: Array) -> dict[str, float]:
+        return {"rows": float(self.rows)}
 
 
 class Multinomial(_Model):
@@ -179,8 +251,10 @@ class Multinomial(_Model):
         classes: int,
         total_rows: int,
         penalty: Penalty | None = None,
+        *,
+        weights: ArrayLike | None = None,
     ) -> None:
-        super().__init__(features, class_indices, total_rows, penalty)
+        super().__init__(features, class_indices, total_rows, penalty, weights=weights)
         if classes < 2 or not np.isin(self.targets, np.arange(classes)).all():
             raise InputError(
                 f"a multinomial model needs at least 2 classes, numbered from 0; got {classes} "
@@ -202,8 +276,8 @@ class Multinomial(_Model):
         logs = self._log_probabilities(x)
         slopes = np.exp(logs)
         slopes[self._own_class] -= 1
-        gradient = self.features.transposed_times(slopes).ravel() / self.total_rows
-        loss = -float(logs[self._own_class].sum()) / self.total_rows
+        gradient = self.features.transposed_times(self._weighted(slopes)).ravel() / self.total_rows
+        loss = -float(self._weighted(logs[self._own_class]).sum()) / self.total_rows
         return self.penalty.add_to(loss, gradient, x), gradient
 
     def hessian(self, x: Array) -> Array:
@@ -212,14 +286,18 @@ class Multinomial(_Model):
         step = self.classes
         for a in range(step):
             for b in range(a + 1):
-                block = self.features.gram(shares[a] * ((a == b) - shares[b]) / self.total_rows)
+                curvatures = self._weighted(shares[a] * ((a == b) - shares[b]))
+                block = self.features.gram(curvatures / self.total_rows)
                 hessian[a::step, b::step] = hessian[b::step, a::step] = block
         hessian.flat[:: self.dim + 1] += self.penalty.curvature(x)
         return hessian
 
     def hessian_diagonal(self, x: Array) -> Array:
         shares = np.exp(self._log_probabilities(x)).T
-        columns = [self.features.gram_diagonal(p * (1 - p) / self.total_rows) for p in shares]
+        columns = [
+            self.features.gram_diagonal(self._weighted(p * (1 - p)) / self.total_rows)
+            for p in shares
+        ]
         return np.column_stack(columns).ravel() + self.penalty.curvature(x)
 
     def scores(self, x: Array) -> dict[str, float]:

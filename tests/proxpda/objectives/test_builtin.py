@@ -17,6 +17,7 @@ from proxpda.objectives import (
     Logistic,
     Multinomial,
     Penalty,
+    Poisson,
     Quadratic,
     QuadraticForm,
     Robust,
@@ -32,6 +33,7 @@ DESIGN = Design(sparse.csr_matrix(F), SHIFT, SCALE, intercept=True)
 EXPLICIT = np.column_stack([(F - SHIFT) * SCALE, np.ones(12)])
 ANCHORS, PAIRS, DISTANCES = [[0, 0], [2, 1]], [(0, 1), (1, 2), (2, 4), (3, 0)], [1, 0.5, 2, 0]
 M = 30
+WEIGHTS, COUNTS = 3 * rng.random(12), rng.poisson(2, 12)
 
 
 def stress(x):
@@ -81,6 +83,26 @@ CASES = {
         Multinomial(DESIGN, CLASSES, 3, M, Penalty("ridge", 0.2, free=3)),
         lambda x: cross_entropy(EXPLICIT, x) + 0.1 * x[:-3] @ x[:-3],
     ),
+    "weighted logistic": (
+        Logistic(F, SIGNS, M, weights=WEIGHTS),
+        lambda x: WEIGHTS @ np.log(1 + np.exp(-SIGNS * (F @ x))) / M,
+    ),
+    "weighted least squares": (
+        LeastSquares(DESIGN, TARGETS, M, weights=WEIGHTS),
+        lambda x: WEIGHTS @ (EXPLICIT @ x - TARGETS) ** 2 / (2 * M),
+    ),
+    "weighted cauchy": (
+        Robust(F, TARGETS, M, weights=WEIGHTS),
+        lambda x: WEIGHTS @ np.log(1 + (F @ x - TARGETS) ** 2) / (2 * M),
+    ),
+    "weighted multinomial": (
+        Multinomial(F, CLASSES, 3, M, weights=WEIGHTS),
+        lambda x: -WEIGHTS @ special.log_softmax(F @ x.reshape(-1, 3), 1)[range(12), CLASSES] / M,
+    ),
+    "poisson": (
+        Poisson(F / 9, COUNTS, M, weights=WEIGHTS, offsets=TARGETS),
+        lambda x: WEIGHTS @ (np.exp(F @ x / 9 + TARGETS) - COUNTS * (F @ x / 9 + TARGETS)) / M,
+    ),
     "quadratic": (Quadratic(SHIFT), lambda x: ((x - SHIFT) ** 2).sum() / 2),
     "indefinite": (QuadraticForm(SQUARE, SHIFT), lambda x: x @ SQUARE @ x / 2 + SHIFT @ x),
     "sigmoid": smooth("sigmoid", special.expit),
@@ -121,6 +143,9 @@ def test_value_gradient_and_hessian(objective, formula):
 
 @every_objective
 def test_lipschitz_constant_bounds_the_curvature_and_is_not_far_above_it(objective, formula):
+    if isinstance(objective, Poisson):
+        assert objective.lipschitz is None
+        return
     steepest = max(np.linalg.norm(objective.hessian(x), 2) for x in points(objective.dim))
     assert steepest * (1 - 1e-9) <= objective.lipschitz < 3 * steepest
 
