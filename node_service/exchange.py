@@ -10,7 +10,7 @@ from protocol.codec import Bytes, DecodeError
 from protocol.frames import FrameReader, FrameWriter, frame_bytes_max
 from protocol.messages import Lease, Report, Start, Trigger
 from proxpda.arrays import Array
-from proxpda.steps.base import Control, State, Step
+from proxpda.steps.base import Control, State, Step, payload_sizes
 
 #: Round 0 only tells the neighbours where the agent starts.
 OPENING = 0
@@ -49,13 +49,13 @@ class Exchange:
         self._answered: set[str] = set()
         self._state: State = {}
         self._control: Control | None = None
-        self._payload_size = 0
+        self._payload_sizes: tuple[int, ...] = (0,)
         self._measures: list[Sequence[float]] = []
 
     @property
     def frame_bytes(self) -> int:
         """The most that a frame of the current round takes."""
-        return frame_bytes_max(self._payload_size)
+        return frame_bytes_max(max(self._payload_sizes))
 
     def grant(self, lease: Lease) -> None:
         if len(self._leases) >= _LEASES_MAX:
@@ -84,10 +84,9 @@ class Exchange:
             return []
         if round_ > self.sent + 1:
             raise DecodeError(f"it is of round {round_}, and we have only sent round {self.sent}")
-        if round_ == self.sent and payload.size != self._payload_size:
-            raise DecodeError(
-                f"it holds {payload.size} numbers, and round {round_} takes {self._payload_size}"
-            )
+        if round_ == self.sent and payload.size not in self._payload_sizes:
+            sizes = " or ".join(map(str, self._payload_sizes))
+            raise DecodeError(f"it holds {payload.size} numbers, and round {round_} takes {sizes}")
         box = self._inbox.setdefault(round_, {})
         box.setdefault(sender, payload)
         return None if round_ == self.sent and len(box) == len(self.neighbours) else []
@@ -172,14 +171,15 @@ class Exchange:
             if not offset:
                 self._state = self.states[lease.base]
             self._state, payload = self.step.propose(self._state, control)
-        self.sent, self._payload_size = round_, payload.size
+        self.sent = round_
+        self._payload_sizes = sizes = payload_sizes(self._state, payload)
         self._recent.append((round_, payload))
         actions: list[Action] = [Send(self.neighbours, self._writer.iterate(round_, payload))]
         early = self._inbox.get(round_)
         if early:
             # A wrong size could not be told on arrival. Dropped now, the frame is asked for
             # again, and refused with its reason if it is still wrong.
-            for sender in [sender for sender in early if early[sender].size != payload.size]:
+            for sender in [sender for sender in early if early[sender].size not in sizes]:
                 del early[sender]
         if len(early or ()) == len(self.neighbours):
             actions.append(Proceed())

@@ -23,8 +23,8 @@ from protocol.limits import GRACE_SECONDS, HEARTBEAT_SECONDS
 from proxhost.stopwatch import Stopwatch
 from proxpda.arrays import Array
 from proxpda.errors import InputError, ObjectiveError
+from proxpda.forms import make_step
 from proxpda.methods import Method
-from proxpda.steps import make_step
 from proxpda.steps.base import Neighbourhood
 
 log = logging.getLogger(__name__)

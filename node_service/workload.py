@@ -11,8 +11,8 @@ from protocol.messages import Share, Welcome
 from protocol.summary import ColumnStatistics, Pooled, Summary
 from proxpda.agent import Agent
 from proxpda.errors import InputError
+from proxpda.forms import LocalProblem, profile
 from proxpda.objective import Objective
-from proxpda.steps import LocalProblem, profile
 
 #: scrypt's cost. It takes a MiB and some milliseconds, and every agent of a run pays it once.
 _SCRYPT_COST = 2**10
@@ -50,7 +50,7 @@ class Workload:
         local = self._source.build(self.welcome.problem, self._agent, pooled)
         profiled = profile(local)
         share = Share(**asdict(profiled) | {"facts": profiled.facts | _start_value(local)})
-        numbers = max(share.dim, share.payload_max)
+        numbers = max(share.dim, share.shared_dim)
         if numbers > ITERATE_NUMBERS_MAX:
             raise InputError(
                 f"an iterate of {numbers:,} numbers is over the limit of "

@@ -25,8 +25,8 @@ from proxmesh.runtime.backends import Launch, execute
 from proxmesh.runtime.signals import stop_on
 from proxpda.agent import Agent
 from proxpda.errors import InputError
+from proxpda.forms import LocalProblem
 from proxpda.objectives import adopt
-from proxpda.steps import LocalProblem
 from proxpda.wording import counted, listing, quoted, suggestion
 
 AnyPath = str | PathLike[str]

@@ -16,11 +16,11 @@ from proxmesh.runfile import RunFile
 from proxpda.agent import Agent
 from proxpda.control import Controller
 from proxpda.errors import InputError, ObjectiveError
+from proxpda.forms import LocalProblem, profile
 from proxpda.linalg.spectrum import degrees, spectrum
 from proxpda.network import Network
 from proxpda.objectives import check_gradient
 from proxpda.objectives.custom import Custom, Traced
-from proxpda.steps import LocalProblem, profile
 from proxpda.steps.coupled import CoupledBlock
 from proxpda.wording import counted, first_few, listing, quoted
 

@@ -16,12 +16,15 @@ from proxpda.network import Network
 from proxpda.steps.base import Profile
 from proxpda.steps.low_rank import RANK
 from proxpda.steps.metric import DENSE, DIAGONAL, LOW_RANK
+from proxpda.tree import centre
 from proxpda.wording import quoted
 
 #: (20) is a strict inequality.
 THEORY_MARGIN = 1.001
 #: The metrics of all edges together hold at most this many numbers.
 METRIC_NUMBERS_MAX = 2**24
+#: The Hessians of all agents in a check hold at most this many.
+CHECK_NUMBERS_MAX = 2**26
 #: Below this `low_rank.contrast`, a few directions would cost more than they save.
 CONTRAST_MIN = 3.0
 #: A dense metric follows f so closely that only a run-off asks for less than this share of β.
@@ -48,6 +51,13 @@ class ProblemConstants:
     window_rounds: int
     #: Whether a swing may fade slowly at any β, as it does where Ax = b is ill conditioned.
     patient: bool
+    #: The position of the agent at the root of the checks' tree, and the tree's height.
+    root: int
+    height: int
+    #: Whether checks sum whole Hessians.
+    dense_check: bool
+    #: Whether the step carries no checks, so that the measures alone decide the stop.
+    unchecked: bool
 
 
 def problem_constants(
@@ -85,7 +95,12 @@ def problem_constants(
     if settings.beta == "theory" and theory is None:
         raise _no_theory(profiles, network)
     floor = DENSE_FLOOR * damping if metric == DENSE else _largest(profiles, "beta_floor")
+    root, height = centre(len(profiles), network.edges)
     return ProblemConstants(
+        root=root,
+        unchecked=not profiles[0].payload_max,
+        height=height,
+        dense_check=_affords_dense_check(profiles),
         agents=network.agents,
         method=method,
         metric=metric,
@@ -97,6 +112,12 @@ def problem_constants(
         patient=profiles[0].form == "coupled",
         window_rounds=max(WINDOW_ROUNDS_MIN, round(3.0 * swing)),
     )
+
+
+def _affords_dense_check(profiles: Sequence[Profile]) -> bool:
+    # A stored run's profiles may lack the fact, and its dense metric then vouches for it.
+    able = all(p.facts.get("dense_check", p.facts.get("dense_metric")) for p in profiles)
+    return able and len(profiles) * profiles[0].dim ** 2 <= CHECK_NUMBERS_MAX
 
 
 def _largest(profiles: Sequence[Profile], fact: str) -> float:

@@ -10,14 +10,23 @@ import numpy as np
 from proxpda.arrays import Array
 from proxpda.control import stored
 from proxpda.control.auto import AutoBeta
+from proxpda.control.checks import Checks
 from proxpda.control.constants import problem_constants
-from proxpda.control.diagnosis import HUGE, ProgressLog, blame_growth, blame_not_finite
+from proxpda.control.diagnosis import (
+    HUGE,
+    ProgressLog,
+    blame_growth,
+    blame_not_finite,
+    describe_arrival,
+    explain_limit,
+)
 from proxpda.control.forms import infeasibility
 from proxpda.control.plan import Judgement, Plan, Schedule, Settings
 from proxpda.control.stopping import StoppingCriterion, level
 from proxpda.control.trend import Window
 from proxpda.methods import Method
 from proxpda.network import Network
+from proxpda.optimality.sweep import Sweep
 from proxpda.steps.base import Profile
 from proxpda.steps.measures import Measures
 
@@ -30,7 +39,9 @@ GIVEN_GROWTH, AUTO_GROWTH = 0.1, 0.01
 GIVEN_BLOW_UP, AUTO_BLOW_UP = 1e12, 1e4
 #: The rounds that set the scales, before any blow-up can have gone far.
 CALIBRATION_ROUNDS = 2
-#: A run stuck this often, within this factor of the stop, is at its objective's precision.
+#: A run stuck this often, within this factor of `StoppingCriterion.is_settled`, is at its
+#: objective's precision. From there on a run is worth checking, since a check takes some rounds to
+#: come.
 NOISY_WINDOWS, NOISY_SLACK = 4, 100.0
 #: A run stuck this often in a wild swing has blown up, although bounded gradients keep it finite.
 WILD_WINDOWS = 8
@@ -66,6 +77,7 @@ class _ControllerState:
     criterion: StoppingCriterion = field(default_factory=StoppingCriterion)
     window: Window = field(default_factory=Window)
     progress_log: ProgressLog = field(default_factory=ProgressLog)
+    checks: Checks = field(default_factory=Checks)
 
 
 class Controller:
@@ -112,6 +124,7 @@ class Controller:
             if self._is_auto
             else {}
         )
+        step_options |= self._memory.checks.step_options(self._tree, done + 1, done + count)
         return Plan(done + 1, betas, base, step_options)
 
     def judge(self, plan: Plan, reports: Array) -> Judgement:
@@ -141,7 +154,7 @@ class Controller:
             tuning = ", scale the variables alike, or use prox-pda"
         else:
             tuning = "" if memory.auto.metric else ", or scale the variables alike"
-        return memory.progress_log.explain(tuning, auto=self._is_auto)
+        return explain_limit(memory.progress_log, memory.checks, tuning, auto=self._is_auto)
 
     def dump(self) -> dict[str, Any]:
         """All that the controller has learnt, as JSON of bounded size."""
@@ -152,6 +165,7 @@ class Controller:
             | stored.CRITERION.dump(memory.criterion)
             | stored.WINDOW.dump(memory.window)
             | stored.PROGRESS_LOG.dump(memory.progress_log)
+            | stored.CHECKS.dump(memory.checks)
         )
 
     def load(self, dumped: dict[str, Any]) -> None:
@@ -162,6 +176,7 @@ class Controller:
             stored.CRITERION.load(StoppingCriterion, dumped),
             stored.WINDOW.load(Window, dumped),
             stored.PROGRESS_LOG.load(ProgressLog, dumped),
+            stored.CHECKS.load(Checks, dumped),
         )
 
     def regroup(self, profiles: Sequence[Profile], network: Network) -> None:
@@ -175,6 +190,11 @@ class Controller:
             position.given = max(position.given, self._first_beta())
         renewed = AutoBeta(auto.beta, auto.metric, auto.floor)
         self._memory = _ControllerState(position, renewed, self._memory.criterion)
+
+    @property
+    def _tree(self) -> Sweep:
+        found = self._constants
+        return Sweep(0, found.root, found.height, len(found.agents), found.dense_check)
 
     def _first_beta(self) -> float:
         beta = self._settings.beta
@@ -211,13 +231,15 @@ class Controller:
         if not criterion.is_settled(end, curvature) and (message := infeasibility(end)):
             return Judgement(history, True, "diverged", message)
         height = level(end, curvature)
-        if window.drifting and criterion.has_run_away(end):
+        # Newton's steps only go downhill.
+        downhill = window.drifting or end.held > 0.0
+        if downhill and criterion.has_run_away(end):
             message = (
                 f"{blame_growth(reports, plan.last, self._constants)}, as the objective fell to "
                 f"{end.objective:.3g}; it seems to have no lower bound, so add a penalty"
             )
             return Judgement(history, True, "diverged", message)
-        if window.drifting or height <= criterion.peak:
+        if downhill or height <= criterion.peak:
             criterion.calibrate([end], curvature)
             position.anchor = plan.last
         limit = (AUTO_BLOW_UP if self._is_auto else GIVEN_BLOW_UP) * criterion.peak
@@ -228,12 +250,35 @@ class Controller:
 
         settled = criterion.is_settled(end, curvature)
         stiffness = float(reports[:, -1, _STIFFNESS].max())
-        self._steer(plan, end, stiffness, settled)
-        reason = self._reason_to_stop(end, settled)
+        stuck = False
+        if end.held:
+            memory.window = Window()
+        else:
+            stuck = self._steer(plan, end, stiffness, settled)
+        if self._constants.unchecked:
+            passed = settled or position.noisy_windows >= NOISY_WINDOWS
+        else:
+            passed = memory.checks.read(plan, end, height)
+            self._plan_checks(plan.last, end, stuck=stuck)
+        reason = self._reason_to_stop(end, passed)
         return Judgement(history, True, "converged" if reason else None, reason)
 
-    def _steer(self, plan: Plan, end: Measures, stiffness: float, settled: bool) -> None:
-        """Close the window if it is full, and let `beta: auto` act on what it showed."""
+    def _plan_checks(self, round_: int, end: Measures, *, stuck: bool) -> None:
+        checks, criterion, found = self._memory.checks, self._memory.criterion, self._constants
+        height = level(end, found.curvature)
+        if self._is_auto and found.dense_check and not self.method.linearised:
+            checks.consider_newton(
+                round_, height / criterion.peak if criterion.peak else 0.0, self._tree
+            )
+        if self._settings.tolerance is None:
+            near = criterion.is_settled(end, found.curvature, NOISY_SLACK)
+            checks.consider_check(round_, height, promising=near or stuck)
+
+    def _steer(self, plan: Plan, end: Measures, stiffness: float, settled: bool) -> bool:
+        """Close the window if it is full, and let `beta: auto` act on what it showed.
+
+        Returns whether a full window showed no progress.
+        """
         memory = self._memory
         position, auto, window = memory.position, memory.auto, memory.window
         before = auto.beta, auto.ringings
@@ -250,6 +295,7 @@ class Controller:
         if (auto.beta, auto.ringings) != before:
             position.stale = position.planned
             memory.window = Window(lagrangian=window.lagrangian)
+        return window.rounds >= self._constants.window_rounds and window.stuck
 
     def _take_stock(self, window: Window, end: Measures) -> None:
         position, criterion, progress_log = (
@@ -266,16 +312,12 @@ class Controller:
         wild = criterion.is_wild(end, curvature) and not (self._is_auto or self.method.increasing)
         position.wild_windows = position.wild_windows + window.stuck if wild else 0
 
-    def _reason_to_stop(self, end: Measures, settled: bool) -> str:
+    def _reason_to_stop(self, end: Measures, passed: bool) -> str:
         tolerance = self._settings.tolerance
         if tolerance is not None:
-            passed = tolerance > 0.0 and end.gap <= tolerance
-            return f"the gap {end.gap:.3g} is within the tolerance {tolerance:g}" if passed else ""
-        if settled:
-            return f"the agents agree on a stationary point, with the gap at {end.gap:.3g}"
-        if self._memory.position.noisy_windows >= NOISY_WINDOWS:
-            return f"the gap {end.gap:.3g} is as small as the objective's precision allows"
-        return ""
+            within = tolerance > 0.0 and end.gap <= tolerance
+            return f"the gap {end.gap:.3g} is within the tolerance {tolerance:g}" if within else ""
+        return describe_arrival(end.gap, self._memory.checks.verdict) if passed else ""
 
     def _blown_up(self, plan: Plan, history: Array, trouble: str) -> Judgement:
         memory = self._memory
@@ -293,6 +335,7 @@ class Controller:
             return Judgement(history, False, "diverged", message)
         position.undone = position.stale = position.planned
         memory.window = Window()
+        memory.checks.cancel()
         if position.anchor == 0:
             position.calibrated, memory.criterion = 0, StoppingCriterion()
         return Judgement(history, sound=False)

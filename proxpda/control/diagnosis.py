@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from proxpda.arrays import Array
+from proxpda.control.checks import Checks
 from proxpda.control.constants import ProblemConstants
+from proxpda.optimality.verdict import Verdict
 from proxpda.steps.measures import Measures
 from proxpda.wording import quoted
 
@@ -40,6 +42,53 @@ def blame_growth(reports: Array, last: int, constants: ProblemConstants) -> str:
     return f"the gap blew up to {shares.sum():.3g} by round {last}, most of it at agent {agent}"
 
 
+def describe_arrival(gap: float, verdict: Verdict) -> str:
+    return f"the agents agree on a stationary point, with the gap at {gap:.3g}{flat_note(verdict)}"
+
+
+def flat_note(verdict: Verdict) -> str:
+    if not verdict.flat:
+        return ""
+    directions = "one direction" if verdict.flat == 1 else f"{verdict.flat} directions"
+    return f"; the objective is flat there in {directions}, so other points fit as well"
+
+
+def explain_limit(progress_log: "ProgressLog", checks: Checks, tuning: str, *, auto: bool) -> str:
+    """Why a run has not arrived; `tuning` is the advice for a slow one."""
+    verdict = checks.verdict
+    if finding := explain_verdict(checks):
+        return finding
+    trend = progress_log.explain(
+        tuning, auto=auto, flattening=verdict.flattening or not verdict.checked
+    )
+    if verdict.error > 1.0 and verdict.worst >= 0:
+        return f"{trend}. At the last check, x[{verdict.worst}] was furthest from its answer"
+    return trend
+
+
+def explain_verdict(checks: Checks) -> str:
+    """What the checks have found that more rounds will not mend."""
+    verdict = checks.verdict
+    if checks.ran_off:
+        return (
+            "x was running off where f is flat: steps that grew no shorter led into ever flatter "
+            "ground. No finite minimiser seems to exist, as with separable classes (use a ridge "
+            "or log penalty), or none can be reached from this start"
+        )
+    if verdict.error <= 1.0 and verdict.concave:
+        return (
+            "x is at a saddle point or a maximum, where the gradient vanishes but the objective "
+            "curves down; start elsewhere, or use prox-pda with beta auto, which leaves such points"
+        )
+    if verdict.undetermined:
+        which = f"x[{verdict.worst}]" if verdict.worst >= 0 else "a variable"
+        return (
+            f"{which} has moved to a plateau, where the objective no longer depends on it, so a "
+            "better point may lie elsewhere; start nearer to the answer, or add a ridge penalty"
+        )
+    return ""
+
+
 @dataclass
 class ProgressLog:
     """Evenly spaced marks of a whole run, thinned as it grows."""
@@ -64,8 +113,11 @@ class ProgressLog:
         # A new list, because an earlier dump holds the old one.
         self.marks = [*marks, [round_, end.gap, end.size, end.objective]]
 
-    def explain(self, tuning: str, *, auto: bool) -> str:
-        """What the second half of the run looked like; `tuning` is the advice for a slow one."""
+    def explain(self, tuning: str, *, auto: bool, flattening: bool) -> str:
+        """What the second half of the run looked like.
+
+        x also grows slowly along a narrow valley, so a run-off needs `Verdict.flattening`.
+        """
         if len(self.marks) < 4:
             seen = f"the gap was {self.marks[-1][1]:.3g}, and " if self.marks else ""
             return f"{seen}the run was too short to show a trend; raise stop.max_rounds"
@@ -78,7 +130,8 @@ class ProgressLog:
         growth = np.diff(np.sqrt(sizes))
         # Converging, x slows down geometrically; running off, only as a power.
         if (
-            rounds[-1] >= RUN_OFF_ROUNDS_MIN
+            flattening
+            and rounds[-1] >= RUN_OFF_ROUNDS_MIN
             and (growth > 0.0).all()
             and sizes[-1] > 1.02 * sizes[0]
             and growth[-third:].mean() > 0.3 * growth[:third].mean()
@@ -91,7 +144,7 @@ class ProgressLog:
                 "and a bounded penalty or none (use a ridge or log penalty), or the minimiser is "
                 f"still far away (raise stop.max_rounds{tuning})"
             )
-        if self.adrift and now > 0.01 * before:
+        if flattening and self.adrift and now > 0.01 * before:
             return (
                 f"x was running off where f is flat: its norm was {math.sqrt(sizes[-1]):.3g}, and "
                 f"it still moved {span} although the gradient had vanished. No finite minimiser "

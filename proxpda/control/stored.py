@@ -44,3 +44,6 @@ WINDOW = _part(
     "patient earlier_share",
 )
 PROGRESS_LOG = _part("logbook", "marks spacing circling descending adrift")
+CHECKS = _part(
+    "checks", "first newton due not_before level_below routine newton_not_before ran_off found"
+)

@@ -15,6 +15,8 @@ Form = Literal["consensus", "coupled", "factorization"]
 
 #: All that a step carries from round to round, as C-contiguous float64 arrays.
 State = dict[str, Array]
+#: Under this name, a proposed state may list the sizes that the round's payloads can have.
+SIZES = "payload_sizes"
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ class Control(NamedTuple):
 
 
 class Step(Protocol):
-    """One agent's part of one problem form. Payloads are flat, and of one size in a round."""
+    """One agent's part of one problem form. Payloads are flat; `payload_sizes` has their size."""
 
     def start(self) -> tuple[State, Array]:
         """The state before any exchange, and the payload that tells neighbours the start."""
@@ -81,3 +83,8 @@ class Step(Protocol):
 
     def scores(self, state: State) -> dict[str, float]:
         """Figures of the fit that add up over agents."""
+
+
+def payload_sizes(proposed: State, payload: Array) -> tuple[int, ...]:
+    """What the neighbours may send in a round; by default, as many numbers as this agent."""
+    return tuple(map(int, proposed[SIZES])) if SIZES in proposed else (payload.size,)

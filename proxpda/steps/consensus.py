@@ -174,5 +174,15 @@ class ConsensusStep:
         return gaps
 
 
+def restarted(state: State, x: Array, value: float, gradient: Array, duals: Array) -> State:
+    """The state of an exact step, once every agent has moved to the same x."""
+    moved = {name: array for name, array in state.items() if name not in ("inverse", "midpoints")}
+    moved.update(x=x, value=np.array([value]), gradient=gradient, duals=duals)
+    moved["spread"] = np.zeros_like(x)
+    if "midpoints" in state:
+        moved["midpoints"] = np.tile(x, (len(duals), 1))
+    return moved
+
+
 def _add_two_rows(rows: Array) -> Array:
     return np.asarray(rows[0] + rows[1])

@@ -11,7 +11,7 @@ from proxpda.objective import Objective
 #: A finite difference spans this share of x, which also suits single-precision gradients.
 SPAN = 1e-5
 COLD_POWER_STEPS = 3
-#: Up to this dimension a missing Hessian is made from `dim` gradients.
+#: Up to this dimension a missing Hessian is made from differences of gradients.
 DIFFERENCED_DIM_MAX = 100
 #: Up to this dimension a diagonal may be cut from a dense Hessian.
 CUT_DIAGONAL_DIM_MAX = 1500
@@ -42,7 +42,7 @@ def largest_curvature(
 
 
 def has_dense_hessian(objective: Objective) -> bool:
-    """Whether `dense_hessian` is affordable, memory aside."""
+    """Whether a dense Hessian is affordable in many rounds, memory aside."""
     return objective.has_hessian or objective.dim <= DIFFERENCED_DIM_MAX
 
 
@@ -55,16 +55,6 @@ def hessian_diagonal(objective: Objective, x: Array, gradient: Array, guess: Arr
     for _ in range(COLD_SWEEPS if guess is None else 1):
         diagonal = _equilibrate(objective, x, gradient, np.abs(diagonal))
     return diagonal
-
-
-def dense_hessian(objective: Objective, x: Array, gradient: Array) -> Array:
-    """∇²f(x), by forward differences from `gradient` where the objective has none."""
-    if objective.has_hessian:
-        return objective.hessian(x)
-    spans = SPAN * np.maximum(np.abs(x), 1.0)
-    rows = np.array([evaluate(objective, x + step)[1] for step in np.diag(spans)])
-    rows = (rows - gradient) / spans[:, None]
-    return np.asarray((rows + rows.T) / 2.0)
 
 
 def hessian_times(objective: Objective, x: Array, gradient: Array, moves: Array) -> Array:

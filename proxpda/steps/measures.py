@@ -16,6 +16,7 @@ Before round 1 the controller reads these optional keys of `Profile.facts`:
     curvature       ‖∇²f_i(x⁰)‖ as measured, which stands in for a missing or wrong `lipschitz`.
     dense_metric, diagonal_metric, contrast
                     the metrics that the agent can compute; the last is `low_rank.contrast`.
+    dense_check     1 where the agent can afford a dense Hessian for a check.
     gradient_only   1 where the exact step can't serve, so the default method is prox-gpda.
 """
 
@@ -54,6 +55,21 @@ class Measures(NamedTuple):
     metric_move: float = 0.0
     #: ‖Aᵀ(Ax⁺ − b)‖² in that metric, where Ax = b may have no solution; in a lease's last round.
     normal_residual: float = 0.0
+
+    # The rest tell of a check (proxpda.optimality), in a lease's last round.
+
+    #: 1 where the agent waits at a point that Newton's steps have found.
+    held: float = 0.0
+    #: The fields of the `Verdict`, from the root of the tree alone.
+    checked: float = 0.0
+    error: float = 0.0
+    worst: float = 0.0
+    flat: float = 0.0
+    concave: float = 0.0
+    undetermined: float = 0.0
+    flattening: float = 0.0
+    ran_off: float = 0.0
+    finished: float = 0.0
 
 
 MEASURE_COUNT = len(Measures._fields)

@@ -14,10 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from proxpda.arrays import Array
+from proxpda.differences import Spans, differenced_hessian
 from proxpda.linalg.subproblem import Weight
 from proxpda.objective import Objective
 from proxpda.steps.base import State
-from proxpda.steps.curvature import dense_hessian, hessian_diagonal
+from proxpda.steps.curvature import hessian_diagonal
 
 #: The key of the local metric in a state, and so in stored checkpoints.
 LOCAL_METRIC = "offer"
@@ -79,33 +80,38 @@ class PlainMetric:
 
     def refresh(self, objective: Objective, state: State, guard: float, typical: float) -> State:
         x, gradient, last = state["x"], state["gradient"], state.get(LOCAL_METRIC)
+        found: State = {}
         if not np.isfinite(x).all():
             hessian = np.zeros((len(x), len(x)) if self.dense else len(x))
+        elif self.dense and objective.has_hessian:
+            hessian = usable(objective.hessian(x))
         elif self.dense:
-            hessian = usable(dense_hessian(objective, x, gradient))
+            hessian, spans = differenced_hessian(objective, x, gradient, Spans.read(state).spans)
+            found = Spans(spans).written(found)
         else:
             hessian = usable(hessian_diagonal(objective, x, gradient, last))
         if last is None:
             scale = first_scale(_diagonal(hessian), typical)
             local_metric = _plus_diagonal(made_positive(hessian, scale, guard), DAMPING * scale)
-            return {LOCAL_METRIC: local_metric, "floor": DIAGONAL_FLOOR * scale}
+            return found | {LOCAL_METRIC: local_metric, "floor": DIAGONAL_FLOOR * scale}
         edge_mean = state["metrics"].mean(axis=0) if len(state["metrics"]) else last
         scale = np.maximum(np.abs(_diagonal(hessian)), _diagonal(edge_mean))
         own = _plus_diagonal(made_positive(hessian, scale, guard), state["floor"])
-        return {LOCAL_METRIC: MIXING_WEIGHT * edge_mean + (1.0 - MIXING_WEIGHT) * own}
+        return found | {LOCAL_METRIC: MIXING_WEIGHT * edge_mean + (1.0 - MIXING_WEIGHT) * own}
 
     def pack(self, local_metric: Array) -> Array:
         return local_metric[_triangle(len(local_metric))] if self.dense else local_metric
 
+    def unpack(self, numbers: Array, dim: int) -> Array:
+        if not self.dense:
+            return numbers
+        matrix, (rows, columns) = np.empty((dim, dim)), _triangle(dim)
+        matrix[rows, columns] = matrix[columns, rows] = numbers
+        return matrix
+
     def of_edges(self, local_metric: Array, packed: Sequence[Array]) -> Array:
-        theirs = np.empty((len(packed), *local_metric.shape))
-        for other, numbers in zip(theirs, packed, strict=True):
-            if self.dense:
-                rows, columns = _triangle(len(local_metric))
-                other[rows, columns] = other[columns, rows] = numbers
-            else:
-                other[:] = numbers
-        return 0.5 * (local_metric + theirs)
+        theirs = np.array([self.unpack(numbers, len(local_metric)) for numbers in packed])
+        return 0.5 * (local_metric + theirs.reshape(len(packed), *local_metric.shape))
 
     def times(self, metrics: Array, vectors: Array) -> Array:
         return (metrics @ vectors[:, :, None])[:, :, 0] if self.dense else metrics * vectors
@@ -115,7 +121,7 @@ class PlainMetric:
 
 
 def first_scale(diagonal: Array, typical: float) -> Array:
-    """The curvature of each variable, with a little for those that show none."""
+    """The curvature of each variable, and a guess for those that show none."""
     scale = np.abs(diagonal)
     curved = np.sort(scale[scale > 0.0])
     return np.asarray(scale + (1e-3 * curved[len(curved) // 2] if len(curved) else typical))

@@ -19,6 +19,9 @@ class Residual(Protocol):
     def transposed_times(self, matrix: Array) -> Array:
         """Eᵀ·matrix."""
 
+    def feature_squares(self) -> Array:
+        """The squared norm of each row of E."""
+
 
 def residual_of(x: Array, codes: Array, columns: Any) -> Residual:
     return (_Formed if isinstance(columns, np.ndarray) else _Implied)(x, codes, columns)
@@ -39,6 +42,9 @@ class _Formed:
     def transposed_times(self, matrix: Array) -> Array:
         return self._errors.T @ matrix
 
+    def feature_squares(self) -> Array:
+        return np.asarray(np.einsum("fc,fc->f", self._errors, self._errors))
+
 
 class _Implied:
     """E is dense even where Z, a scipy CSC array, is sparse, so it is never formed."""
@@ -55,3 +61,8 @@ class _Implied:
 
     def transposed_times(self, matrix: Array) -> Array:
         return np.asarray(self._codes.T @ (self._x.T @ matrix) - self._columns.T @ matrix)
+
+    def feature_squares(self) -> Array:
+        pulls = self.times(self._codes.T) - self._columns @ self._codes.T
+        change = np.einsum("fk,fk->f", self._x, pulls)
+        return np.asarray(np.maximum(self._columns.power(2).sum(axis=1) + change, 0.0))

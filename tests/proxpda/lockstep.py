@@ -8,10 +8,10 @@ import numpy as np
 
 from proxpda.control import Controller
 from proxpda.control.plan import Settings
+from proxpda.forms import make_step, profile
 from proxpda.methods import Method
 from proxpda.network import Network
-from proxpda.steps import make_step, profile
-from proxpda.steps.base import Control, Neighbourhood
+from proxpda.steps.base import Control, Neighbourhood, payload_sizes
 
 
 def network_of(graph):
@@ -135,7 +135,9 @@ class Lockstep:
         self.states, measures = [], []
         for step, place, (state, payload) in zip(self.steps, self.places, proposals, strict=True):
             self.outcome.numbers += payload.size * len(place.neighbours)
-            state, row = step.absorb(state, [proposals[j][1] for j in place.neighbours], control)
+            heard = [proposals[j][1] for j in place.neighbours]
+            assert {one.size for one in heard} <= set(payload_sizes(state, payload))
+            state, row = step.absorb(state, heard, control)
             self.states.append(state)
             measures.append(row)
         return measures

@@ -15,7 +15,7 @@ from proxpda import objectives
 from proxpda.agent import Agent
 from proxpda.arrays import Array
 from proxpda.errors import InputError
-from proxpda.steps import LocalProblem
+from proxpda.forms import LocalProblem
 from proxpda.steps.factorization import FactorShard
 
 

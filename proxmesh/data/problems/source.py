@@ -29,7 +29,7 @@ from proxmesh.runfile.problem import (
 from proxpda import objectives
 from proxpda.agent import Agent
 from proxpda.errors import InputError
-from proxpda.steps import LocalProblem
+from proxpda.forms import LocalProblem
 from proxpda.steps.coupled import CoupledBlock
 from proxpda.wording import quoted
 

@@ -10,7 +10,7 @@ from node_service.workload import Source
 from protocol.summary import ColumnStatistics, Pooled, Summary
 from proxpda.agent import Agent
 from proxpda.errors import InputError
-from proxpda.steps import LocalProblem
+from proxpda.forms import LocalProblem
 
 
 class PackedSource:

@@ -31,6 +31,7 @@ def test_correlated_features_take_few_rounds(method):
 
 def test_the_diagonal_alone_would_take_many_more(monkeypatch):
     monkeypatch.setattr("proxpda.control.constants.CONTRAST_MIN", np.inf)
+    monkeypatch.setattr("proxpda.control.constants.CHECK_NUMBERS_MAX", 0)
     assert Lockstep(correlated(4), RING).run(600).status == "max_rounds"
 
 

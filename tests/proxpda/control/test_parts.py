@@ -10,10 +10,11 @@ from proxpda.control.auto import AutoBeta
 from proxpda.control.constants import problem_constants
 from proxpda.control.plan import Settings
 from proxpda.control.trend import Window
+from proxpda.forms import profile
 from proxpda.linalg.spectrum import DENSE_AGENTS_MAX, spectrum
 from proxpda.methods import Method
 from proxpda.objectives import QuadraticForm
-from proxpda.steps import curvature, metric, profile
+from proxpda.steps import curvature, metric
 from proxpda.steps.measures import Measures
 from proxpda.steps.metric import LOCAL_METRIC
 from tests.proxpda.control.problems import Altered, cancer, quartics, slope

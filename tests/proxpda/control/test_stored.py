@@ -10,6 +10,7 @@ PARTS = {
     "criterion": (stored.CRITERION, controller.StoppingCriterion),
     "window": (stored.WINDOW, controller.Window),
     "progress_log": (stored.PROGRESS_LOG, controller.ProgressLog),
+    "checks": (stored.CHECKS, controller.Checks),
 }
 
 

@@ -1,0 +1,94 @@
+"""When a run is checked, when Newton's steps begin, and what the last check found."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from proxpda.control.plan import Plan
+from proxpda.optimality.sweep import Sweep
+from proxpda.optimality.verdict import Verdict
+from proxpda.steps.measures import Measures
+
+#: Newton's steps begin once the gap has fallen to this share of its peak, by when Prox-PDA has
+#: chosen a basin, or else after this many rounds and two sweeps.
+NEWTON_FALL, NEWTON_ROUNDS = 1e-3, 20
+#: A run that doesn't look finished is checked at this round and at its doublings.
+ROUTINE_ROUND = 100
+#: After a failed check the next waits for the gap to fall far enough, less this factor, or for
+#: the run to grow by the first share. The second is for a check that missed by far.
+LEAD, NEAR_WAIT, FAR_WAIT = 30.0, 0.08, 0.25
+
+
+@dataclass
+class Checks:
+    #: The first round of the check that is planned or under way; 0 for none.
+    first: int = 0
+    newton: bool = False
+    #: Whether the next lease is to start one.
+    due: bool = False
+    #: The next check waits for this round, or for `criterion.level` to fall below this.
+    not_before: int = 0
+    level_below: float = 0.0
+    routine: int = ROUTINE_ROUND
+    newton_not_before: int = 0
+    #: Whether Newton's steps have ever run off.
+    ran_off: bool = False
+    #: The last `Verdict`'s fields.
+    found: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def verdict(self) -> Verdict:
+        return Verdict.read({Verdict.prefix + k: np.array([v]) for k, v in self.found.items()})
+
+    def cancel(self) -> None:
+        self.first, self.due = 0, False
+
+    def step_options(self, tree: Sweep, first: int, last: int) -> dict[str, float]:
+        """What the lease of these rounds tells the agents. A lone check ends with its lease."""
+        if self.due:
+            self.first, self.due = (
+                first if self.newton else max(first, last + 1 - tree.rounds),
+                False,
+            )
+        sweep = tree._replace(first=self.first, newton=self.newton)
+        return (
+            sweep.step_options()
+            if self.first and (sweep.covers(first) or self.first >= first)
+            else {}
+        )
+
+    def read(self, plan: Plan, end: Measures, level: float) -> bool:
+        """Take in a lease's verdict, if it has one. Returns whether the run's point has passed."""
+        sweep = Sweep.of(plan.step_options)
+        if sweep is None or sweep.first != self.first or not end.checked:
+            return False
+        self.found = {name: getattr(end, name) for name in vars(Verdict())}
+        verdict = self.verdict
+        self.ran_off |= verdict.ran_off
+        if verdict.finished or not sweep.newton:
+            self.first = 0
+            wait = NEAR_WAIT if verdict.error < 1e4 or not sweep.dense else FAR_WAIT
+            self.not_before = plan.last + int(wait * plan.last)
+            self.level_below = level * min(LEAD / max(verdict.error, 1.0), 0.3) ** 2
+        if verdict.finished:
+            self.newton_not_before = 2**62 if verdict.passed else 2 * plan.last
+        if self.ran_off and (verdict.flat or verdict.undetermined):
+            return False
+        # A loss that has reached zero is flat at a true minimiser.
+        reached_zero = end.objective == 0.0 and verdict.error <= 1.0 and not verdict.concave
+        return verdict.passed or reached_zero
+
+    def consider_newton(self, round_: int, fall: float, tree: Sweep) -> None:
+        """`fall` is the gap as a share of its peak."""
+        if self.first or self.due or self.ran_off or round_ < self.newton_not_before:
+            return
+        if fall <= NEWTON_FALL or round_ >= NEWTON_ROUNDS + 2 * tree.rounds:
+            self.due = self.newton = True
+
+    def consider_check(self, round_: int, level: float, *, promising: bool) -> None:
+        if self.first or self.due:
+            return
+        waited = round_ >= self.not_before or level < self.level_below
+        if (promising and waited) or round_ >= self.routine:
+            self.due, self.newton = True, False
+            self.routine = max(self.routine, 2 * round_)

@@ -1,0 +1,40 @@
+"""The choice of a step, and of its check, by the form of an agent's problem."""
+
+from dataclasses import replace
+
+from proxpda.methods import Method
+from proxpda.objective import Objective
+from proxpda.optimality import consensus, coupled, factorization
+from proxpda.optimality.probes import affords_dense
+from proxpda.optimality.sweep import CheckedStep, numbers_added
+from proxpda.steps.base import Neighbourhood, Profile, Step
+from proxpda.steps.consensus import ConsensusStep, consensus_profile
+from proxpda.steps.coupled import CoupledBlock, CoupledStep, coupled_profile
+from proxpda.steps.factorization import FactorizationStep, FactorShard, factorization_profile
+
+#: One agent's share of a problem.
+LocalProblem = Objective | CoupledBlock | FactorShard
+
+
+def profile(local: LocalProblem) -> Profile:
+    """What the coordinator must know about an agent's share."""
+    if isinstance(local, CoupledBlock):
+        found, sizes = coupled_profile(local), coupled.sizes(len(local.target))
+    elif isinstance(local, FactorShard):
+        found, sizes = factorization_profile(local), factorization.sizes(local)
+    else:
+        dense = affords_dense(local)
+        found, sizes = consensus_profile(local), consensus.sizes(local.dim, dense=dense)
+        found = replace(found, facts=found.facts | {"dense_check": float(dense)})
+    return replace(found, payload_max=found.payload_max + max(numbers_added(*sizes)))
+
+
+def make_step(local: LocalProblem, method: Method, place: Neighbourhood) -> Step:
+    """The step that an agent at `place` runs on its share."""
+    if isinstance(local, CoupledBlock):
+        return CheckedStep(CoupledStep(local, method, place), coupled.CoupledCheck(local), place)
+    if isinstance(local, FactorShard):
+        step = FactorizationStep(local, method, place)
+        return CheckedStep(step, factorization.FactorizationCheck(local), place)
+    check = consensus.ConsensusCheck(local, place)
+    return CheckedStep(ConsensusStep(local, method, place), check, place)

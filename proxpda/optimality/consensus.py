@@ -1,0 +1,137 @@
+"""The check of a consensus problem: every agent describes its objective at the root's x."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from proxpda.arrays import Array
+from proxpda.differences import value_and_gradient_near
+from proxpda.objective import Objective
+from proxpda.optimality import root
+from proxpda.optimality.model import Model
+from proxpda.optimality.probes import SAMPLES, measure_hessian, measure_noise
+from proxpda.optimality.sweep import Check, Sweep
+from proxpda.records import Record
+from proxpda.steps.base import Neighbourhood, State
+from proxpda.steps.consensus import restarted
+from proxpda.steps.measures import Measures
+from proxpda.steps.metric import PlainMetric
+
+_TRIANGLES = PlainMetric(dense=True)
+
+
+@dataclass
+class _Trial(Record):
+    """The point last checked, as a state of Prox-PDA that the agent can move to."""
+
+    prefix = "check.trial."
+    x: Array
+    value: float
+    gradient: Array
+    #: On a tree edge, the dual balances the gradient of the subtree below. Only the root is then
+    #: left with a residual, which is the whole gradient.
+    duals: Array
+
+
+def sizes(dim: int, *, dense: bool) -> tuple[int, int]:
+    """The numbers in a question and in an answer."""
+    answer = 2 + 3 * dim + (2 * SAMPLES * dim + dim * (dim + 1) // 2 if dense else 2 * dim)
+    return 2 + 2 * dim, answer
+
+
+class ConsensusCheck(Check):
+    """The question is [adopt, finished, x, the step over which to measure rounding error].
+
+    An answer is [|x_i − x|, the Hessian's error | f, g, g², the rest]. The part before the bar is
+    combined by its largest, and the other by its sum. The rest is [terms, noise, the Hessian's
+    triangle], or without a dense Hessian [noise², its diagonal].
+    """
+
+    def __init__(self, objective: Objective, place: Neighbourhood) -> None:
+        self._objective, self._dim = objective, objective.dim
+        self._degree = len(place.neighbours)
+        self._weights = np.random.default_rng(place.index).normal(size=(SAMPLES, 1))
+
+    def sizes(self, sweep: Sweep) -> tuple[int, int]:
+        return sizes(self._dim, dense=sweep.dense)
+
+    def ask(self, state: State) -> Array:
+        orders = root.Orders.read(state)
+        x = state["check.x"] if orders.trial is None else orders.trial
+        step = root.noise_step(state, self._dim)
+        return np.concatenate([[orders.adopt, orders.finished], x, step])
+
+    def answer(self, state: State, question: Array, sweep: Sweep) -> tuple[State, Array]:
+        (adopt, finished), (x, step) = question[:2], question[2:].reshape(2, -1)
+        if adopt:
+            trial = _Trial.read(state)
+            state = restarted(state, trial.x, trial.value, trial.gradient, trial.duals)
+            state["check.holding"] = np.ones(1)
+        state = root.announce(state)
+        if finished:
+            return _Trial.dropped(state), np.zeros(self.sizes(sweep)[1])
+        value, gradient = value_and_gradient_near(self._objective, x)
+        hessian, error, state = measure_hessian(
+            self._objective, x, gradient, state, dense=sweep.dense
+        )
+        noise = np.zeros((SAMPLES if sweep.dense else 1, self._dim))
+        if step.any() or not sweep.dense:
+            travel = np.abs(x - self._objective.start)
+            noise = measure_noise(self._objective, x, gradient, travel, step)
+        rest = [(noise * noise).mean(axis=0), hessian]
+        if sweep.dense:
+            rest = [(self._weights * gradient).ravel(), noise.ravel(), _TRIANGLES.pack(hessian)]
+        if sweep.newton:
+            state = _Trial(x, value, gradient, np.zeros((self._degree, self._dim))).written(state)
+        apart = np.abs(state["check.x"] - x)
+        return state, np.concatenate([apart, [error, value], gradient, gradient**2, *rest])
+
+    def combine(self, own: Array, child: Array) -> Array:
+        total, bar = own + child, self._dim + 1
+        total[:bar] = np.maximum(own[:bar], child[:bar])
+        return total
+
+    def passed_on(self, state: State, neighbour: int, subtree: Array, sign: float) -> State:
+        if "check.trial.x" not in state:
+            return state
+        trial = _Trial.read(state)
+        trial.duals = trial.duals.copy()
+        trial.duals[neighbour] = sign * subtree[self._dim + 2 : 2 * self._dim + 2]
+        return trial.written(state)
+
+    def conclude(self, state: State, question: Array, total: Array, sweep: Sweep) -> State:
+        if question[1]:
+            return root.Orders(finished=True).written(state)
+        dim, start = self._dim, self._objective.start
+        x = question[2 : 2 + dim]
+        apart, (error, value), gradient, squares, rest = np.split(
+            total, [dim, dim + 2, 2 * dim + 2, 3 * dim + 2]
+        )
+        terms, noise, hessian = (
+            np.sqrt(squares)[None],
+            np.sqrt(np.abs(rest[:dim]))[None],
+            rest[dim:],
+        )
+        if sweep.dense:
+            terms, noise = rest[: 2 * SAMPLES * dim].reshape(2, SAMPLES, dim)
+            hessian = _TRIANGLES.unpack(rest[2 * SAMPLES * dim :], dim)
+        model = Model(
+            x, np.abs(x - start), value, gradient, hessian, np.sqrt(squares), terms, noise, error
+        )
+        return root.search(state, model, start) if sweep.newton else root.judge(state, model, apart)
+
+    def held(self, state: State) -> Measures | None:
+        if "check.holding" not in state:
+            return None
+        x, gradient = state["x"], state["gradient"]
+        residual = gradient + state["duals"].sum(axis=0)
+        stationarity = float(residual @ residual)
+        return Measures(
+            objective=float(state["value"][0]),
+            gap=stationarity,
+            violation=0.0,
+            stationarity=stationarity,
+            squared_gradient=float(gradient @ gradient),
+            size=float(x @ x),
+            held=1.0,
+        )

@@ -1,0 +1,40 @@
+"""Typed views of a step's state, which is stored and checkpointed as named arrays."""
+
+from dataclasses import fields
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from proxpda.arrays import Array
+
+
+class Record:
+    """A base for dataclasses of arrays and scalars. A field that is None is not stored."""
+
+    #: Keeps the fields' names apart from those of the other records in a state.
+    prefix: ClassVar[str]
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    @classmethod
+    def read(cls, state: dict[str, Array]) -> Self:
+        """Fields that the state lacks get their defaults."""
+        found = {}
+        for field in fields(cls):
+            if (array := state.get(cls.prefix + field.name)) is not None:
+                scalar = field.type if field.type in (bool, int, float) else None
+                found[field.name] = scalar(array[0]) if callable(scalar) else array
+        return cls(**found)
+
+    @classmethod
+    def dropped(cls, state: dict[str, Array]) -> dict[str, Array]:
+        """A copy of the state without this record."""
+        return {name: array for name, array in state.items() if not name.startswith(cls.prefix)}
+
+    def written(self, state: dict[str, Array]) -> dict[str, Array]:
+        """A copy of the state with this record."""
+        values = ((field.name, getattr(self, field.name)) for field in fields(self))
+        return self.dropped(state) | {
+            self.prefix + name: np.ascontiguousarray(value, dtype=np.float64)
+            for name, value in values
+            if value is not None
+        }
