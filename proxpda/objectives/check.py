@@ -1,6 +1,7 @@
-"""Compare a gradient with finite differences."""
+"""Compare derivatives with finite differences."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from proxpda.objective import Objective
 DIRECTIONS = 4
 #: The best step depends on the function's scale and rounding, so several are tried.
 STEPS = (1e-5, 1e-3, 1e-7, 1e-1, 1e-9)
+HESSIAN_DIM_MAX = 1500
 
 
 def check_gradient(objective: Objective, seed: int = 0) -> float:
@@ -18,14 +20,30 @@ def check_gradient(objective: Objective, seed: int = 0) -> float:
     Slopes are compared along a few random directions, so the cost does not grow with `dim`.
     A right gradient scores below 1e-6 or so, a wrong one near 1, a non-finite one inf.
     """
+    return _error(objective, objective.value, objective.gradient, seed)
+
+
+def check_hessian(objective: Objective, seed: int = 0) -> float:
+    """The Hessian's relative error, in the same way. One too large to form scores inf."""
+    if objective.dim > HESSIAN_DIM_MAX:
+        return math.inf
+    return _error(objective, objective.gradient, objective.hessian, seed)
+
+
+def _error(
+    objective: Objective,
+    function: Callable[[Array], Array | float],
+    derivative: Callable[[Array], Array],
+    seed: int,
+) -> float:
     rng = np.random.default_rng(seed)
     with np.errstate(all="ignore"):
         x = _point_near_start(objective, rng)
         directions = rng.standard_normal((DIRECTIONS, objective.dim)) * np.maximum(np.abs(x), 1.0)
-        claimed = directions @ objective.gradient(x)
+        claimed = directions @ derivative(x)
         best = math.inf
         for step in STEPS:
-            rises = [objective.value(x + d) - objective.value(x - d) for d in step * directions]
+            rises = [function(x + d) - function(x - d) for d in step * directions]
             measured = np.array(rises) / (2 * step)
             size = max(float(np.linalg.norm(measured)), float(np.linalg.norm(claimed)), 1e-300)
             error = float(np.linalg.norm(measured - claimed)) / size

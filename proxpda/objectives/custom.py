@@ -14,10 +14,12 @@ from proxpda.errors import InputError, ObjectiveError
 from proxpda.inputs import count, finite_array, magnitude, real_array
 from proxpda.objective import Objective
 from proxpda.objectives import autodiff
-from proxpda.objectives.check import check_gradient
+from proxpda.objectives.check import check_gradient, check_hessian
 
 #: A traced gradient that differs more from finite differences has lost part of the function.
 TRACING_ERROR_MAX = 1e-2
+#: An inherited Hessian that differs more from them belongs to another function.
+INHERITED_HESSIAN_ERROR_MAX = 1e-5
 
 
 class Custom(Objective):
@@ -60,6 +62,49 @@ class Custom(Objective):
         return _checked("hessian", _call("hessian", self._hessian, x), (self.dim, self.dim))
 
 
+class Subclassed(Custom):
+    """A user's subclass of `Objective`. Whatever it overrides is used.
+
+    What it inherits may describe its parent's function and not its own. An inherited shortcut is
+    therefore left out once the subclass overrides what the shortcut stands for.
+    """
+
+    def __init__(self, source: Objective) -> None:
+        super().__init__(source)
+        self._joint = _is_current(source, "value_and_gradient", "value", "gradient")
+        if not source.has_hessian and _owner(source, "has_hessian") is not Objective:
+            self.has_hessian = False
+        if self.has_hessian and not _is_current(
+            source, "hessian", "gradient", "value_and_gradient"
+        ):
+            self.has_hessian = check_hessian(self) <= INHERITED_HESSIAN_ERROR_MAX
+
+    def value_and_gradient(self, x: Array) -> tuple[float, Array]:
+        if not self._joint:
+            return self.value(x), self.gradient(x)
+        return _pair("value_and_gradient", self.source.value_and_gradient, x)
+
+    def scores(self, x: Array) -> dict[str, float]:
+        """A finished run is not lost over these, so a `scores` that fails only warns."""
+        try:
+            return {str(name): float(value) for name, value in self.source.scores(x.copy()).items()}
+        except Exception as error:
+            warnings.warn(
+                f"the objective's scores(x) gave no dict of names and numbers ({_describe(error)}),"
+                " so the result has no scores from it",
+                stacklevel=1,
+            )
+            return {}
+
+
+class SubclassedWithDiagonal(Subclassed):
+    """One whose Hessian's diagonal needs no dense matrix."""
+
+    def hessian_diagonal(self, x: Array) -> Array:
+        found = _call("hessian_diagonal", self.source.hessian_diagonal, x)
+        return _checked("hessian_diagonal", found, (self.dim,))
+
+
 class Traced(Custom):
     """A user's objective whose gradient comes from an autodiff framework."""
 
@@ -76,9 +121,7 @@ class Traced(Custom):
         return autodiff.FRAMEWORKS[self.framework](self.source.value)
 
     def value_and_gradient(self, x: Array) -> tuple[float, Array]:
-        pair = _call("value", self._both, x)
-        value, gradient = (pair, pair) if pair is _OVERFLOW else pair
-        return float(_checked("value", value, ())), _checked("gradient", gradient, (self.dim,))
+        return _pair("value", self._both, x)
 
     def value(self, x: Array) -> float:
         return self.value_and_gradient(x)[0]
@@ -91,6 +134,9 @@ def as_objective(source: Any) -> Objective:
     """Pass a built-in objective through, and wrap any other."""
     if isinstance(source, Objective) and type(source).__module__.startswith("proxpda."):
         return source
+    if isinstance(source, Objective):
+        own_diagonal = _is_current(source, "hessian_diagonal", "hessian")
+        return (SubclassedWithDiagonal if own_diagonal else Subclassed)(source)
     custom = Custom(source)
     return custom if _method(source, "gradient") else _trace(source)
 
@@ -133,6 +179,18 @@ def _method(source: Any, name: str) -> Any:
     return None if getattr(found, "__func__", None) is getattr(Objective, name) else found
 
 
+def _owner(source: Objective, name: str) -> object:
+    """The object, or the class, that defines an attribute."""
+    return next(one for one in (source, *type(source).__mro__) if name in vars(one))
+
+
+def _is_current(source: Objective, shortcut: str, *originals: str) -> bool:
+    """Whether `shortcut` is defined, and no original has been overridden since."""
+    order = [id(one) for one in (source, *type(source).__mro__)]
+    shortcut_at, *others = (order.index(id(_owner(source, n))) for n in (shortcut, *originals))
+    return _owner(source, shortcut) is not Objective and shortcut_at <= min(others)
+
+
 _OVERFLOW = object()
 
 
@@ -146,6 +204,16 @@ def _call(name: str, function: Callable[[Array], Any], x: Array) -> Any:
         return _OVERFLOW
     except Exception as error:
         raise ObjectiveError(f"the objective's {name}(x) raised {_describe(error)}") from error
+
+
+def _pair(name: str, function: Callable[[Array], Any], x: Array) -> tuple[float, Array]:
+    pair = _call(name, function, x)
+    if pair is not _OVERFLOW and not (isinstance(pair, tuple | list) and len(pair) == 2):
+        raise ObjectiveError(
+            f"the objective's {name}(x) returned {pair!r:.60}; it must return (value, gradient)"
+        )
+    value, gradient = (pair, pair) if pair is _OVERFLOW else pair
+    return float(_checked("value", value, ())), _checked("gradient", gradient, x.shape)
 
 
 def _checked(name: str, result: Any, shape: tuple[int, ...]) -> Array:
