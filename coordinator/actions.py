@@ -47,6 +47,15 @@ class Event:
 
 
 @dataclass(frozen=True, slots=True)
+class Judged:
+    """For a run's observer. No further lease is judged until the host calls `release`."""
+
+    round: int
+    #: The rows of the history that end at `round`; none at the start of an epoch.
+    rows: Array
+
+
+@dataclass(frozen=True, slots=True)
 class Conclusion:
     """The run's outcome. The host stores it, and then tells the agents `finish`."""
 
@@ -66,4 +75,4 @@ class Conclusion:
     statistics: tuple[ColumnStatistics, ...] = ()
 
 
-Action = Tell | WriteJournal | WriteTally | InjectFault | Event | Conclusion
+Action = Tell | WriteJournal | WriteTally | InjectFault | Event | Judged | Conclusion

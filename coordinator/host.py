@@ -10,6 +10,7 @@ from coordinator import actions as do
 from coordinator.actions import Action
 from coordinator.journal import JournalStore
 from coordinator.machine import CoordinatorMachine
+from coordinator.phases import running
 from protocol.codec import Bytes, DecodeError
 from protocol.messages import FROM_AGENT, TO_AGENT
 
@@ -20,6 +21,14 @@ class CoordinatorHost(ABC):
     def __init__(self, machine: CoordinatorMachine, journal_store: JournalStore) -> None:
         self.machine, self.journal_store = machine, journal_store
         self._logged_round = 0
+        self._observer: Callable[[do.Judged], None] = lambda judged: None
+
+    def observe(self, observer: Callable[[do.Judged], None]) -> None:
+        """Hand every judged lease to `observer`, which must see to it that `release` follows."""
+        self._observer, self.machine.observed = observer, True
+
+    def release(self, round_: int, *, stop: bool) -> None:
+        self.perform(running.on_released(self.machine, round_, self.now(), stop=stop))
 
     def on_message(self, agent: str, data: Bytes) -> None:
         try:
@@ -43,6 +52,8 @@ class CoordinatorHost(ABC):
                 self.in_background(partial(self.journal_store.write_tally, action.tally), _warn)
             elif isinstance(action, do.Event):
                 self.act(self._in_order(action))
+            elif isinstance(action, do.Judged):
+                self._observer(action)
             else:
                 self.act(action)
 

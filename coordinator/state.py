@@ -68,6 +68,8 @@ class RunState:
         self.clock: RoundClock | None = None
         self.failure: StepFailure | None = None
         self.next_grant = -math.inf
+        #: Whether a caller watches the rounds, and whether it has yet to answer for the last.
+        self.observed = self.held = False
         # At the end.
         self.collection: Collection | None = None
         #: The agents whose absence ends the run.

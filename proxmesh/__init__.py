@@ -10,12 +10,17 @@ from proxmesh.runtime.import_path import import_own
 if TYPE_CHECKING:
     from proxmesh.api import run, run_async, solve, solve_async
     from proxmesh.results.result import Result
+    from proxmesh.runtime.observer import Progress
     from proxpda.errors import InputError
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Result", "run", "run_async", "solve", "solve_async"]
+__all__ = ["InputError", "Progress", "Result", "run", "run_async", "solve", "solve_async"]
 
-_HOMES = {"InputError": "proxpda.errors", "Result": "proxmesh.results.result"}
+_HOMES = {
+    "Progress": "proxmesh.runtime.observer",
+    "InputError": "proxpda.errors",
+    "Result": "proxmesh.results.result",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -8,6 +8,7 @@ import asyncio
 import signal
 import threading
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -22,7 +23,9 @@ from proxmesh.results.resuming import job_of
 from proxmesh.runfile import load, parse, parse_options
 from proxmesh.runfile.schema import Options
 from proxmesh.runtime.backends import Launch, execute
+from proxmesh.runtime.observer import Callback, Observer, is_interactive
 from proxmesh.runtime.signals import stop_on
+from proxmesh.web.dashboard.settings import DashboardSettings
 from proxpda.agent import Agent
 from proxpda.errors import InputError
 from proxpda.forms import LocalProblem
@@ -50,6 +53,9 @@ def solve(
     backend: str = "processes",
     out: AnyPath | None = None,
     resume: bool = False,
+    progress: bool | None = None,
+    callback: Callback | None = None,
+    dashboard: bool | str = False,
     **options: Any,
 ) -> Result:
     """Minimise the sum of the agents' objectives over a connected networkx graph.
@@ -60,13 +66,17 @@ def solve(
         backend: "processes", "sim" or "ray".
         out: a folder for the result files and checkpoints; by default nothing is kept.
         resume: go on with the run in `out`.
+        progress: whether to draw a bar; by default only on a terminal and in a notebook.
+        callback: gets a `Progress` for each round. It stops the run by raising StopIteration.
+        dashboard: serve the live dashboard, on loopback or at "HOST:PORT", and print its link.
         options: `method`, `beta`, `lease`, `tolerance` and `max_rounds`, and the run file's
             `clock`, `recovery`, `faults`, `processes` and `seed`.
 
     Raises:
         InputError: the input cannot be used. A run that begins returns a result, however it ends.
     """
-    return _wait(_solving(objectives, graph, backend, out, resume, options))
+    how = _Execution(backend, out, resume, progress, callback, dashboard)
+    return _wait(lambda stop: how.execute(job_for(objectives, graph, options), stop))
 
 
 async def solve_async(
@@ -76,10 +86,14 @@ async def solve_async(
     backend: str = "processes",
     out: AnyPath | None = None,
     resume: bool = False,
+    progress: bool | None = None,
+    callback: Callback | None = None,
+    dashboard: bool | str = False,
     **options: Any,
 ) -> Result:
     """`solve`, without blocking the event loop. Cancelling it interrupts the run."""
-    return await _await(_solving(objectives, graph, backend, out, resume, options))
+    how = _Execution(backend, out, resume, progress, callback, dashboard)
+    return await _await(lambda stop: how.execute(job_for(objectives, graph, options), stop))
 
 
 def run(
@@ -88,10 +102,17 @@ def run(
     backend: str = "processes",
     out: AnyPath | None = None,
     resume: bool = False,
+    progress: bool | None = None,
+    callback: Callback | None = None,
+    dashboard: bool | str = False,
     overrides: Sequence[str] = (),
 ) -> Result:
-    """Carry out a run file, or a mapping with its keys. `overrides` are as `--set` takes them."""
-    return _wait(_running(run_file, backend, out, resume, overrides))
+    """Carry out a run file, or a mapping with its keys.
+
+    `overrides` are as `--set` takes them, and the other keywords are those of `solve`.
+    """
+    how = _Execution(backend, out, resume, progress, callback, dashboard)
+    return _wait(lambda stop: how.execute(_read_job(run_file, overrides, how.resumed), stop))
 
 
 async def run_async(
@@ -100,10 +121,14 @@ async def run_async(
     backend: str = "processes",
     out: AnyPath | None = None,
     resume: bool = False,
+    progress: bool | None = None,
+    callback: Callback | None = None,
+    dashboard: bool | str = False,
     overrides: Sequence[str] = (),
 ) -> Result:
     """`run`, without blocking the event loop. Cancelling it interrupts the run."""
-    return await _await(_running(run_file, backend, out, resume, overrides))
+    how = _Execution(backend, out, resume, progress, callback, dashboard)
+    return await _await(lambda stop: how.execute(_read_job(run_file, overrides, how.resumed), stop))
 
 
 @dataclass(frozen=True)
@@ -157,40 +182,49 @@ def job_for(
     return Job(parse_options(sections), topology, {}, sources)
 
 
-def _solving(
-    objectives: Sequence[Any] | Mapping[Any, Any],
-    graph: Any,
-    backend: str,
-    out: AnyPath | None,
-    resume: bool,
-    options: Mapping[str, Any],
-) -> _Prepared:
-    return lambda stop: _execute(job_for(objectives, graph, options), backend, out, resume, stop)
+def _read_job(
+    run_file: AnyPath | Mapping[str, Any], overrides: Sequence[str], resumed: RunFolder | None
+) -> Job:
+    if not isinstance(run_file, Mapping):
+        return job_of(load(Path(run_file), overrides), resumed)
+    if overrides:
+        raise InputError("`overrides` are for files; change the mapping itself")
+    return job_of(parse(run_file, Path()), resumed)
 
 
-def _running(
-    run_file: AnyPath | Mapping[str, Any],
-    backend: str,
-    out: AnyPath | None,
-    resume: bool,
-    overrides: Sequence[str],
-) -> _Prepared:
-    def read() -> Job:
-        resumed = RunFolder(Path(out)) if resume and out is not None else None
-        if not isinstance(run_file, Mapping):
-            return job_of(load(Path(run_file), overrides), resumed)
-        if overrides:
-            raise InputError("`overrides` are for files; change the mapping itself")
-        return job_of(parse(run_file, Path()), resumed)
+@dataclass(frozen=True)
+class _Execution:
+    """The keywords that `solve` and `run` share."""
 
-    return lambda stop: _execute(read(), backend, out, resume, stop)
+    backend: str
+    out: AnyPath | None
+    resume: bool
+    progress: bool | None
+    callback: Callback | None
+    dashboard: bool | str
 
+    @property
+    def resumed(self) -> RunFolder | None:
+        return RunFolder(Path(self.out)) if self.resume and self.out is not None else None
 
-def _execute(
-    job: Job, backend: str, out: AnyPath | None, resume: bool, stop: threading.Event
-) -> Result:
-    folder = None if out is None else RunFolder(Path(out))
-    return execute(Launch(job, folder, stop=stop), backend, resume=resume)
+    def execute(self, job: Job, stop: threading.Event) -> Result:
+        folder = None if self.out is None else RunFolder(Path(self.out))
+        bar = is_interactive() if self.progress is None else bool(self.progress)
+        observer = Observer(self.callback, job.options.stop.max_rounds, bar=bar)
+        watched = observer if bar or self.callback is not None else None
+        launch = Launch(job, folder, stop=stop, dashboard=self._dashboard(), observer=watched)
+        with closing(observer):
+            result = execute(launch, self.backend, resume=self.resume)
+        if observer.error is not None:
+            raise observer.error
+        return result
+
+    def _dashboard(self) -> DashboardSettings | None:
+        if isinstance(self.dashboard, str):
+            return DashboardSettings(listen=self.dashboard)
+        if self.dashboard not in (True, False, None):
+            raise InputError(f'`dashboard` is True, False or "HOST:PORT", not {self.dashboard!r}')
+        return DashboardSettings() if self.dashboard else None
 
 
 def _wait(prepared: _Prepared) -> Result:

@@ -3,7 +3,7 @@
 import math
 
 from coordinator import admission
-from coordinator.actions import Action, Event, Tell
+from coordinator.actions import Action, Event, Judged, Tell
 from coordinator.clock import RoundClock
 from coordinator.controller_factory import ControllerFactory
 from coordinator.journal import Commit
@@ -44,6 +44,7 @@ def open_epoch(state: RunState) -> list[Action]:
     actions: list[Action] = [*saving.write_journal(state), event]
     if config.faults or state.epoch > 1:
         actions += state.fault_scheduler.disturbance()
+    actions += _show_observer(state, since=state.round)
     return actions + _start_agents(state, commit, controller.method.value) + _go_on(state)
 
 
@@ -69,8 +70,33 @@ def on_report(state: RunState, record: AgentRecord, report: say.Report) -> list[
     assert clock is not None
     clock.file(record.id, report)
     record.reported = report.last
+    return _judge(state)
+
+
+def on_released(state: RunState, round_: int, now: float, *, stop: bool) -> list[Action]:
+    """The observer has seen the rounds up to `round_`."""
+    if not (state.held and state.phase is Phase.RUNNING and round_ == state.round):
+        return []
+    state.now, state.held = now, False
+    if not stop:
+        return _go_on(state) + _judge(state)
+    text = f"stopped by the callback after round {state.round}"
+    finish = say.Finish(status="interrupted", message=text, exit_status=exits.INTERRUPTED)
+    return saving.begin_checkpoint(state) + collecting.collect(state, finish, insists=True)
+
+
+def _show_observer(state: RunState, since: int) -> list[Action]:
+    """Waiting for its answer makes a callback stop the run at the same round on every back end."""
+    state.held = state.observed
+    return [Judged(state.round, state.history.rows[since:].copy())] if state.held else []
+
+
+def _judge(state: RunState) -> list[Action]:
+    clock, shown = state.clock, state.round
+    assert clock is not None
     actions: list[Action] = []
-    while state.phase is Phase.RUNNING and clock.judge():
+    while state.phase is Phase.RUNNING and not state.held and clock.judge():
+        actions += _show_observer(state, since=shown)
         state.restart_limit.passed(clock.judged)
         actions += state.fault_scheduler.reached(clock.judged)
         # The last whole lease before the round limit is where --resume goes on from.
@@ -100,7 +126,7 @@ def _go_on(state: RunState) -> list[Action]:
         finish = say.Finish(status=status, message=message, exit_status=exit_status)
         return collecting.collect(state, finish, insists=True)
     # Agents run ahead of the judging: a failure counts only if no lease before it passes.
-    if state.failure is not None and state.failure.round <= clock.next_end:
+    if state.failure is not None and state.failure.round <= clock.next_end and not state.held:
         return collecting.give_up(state, "failed", state.failure.text)
     return grant(state)
 

@@ -12,6 +12,7 @@ from proxmesh.results.result import Result
 from proxmesh.results.resuming import prepare_resume
 from proxmesh.runtime.import_path import import_own
 from proxmesh.runtime.logs import Display
+from proxmesh.runtime.observer import Observer
 from proxmesh.web.dashboard.settings import DashboardSettings
 from proxpda.errors import InputError
 from proxpda.wording import quoted, suggestion
@@ -31,6 +32,7 @@ class Launch:
     dashboard: DashboardSettings | None = None
     #: The folder's lock, for child processes to hold.
     lock: int | None = None
+    observer: Observer | None = None
 
 
 def execute(launch: Launch, backend: str, *, resume: bool = False) -> Result:

@@ -25,6 +25,7 @@ from proxmesh.runtime.backends.packed import PackedSource
 from proxmesh.runtime.backends.starting import command_for, start_method
 from proxmesh.runtime.backends.supervisor import SupervisorConfig, main
 from proxmesh.runtime.recorder import StorageError
+from proxmesh.runtime.serving import observer_link
 from proxmesh.runtime.serving.agents import AgentSetup
 from proxmesh.runtime.serving.coordinator import CoordinatorSetup
 from proxmesh.runtime.threads import ONE_THREAD
@@ -88,22 +89,34 @@ def supervise(
     folder = launch.folder
     assert folder is not None
     assert launch.lock is not None
-    coordinator_setup = CoordinatorSetup(
-        replace(launch.job, sources={}), folder, credentials, launch.display, launch.dashboard
-    )
     method = start_method()
+    ours, theirs = observer_link.open_pair()
+    coordinator_setup = CoordinatorSetup(
+        replace(launch.job, sources={}),
+        folder,
+        credentials,
+        launch.display,
+        launch.dashboard,
+        observer_link=theirs.fileno() if launch.observer else None,
+    )
     complaints, complain = os.pipe()
     config = SupervisorConfig(
         coordinator_setup, groups, listening.fileno(), complain, method, sys.path
     )
-    with os.fdopen(complaints, "rb", buffering=0) as pipe, selectors.DefaultSelector() as selector:
+    with (
+        ours,
+        theirs,
+        os.fdopen(complaints, "rb", buffering=0) as pipe,
+        selectors.DefaultSelector() as selector,
+    ):
         selector.register(pipe, selectors.EVENT_READ)
+        selector.register(ours, selectors.EVENT_READ)
         try:
             work = pickle.dumps(partial(main, config))
             supervisor = subprocess.Popen(
                 command_for(work),
                 stdin=subprocess.PIPE,
-                pass_fds=(listening.fileno(), complain, launch.lock),
+                pass_fds=(listening.fileno(), complain, launch.lock, theirs.fileno()),
                 # Titles must not overwrite what `ps e` shows.
                 env=os.environ | ONE_THREAD | {"SPT_NOENV": "1"},
             )
@@ -117,8 +130,11 @@ def supervise(
                 supervisor.stdin.flush()
                 del work
                 while not launch.stop.is_set() and supervisor.poll() is None:
-                    if selector.select(_POLL_SECONDS):
+                    ready = [key.fileobj for key, _ in selector.select(_POLL_SECONDS)]
+                    if pipe in ready:
                         break
+                    if ready and launch.observer:
+                        observer_link.answer_request(ours, launch.observer)
         finally:
             supervisor.wait()
         complaint = pipe.read(_COMPLAINT_BYTES_MAX).decode(errors="replace")

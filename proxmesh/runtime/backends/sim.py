@@ -8,7 +8,7 @@ from proxmesh.runtime.sim.simulation import Simulation
 
 
 def launch(launch: Launch) -> Result:
-    simulation = Simulation(launch.job, Recorder(launch.job, launch.folder))
+    simulation = Simulation(launch.job, Recorder(launch.job, launch.folder), None, launch.observer)
     progress = Progress(launch.display)
 
     def look_up() -> None:

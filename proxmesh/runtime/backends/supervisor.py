@@ -237,6 +237,8 @@ def _coordinate(config: SupervisorConfig, last_exit: str | None) -> int:
 def _take_part(config: SupervisorConfig, group: Sequence[AgentSetup], last_exit: str | None) -> int:
     os.close(config.listening)
     os.close(config.complain)
+    if config.coordinator_setup.observer_link is not None:
+        os.close(config.coordinator_setup.observer_link)
     config.coordinator_setup.display.apply()
     # The coordinator tells the story of the run.
     logging.getLogger("node_service").setLevel(logging.WARNING)

@@ -20,6 +20,7 @@ from proxmesh.results.result import Result
 from proxmesh.runtime.logs import Display, Progress
 from proxmesh.runtime.recorder import Recorder
 from proxmesh.runtime.serving.loop import on_stop_signal, run_loop
+from proxmesh.runtime.serving.observer_link import forwarding
 from proxmesh.web.dashboard.access import Access
 from proxmesh.web.dashboard.settings import DashboardSettings
 
@@ -37,6 +38,8 @@ class CoordinatorSetup:
     dashboard: DashboardSettings | None = None
     #: Whether people, not a launcher, start the agents.
     attended: bool = False
+    #: The descriptor of the link to the launcher's `Observer`.
+    observer_link: int | None = None
 
 
 def serve_coordinator(
@@ -78,7 +81,8 @@ def serve_coordinator(
     async def run() -> Result:
         showing = asyncio.create_task(_show_progress(machine, coordinator_setup.display))
         try:
-            return await service.run(listening, recorder.conclude, routes)
+            async with forwarding(service, coordinator_setup.observer_link, stopped):
+                return await service.run(listening, recorder.conclude, routes)
         finally:
             showing.cancel()
             await asyncio.wait([showing])

@@ -5,12 +5,13 @@ import random
 import secrets
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from time import perf_counter
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from coordinator.actions import Action, Conclusion, Event
+from coordinator.actions import Action, Conclusion, Event, Judged
 from coordinator.journal import JournalStore, Past
 from coordinator.machine import CoordinatorMachine
 from node_service.checkpoints import Checkpoints
@@ -19,6 +20,7 @@ from protocol.faults import Kill, Pause
 from proxhost.storage import Disk, MemoryDisk
 from proxmesh.data.job import Job
 from proxmesh.results.result import Result
+from proxmesh.runtime.observer import Observer
 from proxmesh.runtime.recorder import Recorder
 from proxmesh.runtime.sim.hosts import SimAgent, SimCoordinator
 from proxmesh.runtime.sim.world import World
@@ -32,7 +34,14 @@ class Simulation:
 
     coordinator: SimCoordinator
 
-    def __init__(self, job: Job, recorder: Recorder, jitter: random.Random | None = None) -> None:
+    def __init__(
+        self,
+        job: Job,
+        recorder: Recorder,
+        jitter: random.Random | None = None,
+        observer: Observer | None = None,
+    ) -> None:
+        self._observer = observer
         self.world = World(jitter)
         #: Sees each of the coordinator's actions before it is carried out.
         self.on_action: Callable[[Action], None] = lambda action: None
@@ -121,6 +130,12 @@ class Simulation:
         journal_store, past = self._read()
         machine = CoordinatorMachine(self._config, next(self._incarnations), past, crashed=crashed)
         self.coordinator = SimCoordinator(self, machine, journal_store)
+        if self._observer is not None:
+            self.coordinator.observe(partial(self._show, self._observer))
+
+    def _show(self, observer: Observer, judged: Judged) -> None:
+        host, stop = self.coordinator, observer.observe(judged.round, judged.rows)
+        host.later(0, partial(host.release, judged.round, stop=stop))
 
     def _start_agent(self, agent: str, last_exit: str | None = None) -> None:
         config = AgentConfig(agent, allows_faults=True, shares_private=True, last_exit=last_exit)
