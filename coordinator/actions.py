@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
+from coordinator.accounts import Accounts
 from coordinator.journal import Crashes, Journal, Tally
-from protocol.faults import Kill, Pause
+from protocol.faults import ProcessFault
 from protocol.messages import Answer, Finish, ToAgent
 from protocol.summary import ColumnStatistics, Pooled
 from proxpda.arrays import Array
@@ -30,7 +31,7 @@ class WriteTally:
 
 @dataclass(slots=True)
 class InjectFault:
-    fault: Kill | Pause
+    fault: ProcessFault
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,6 +73,7 @@ class Conclusion:
     faults: dict[str, int]
     restarts: int
     seconds: float
+    accounts: Accounts
     statistics: tuple[ColumnStatistics, ...] = ()
 
 

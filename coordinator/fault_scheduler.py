@@ -7,10 +7,21 @@ from collections.abc import Mapping
 from coordinator.actions import Action, Event, InjectFault, Tell, WriteTally
 from coordinator.journal import Tally
 from coordinator.roster import Roster
-from protocol.faults import COORDINATOR, Cut, Delay, Fault, FrameFault, Kill, Pause
-from protocol.messages import Fire, FrameFaultKind, SetFrameFaults
+from protocol.faults import (
+    COORDINATOR,
+    FAULTS,
+    AgentFault,
+    EdgeFault,
+    Fault,
+    Kill,
+    ProcessFault,
+    StandingFault,
+    TimedFault,
+    kinds_of,
+)
+from protocol.messages import Fire, SetFaults
 
-#: Frame faults are logged in sums, at most this often.
+#: Standing faults are logged in sums, at most this often.
 _LOG_SECONDS = 2.0
 
 
@@ -22,11 +33,9 @@ class FaultScheduler:
         self.down = dict.fromkeys(tally.gone, math.inf)
         self._roster = roster
         self._fired = set(tally.fired)
-        self._frame_faults = [fault for fault in faults if isinstance(fault, FrameFault | Delay)]
+        self._standing = [fault for fault in faults if isinstance(fault, StandingFault)]
         self._timed = {
-            number: fault
-            for number, fault in enumerate(faults)
-            if isinstance(fault, Cut | Pause | Kill)
+            number: fault for number, fault in enumerate(faults) if isinstance(fault, TimedFault)
         }
         self._unlogged: Counter[str] = Counter()
         self._since_log = _LOG_SECONDS
@@ -34,7 +43,7 @@ class FaultScheduler:
     @property
     def outages(self) -> int:
         """The injected faults so far that can make an agent return."""
-        return self.counts["kill"] + self.counts["pause"]
+        return sum(self.counts[kind] for kind in kinds_of(ProcessFault))
 
     def tally(self, stay_down: float = 0.0) -> Tally:
         return Tally(
@@ -46,7 +55,7 @@ class FaultScheduler:
         )
 
     def disturbance(self) -> list[Action]:
-        message = SetFrameFaults(faults=tuple(self._frame_faults))
+        message = SetFaults(faults=tuple(self._standing))
         return [Tell(self._roster.connected(), message)]
 
     def triggers(self) -> dict[str, dict[int, int]]:
@@ -68,27 +77,24 @@ class FaultScheduler:
     def reached(self, round_: int) -> list[Action]:
         """Fire a fault of the coordinator's own that is due."""
         for number, fault in self._timed.items():
-            own = not isinstance(fault, Cut) and fault.target == COORDINATOR
+            own = isinstance(fault, ProcessFault) and fault.target == COORDINATOR
             if own and fault.at_round <= round_ and number not in self._fired:
                 return self.triggered(number)
         return []
 
     def inject(self, fault: Fault, round_: int) -> list[Action]:
-        """Fire a fault now. A frame fault replaces the one of its kind on the same links."""
-        if isinstance(fault, Cut | Pause | Kill):
+        """Fire a fault now. A standing fault replaces the one of its kind and scope."""
+        if isinstance(fault, TimedFault):
             return self._fire(fault, None, round_)
-        self._frame_faults = [
-            other
-            for other in self._frame_faults
-            if (other.kind, other.agents, other.edges) != (fault.kind, fault.agents, fault.edges)
-        ]
-        lifted = not fault.rate or (isinstance(fault, Delay) and not fault.ms + fault.jitter_ms)
-        if not lifted:
-            self._frame_faults.append(fault)
-        text = f"{fault.kind} {'lifted' if lifted else 'injected'} on {_scope(fault)}"
-        return [Event(fault.kind, round_, text, edges=fault.edges), *self.disturbance()]
+        assert isinstance(fault, StandingFault)
+        place = fault.kind, fault.scope()
+        self._standing = [other for other in self._standing if (other.kind, other.scope()) != place]
+        if not fault.is_void:
+            self._standing.append(fault)
+        text = f"{fault.kind} {'lifted' if fault.is_void else 'injected'} on {fault.scope()}"
+        return [_event(fault, round_, text), *self.disturbance()]
 
-    def count(self, fired: Mapping[FrameFaultKind, int]) -> None:
+    def count(self, fired: Mapping[str, int]) -> None:
         self.counts.update(fired)
         self._unlogged.update(fired)
 
@@ -101,40 +107,32 @@ class FaultScheduler:
         unlogged, self._unlogged = self._unlogged, Counter()
         if unlogged:
             self._since_log = 0.0
-        return [Event(kind, round_, f"{kind} struck {n} frames") for kind, n in unlogged.items()]
+        strikes = {
+            k: fault.strikes for k, fault in FAULTS.items() if issubclass(fault, StandingFault)
+        }
+        return [Event(k, round_, f"{k} struck {n} {strikes[k]}") for k, n in unlogged.items()]
 
-    def _targets(self, fault: Cut | Pause | Kill) -> tuple[str, ...]:
-        active = self._roster.active
-        if not isinstance(fault, Cut):
-            return (fault.target,) if fault.target in active else ()
-        return tuple(
-            name
-            for name, record in active.items()
-            if any(fault.covers(name, other) for other in record.neighbours)
-        )
+    def _targets(self, fault: TimedFault) -> tuple[str, ...]:
+        return fault.targets({name: each.neighbours for name, each in self._roster.active.items()})
 
-    def _fire(self, fault: Cut | Pause | Kill, number: int | None, round_: int) -> list[Action]:
+    def _fire(self, fault: TimedFault, number: int | None, round_: int) -> list[Action]:
         self.counts[fault.kind] += 1
-        seconds = fault.restart_after if isinstance(fault, Kill) else fault.seconds
-        span = "for good" if seconds is None else f"for {seconds:g} s"
-        fire = Tell(self._targets(fault), Fire(number=number, fault=fault))
-        if isinstance(fault, Cut):
-            event = Event("cut", round_, f"cut {_scope(fault)} {span}", edges=fault.edges)
-            return [WriteTally(self.tally()), event, fire]
-        own = fault.target == COORDINATOR
-        who = "the coordinator" if own else f"agent {fault.target!r}"
-        text, stay_down = f"paused {who} {span}", 0.0
+        action: Action = Tell(self._targets(fault), Fire(number=number, fault=fault))
+        if isinstance(fault, ProcessFault) and fault.target == COORDINATOR:
+            action = InjectFault(fault)
+        stay_down = 0.0
         if isinstance(fault, Kill):
-            text = f"killed {who} {span}{' and wiped its disk' * fault.wipe}"
-            if own and seconds is not None:
+            seconds = fault.restart_after
+            if fault.target == COORDINATOR and seconds is not None:
                 stay_down = seconds
             else:
                 self.down[fault.target] = math.inf if seconds is None else seconds
-        event = Event(fault.kind, round_, text, None if own else fault.target)
-        return [WriteTally(self.tally(stay_down)), event, InjectFault(fault) if own else fire]
+        return [WriteTally(self.tally(stay_down)), _event(fault, round_, fault.describe()), action]
 
 
-def _scope(fault: Cut | FrameFault | Delay) -> str:
-    parts = [f"{one!r}–{other!r}" for one, other in fault.edges or ()]
-    parts += [f"the links of {agent!r}" for agent in fault.agents or ()]
-    return ", ".join(parts) or "every link"
+def _event(fault: Fault, round_: int, text: str) -> Event:
+    if isinstance(fault, EdgeFault):
+        return Event(fault.kind, round_, text, edges=fault.edges)
+    if isinstance(fault, AgentFault) and fault.target != COORDINATOR:
+        return Event(fault.kind, round_, text, fault.target)
+    return Event(fault.kind, round_, text)

@@ -64,6 +64,7 @@ class Journal(FrozenModel):
     #: Oldest first.
     commits: tuple[Commit, ...]
     seconds: float
+    bytes_sent: Count = 0
 
 
 class Tally(FrozenModel):

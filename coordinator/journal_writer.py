@@ -38,6 +38,7 @@ class JournalWriter:
         lost: tuple[str, ...],
         tally: Tally,
         now: float,
+        bytes_sent: int,
     ) -> list[Action]:
         self._serial += 1
         journal = Journal(
@@ -50,6 +51,7 @@ class JournalWriter:
             lost=lost,
             commits=commits,
             seconds=self.seconds(now),
+            bytes_sent=bytes_sent,
         )
         history = self._history.rows[: commits[-1].clock.judged if commits else 0]
         eventful = tally.counts or tally.restarts

@@ -56,6 +56,8 @@ class CoordinatorMachine(RunState):
         if not joined or agent not in self.roster.active or self.conclusion:
             return []
         record.silent_seconds = 0.0
+        if isinstance(message, say.Report | say.Heartbeat):
+            self.accounts.count_bytes(record, message.bytes_sent)
         match message:
             case say.Report() if self.is_current(message.epoch):
                 return running.on_report(self, record, message)

@@ -5,6 +5,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from coordinator import admission
+from coordinator.accounts import Accounts
 from coordinator.actions import Conclusion
 from coordinator.bootstrap import Bootstrap
 from coordinator.checkpoint_scheduler import CheckpointScheduler
@@ -63,6 +64,7 @@ class RunState:
         self.journal_writer = JournalWriter(config, self.run, self.bootstrap, self.history, journal)
         self.failure_detector = FailureDetector(config, self.roster)
         self.restart_limit = RestartLimit()
+        self.accounts = Accounts(journal.bytes_sent if journal else 0)
         # From the first epoch on.
         self.controller_factory: ControllerFactory | None = None
         self.clock: RoundClock | None = None

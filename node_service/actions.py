@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from node_service.checkpoints import Checkpoint
-from protocol.faults import Kill, Pause
+from protocol.faults import ProcessFault
 from protocol.messages import Collect, FromAgent, Neighbour
 from proxpda.arrays import Array
 
@@ -32,6 +32,14 @@ class Proceed:
 
 
 @dataclass(slots=True)
+class HoldStep:
+    """A fault draws this step out: call `step_held` after `seconds`."""
+
+    seconds: float
+    epoch: int
+
+
+@dataclass(slots=True)
 class Wake:
     """Call `wake` after `seconds`, in place of any call that is still to come; 0 is at once."""
 
@@ -57,8 +65,13 @@ class CutLink:
 
 
 @dataclass(slots=True)
+class LimitLinks:
+    """Hold each open link to the machine's `bytes_per_second`, which has changed."""
+
+
+@dataclass(slots=True)
 class InjectFault:
-    fault: Kill | Pause
+    fault: ProcessFault
 
 
 @dataclass(slots=True)
@@ -110,9 +123,11 @@ Action = (
     Send
     | Tell
     | Proceed
+    | HoldStep
     | Wake
     | Connect
     | CutLink
+    | LimitLinks
     | InjectFault
     | ListCheckpoints
     | Load

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from node_service.actions import Action, Proceed, Send, Tell
+from node_service.accounting import Account
+from node_service.actions import Action, HoldStep, Proceed, Send, Tell
+from node_service.injector import Injector
 from protocol.codec import Bytes, DecodeError
 from protocol.frames import FrameReader, FrameWriter, frame_bytes_max
 from protocol.messages import Lease, Report, Start, Trigger
@@ -30,6 +32,8 @@ class Exchange:
         numbers_max: int,
         states: dict[int, State],
         completed: int,
+        account: Account,
+        injector: Injector,
     ) -> None:
         self.epoch = start.epoch
         self.step = step
@@ -39,6 +43,10 @@ class Exchange:
         #: `sent` is `completed`, or one more while that round's iterates are awaited.
         self.completed = self.sent = completed
         self.halted = False
+        self._account, self._injector = account, injector
+        #: The last round whose step a fault has held.
+        self._held_round = OPENING
+        account.begin()
         self._readers = {one: FrameReader(run, one, numbers_max) for one in self.neighbours}
         self._writer = FrameWriter(run, start.epoch, agent)
         self._triggers = dict(start.triggers)
@@ -88,7 +96,9 @@ class Exchange:
             sizes = " or ".join(map(str, self._payload_sizes))
             raise DecodeError(f"it holds {payload.size} numbers, and round {round_} takes {sizes}")
         box = self._inbox.setdefault(round_, {})
-        box.setdefault(sender, payload)
+        if sender not in box:
+            box[sender] = payload
+            self._account.arrived(sender, len(data), round_ > self.sent)
         return None if round_ == self.sent and len(box) == len(self.neighbours) else []
 
     def waiting(self) -> tuple[str, ...]:
@@ -139,6 +149,7 @@ class Exchange:
         if control is None:
             self.states[OPENING] = self.step.meet(self._state, payloads)
             self.completed = OPENING
+            self._account.begin()
             return []
         self._state, measures = self.step.absorb(self._state, payloads, control)
         self._measures.append(measures)
@@ -148,7 +159,14 @@ class Exchange:
         self._leases.popleft()
         self.states[self.completed] = self._state
         table, self._measures = np.array(self._measures, dtype=np.float64), []
-        return [Tell(Report(epoch=self.epoch, last=self.completed, measures=table))]
+        report = Report(
+            epoch=self.epoch,
+            last=self.completed,
+            measures=table,
+            timing=self._account.take_timing(self.neighbours),
+            bytes_sent=self._account.take_bytes_sent(),
+        )
+        return [Tell(report)]
 
     def _begin_round(self) -> list[Action]:
         round_ = self.completed + 1
@@ -156,6 +174,13 @@ class Exchange:
             return []
         if self._triggers and (trigger := self._due_trigger(round_)):
             return [Tell(trigger)]
+        if self._account.held_since is not None:
+            return []
+        if self._injector.faults and round_ > self._held_round:
+            self._held_round = round_
+            if seconds := self._injector.slow_step():
+                self._account.held_since = self._account.now
+                return [HoldStep(seconds, self.epoch)]
         if round_ == OPENING:
             self._state, payload = self.step.start()
         else:
@@ -174,6 +199,7 @@ class Exchange:
         self.sent = round_
         self._payload_sizes = sizes = payload_sizes(self._state, payload)
         self._recent.append((round_, payload))
+        self._account.stepped()
         actions: list[Action] = [Send(self.neighbours, self._writer.iterate(round_, payload))]
         early = self._inbox.get(round_)
         if early:

@@ -1,32 +1,48 @@
-"""Frame faults, applied by the sender to what it is about to send."""
+"""The standing faults, applied by each agent to its own steps and to what it sends."""
 
+import math
 import random
 from collections import Counter
 from collections.abc import Sequence
 
 from node_service.actions import Action, Send
-from protocol.faults import Delay, FrameFault
-from protocol.messages import FrameFaultKind
-
-#: A reordered frame is held this long, so that later frames and repeats pass it.
-_REORDER_SECONDS = (0.001, 0.015)
+from protocol.faults import StandingFault
+from protocol.faults.base import OutgoingFrame
 
 
 class Injector:
-    def __init__(self, agent: str, seed: int, faults: Sequence[FrameFault | Delay] = ()) -> None:
-        self.faults = faults
+    def __init__(self, agent: str) -> None:
         self._agent = agent
-        self._random = random.Random(f"{seed}/{agent}")
-        self._fired: Counter[FrameFaultKind] = Counter()
+        self.reset(0)
+
+    def reset(self, seed: int) -> None:
+        self.faults: Sequence[StandingFault] = ()
+        self._random = random.Random(f"{seed}/{self._agent}")
+        self._fired: Counter[str] = Counter()
 
     @property
     def loses_frames(self) -> bool:
-        return any(fault.kind in ("drop", "corrupt") for fault in self.faults)
+        return any(fault.loses_frames for fault in self.faults)
 
-    def take_counts(self) -> dict[FrameFaultKind, int]:
+    def take_counts(self) -> dict[str, int]:
         """What has fired since the last call."""
         fired, self._fired = self._fired, Counter()
         return dict(fired)
+
+    def bytes_per_second(self, neighbour: str) -> float | None:
+        """The limit on the link to a neighbour, if there is one."""
+        limits = (fault.bytes_per_second(self._agent, neighbour) for fault in self.faults)
+        least = min(limits, default=math.inf)
+        return None if least == math.inf else least
+
+    def slow_step(self) -> float:
+        """The seconds to add to the step that is about to begin."""
+        total = 0.0
+        for fault in self.faults:
+            if seconds := fault.step_seconds(self._agent):
+                self._fired[fault.kind] += 1
+                total += seconds
+        return total
 
     def disturb(self, actions: list[Action]) -> list[Action]:
         disturbed: list[Action] = []
@@ -39,21 +55,8 @@ class Injector:
         return disturbed
 
     def _copies(self, neighbour: str, send: Send) -> list[Send]:
-        data, copies, delay = send.data, 1, 0.0
+        frame = OutgoingFrame(self._agent, neighbour, send.data)
         for fault in self.faults:
-            if not fault.covers(self._agent, neighbour) or self._random.random() >= fault.rate:
-                continue
-            self._fired[fault.kind] += 1
-            if isinstance(fault, Delay):
-                delay += (fault.ms + self._random.uniform(0, fault.jitter_ms)) / 1000
-            elif fault.kind == "drop":
-                return []
-            elif fault.kind == "duplicate":
-                copies = 2
-            elif fault.kind == "reorder":
-                delay += self._random.uniform(*_REORDER_SECONDS)
-            else:
-                damaged = bytearray(data)
-                damaged[self._random.randrange(len(data))] ^= 1 << self._random.randrange(8)
-                data = bytes(damaged)
-        return [Send((neighbour,), data, send.repeat, delay)] * copies
+            if frame.copies and fault.disturb(frame, self._random):
+                self._fired[fault.kind] += 1
+        return [Send((neighbour,), frame.data, send.repeat, frame.delay_seconds)] * frame.copies

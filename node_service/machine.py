@@ -7,6 +7,7 @@ from collections.abc import Container, Mapping
 from dataclasses import dataclass
 
 from node_service import actions as do
+from node_service.accounting import Account
 from node_service.actions import Action, Tell
 from node_service.checkpoints import Checkpoint
 from node_service.exchange import OPENING, Exchange, StepFailed
@@ -17,7 +18,7 @@ from protocol import exits
 from protocol import messages as say
 from protocol.address import Address
 from protocol.codec import Bytes, DecodeError
-from protocol.faults import Cut
+from protocol.faults import Cut, ProcessFault
 from protocol.frames import frame_bytes_max
 from protocol.limits import GRACE_SECONDS, HEARTBEAT_SECONDS
 from proxhost.stopwatch import Stopwatch
@@ -59,18 +60,19 @@ class AgentMachine:
     def __init__(self, config: AgentConfig, source: Source, incarnation: str) -> None:
         self.config, self.incarnation = config, incarnation
         self.exchange: Exchange | None = None
+        self.account = Account()
         self._source = source
         self._workload: Workload | None = None
         self._run = ""
         self._start: say.Start | None = None
-        self._injector = Injector(config.id, 0)
+        self._injector = Injector(config.id)
         self._unlinked: dict[str, say.Unlinked] = {}
         self._refusals = 0
         self._stopwatch = Stopwatch()
         self._patience = config.wait
         #: Seconds without a coordinator; None while there is one.
         self._orphaned: float | None = 0.0
-        self._since_heartbeat = self._worked = 0.0
+        self._since_heartbeat = 0.0
         self._stuck_round, self._stuck_seconds = -2, 0.0
         self._resend, self._repeats_allowed_at = ResendTimer(), -math.inf
         #: The neighbours of whom a frame was partly here at the last tick.
@@ -114,8 +116,9 @@ class AgentMachine:
                 return [do.Load(self._run, message.checkpoint)]
             case say.Save() if exchange is not None:
                 return [self._store(exchange, message)]
-            case say.SetFrameFaults() if self.config.allows_faults:
+            case say.SetFaults() if self.config.allows_faults:
                 self._injector.faults = message.faults
+                return [do.LimitLinks()]
             case say.Fire() if self.config.allows_faults:
                 return self._fire(message)
             case say.Collect():
@@ -145,7 +148,7 @@ class AgentMachine:
         if self._workload is None or self._workload.welcome != welcome:
             if welcome.run != self._run:
                 self._run, self._start, self.exchange = welcome.run, None, None
-            self._injector = Injector(self.config.id, welcome.seed)
+            self._injector.reset(welcome.seed)
             self._workload = Workload(self.config.id, self._source, welcome)
         return [Tell(say.ShardSummary(summary=self._workload.summary))]
 
@@ -184,7 +187,9 @@ class AgentMachine:
                 states = {end: step.restrict(state, kept) for end, state in states.items()}
         numbers_max = workload.share.payload_max
         self.exchange = exchange = Exchange(
-            self._run, self.config.id, start, step, numbers_max, states, completed
+            *(self._run, self.config.id, start, step, numbers_max, states, completed),
+            account=self.account,
+            injector=self._injector,
         )
         self._resend = ResendTimer()
         self._unlinked = {j: why for j, why in self._unlinked.items() if j in exchange.neighbours}
@@ -238,6 +243,16 @@ class AgentMachine:
             return [self._fail(exchange, error)]
         return self._disturbed(actions) if self._injector.faults else actions
 
+    def step_held(self, hold: do.HoldStep) -> list[Action]:
+        if self.exchange is None or self.exchange.epoch != hold.epoch:
+            return []
+        self.account.release()
+        return self.proceed()
+
+    def bytes_per_second(self, neighbour: str) -> float | None:
+        """The limit that faults set on a link."""
+        return self._injector.bytes_per_second(neighbour)
+
     def _fail(self, exchange: Exchange, error: BaseException | None) -> Action:
         exchange.halted = True
         round_ = exchange.completed + 1
@@ -245,8 +260,7 @@ class AgentMachine:
 
     def _refuse(self, neighbour: str, error: DecodeError) -> None:
         self._refusals += 1
-        injected = any(fault.kind == "corrupt" for fault in self._injector.faults)
-        quiet = injected or self._refusals > _REFUSALS_LOGGED_MAX
+        quiet = self._injector.loses_frames or self._refusals > _REFUSALS_LOGGED_MAX
         log.log(
             logging.DEBUG if quiet else logging.WARNING,
             "agent %r refused a frame from agent %r: %s",
@@ -263,8 +277,9 @@ class AgentMachine:
         fault, exchange = fire.fault, self.exchange
         if exchange is not None:
             exchange.release(fire.number)
-        if not isinstance(fault, Cut):
+        if isinstance(fault, ProcessFault):
             return [do.InjectFault(fault), do.Proceed()] if self.config.alone else [do.Proceed()]
+        assert isinstance(fault, Cut)
         cut = [
             j for j in (exchange.neighbours if exchange else ()) if fault.covers(self.config.id, j)
         ]
@@ -289,15 +304,12 @@ class AgentMachine:
         """A repeat would only queue behind a frame that is partly here."""
         return tuple(j for j in exchange.waiting() if j not in self._sending)
 
-    def tick(
-        self, now: float, worked: float = 0.0, arriving: Mapping[str, int] | None = None
-    ) -> list[Action]:
-        """Time has passed, `worked` seconds of it in computing.
+    def tick(self, now: float, arriving: Mapping[str, int] | None = None) -> list[Action]:
+        """Time has passed.
 
         `arriving` has the neighbours of whom a frame is partly here, and the new bytes from each.
         """
         elapsed = self._stopwatch.lap(now)
-        self._worked += worked
         self._since_heartbeat += elapsed
         actions = self._ask_again(elapsed, arriving or {})
         if self._orphaned is not None:
@@ -331,7 +343,8 @@ class AgentMachine:
 
     def heartbeat(self) -> say.Heartbeat:
         exchange = self.exchange
-        worked, self._worked, self._since_heartbeat = self._worked, 0.0, 0.0
+        account = self.account
+        worked, account.worked, self._since_heartbeat = account.worked, 0.0, 0.0
         arriving, self._arriving = self._arriving, Counter()
         return say.Heartbeat(
             epoch=exchange.epoch if exchange else 0,
@@ -340,6 +353,8 @@ class AgentMachine:
             unlinked=self._unlinked,
             arriving=arriving,
             worked=worked,
+            busy=account.long_hold_seconds(),
+            bytes_sent=account.take_bytes_sent(),
             fired=self._injector.take_counts(),
         )
 

@@ -7,7 +7,7 @@ from functools import partial
 from http import HTTPStatus
 from typing import Protocol
 
-from node_service.actions import Connect, Send
+from node_service.actions import Connect
 from protocol.codec import Bytes
 from protocol.dial import DialError, NobodyThere, Refused, dial, pause_before_redial
 from protocol.handshake import Claim, Rejection
@@ -20,9 +20,9 @@ _SECOND_DIALLER_SECONDS = 0.5
 
 
 class PeerEvents(Protocol):
-    def frames_from(self, neighbour: str) -> Callable[[Bytes], None]: ...
+    def on_frame(self, neighbour: str, data: Bytes) -> None: ...
 
-    def on_linked(self, neighbour: str) -> None: ...
+    def on_linked(self, neighbour: str, link: Link) -> None: ...
 
     def on_unlinked(self, neighbour: str, why: Unlinked) -> None: ...
 
@@ -63,15 +63,6 @@ class Peers:
             elif edge.neighbour.address != neighbour.address:
                 edge.close("the neighbour has moved")
             edge.neighbour = neighbour
-
-    def send(self, send: Send) -> None:
-        if send.delay:
-            self._loop.call_later(send.delay, self.send, Send(send.to, send.data, send.repeat))
-            return
-        for name in send.to:
-            edge = self._edges.get(name)
-            if edge and edge.link and not (send.repeat and edge.link.backlogged):
-                edge.link.send(send.data)
 
     def arriving(self) -> dict[str, int]:
         return arriving_on((name, edge.link) for name, edge in self._edges.items() if edge.link)
@@ -114,8 +105,8 @@ class Peers:
         edge.close("replaced by a newer link")
         edge.link, edge.dialled_by_leader = link, dialled_by_leader
         link.closed.add_done_callback(lambda closed: self._lose(edge, link, closed.result()))
-        self._events.on_linked(name)
-        link.start(self._events.frames_from(name), self._bytes_max)
+        self._events.on_linked(name, link)
+        link.start(partial(self._events.on_frame, name), self._bytes_max)
 
     def _lose(self, edge: _Edge, link: Link, reason: str) -> None:
         if edge.link is link:

@@ -7,20 +7,19 @@ import socket
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from time import perf_counter
 from typing import Any
 
 from node_service import actions as do
 from node_service.actions import Action
 from node_service.checkpoints import Checkpoints
-from node_service.host import AgentHost, Ts
+from node_service.host import AgentHost
 from node_service.machine import TICK_SECONDS, AgentConfig, AgentMachine
 from node_service.peers import Peers
 from node_service.workload import Source
 from protocol import exits
 from protocol.address import Address
-from protocol.codec import Bytes
 from protocol.dial import DialError, HungUp, Refused, dial, pause_before_redial
 from protocol.handshake import Claim
 from protocol.limits import MESSAGE_BYTES_MAX
@@ -68,8 +67,7 @@ class AgentService(AgentHost):
         super().__init__(machine, Checkpoints(disk, config.id))
         self.link_config = link_config
         self.claim = Claim(agent_party(config.id), COORDINATOR_PARTY, life=machine.incarnation)
-        #: When the call into the state machine that is now running began; 0 outside one.
-        self.busy_since = 0.0
+        self.now = perf_counter
         self._keep = keep
         self._kept: tuple[Collect, Future[str | None]] | None = None
         self._loop = asyncio.get_running_loop()
@@ -77,7 +75,6 @@ class AgentService(AgentHost):
         self._link: Link | None = None
         self._wake: asyncio.TimerHandle | None = None
         self._trouble = ""
-        self._worked = 0.0
         self._exit: asyncio.Future[do.Exit] = self._loop.create_future()
 
     async def run(self, listening: socket.socket) -> do.Exit:
@@ -140,31 +137,19 @@ class AgentService(AgentHost):
 
     async def _tick(self) -> None:
         while True:
-            worked, self._worked = self._worked, 0.0
-            self.perform(self.machine.tick(self._loop.time(), worked, self._peers.arriving()))
+            self.tick(self._peers.arriving())
             await asyncio.sleep(TICK_SECONDS)
 
-    def dispatch(self, event: Callable[[*Ts], list[Action]], *arguments: *Ts) -> None:
-        self.busy_since = began = perf_counter()
-        try:
-            if actions := event(*arguments):
-                self.perform(actions)
-        finally:
-            self.busy_since = 0.0
-            self._worked += perf_counter() - began
-
-    def frames_from(self, neighbour: str) -> Callable[[Bytes], None]:
-        dispatch: Callable[..., None] = self.dispatch
-        return partial(dispatch, self.machine.frame, neighbour)
-
-    def on_linked(self, neighbour: str) -> None:
+    def on_linked(self, neighbour: str, link: Link) -> None:
+        self.attach(neighbour, link)
         self.perform(self.machine.linked(neighbour))
 
     def on_unlinked(self, neighbour: str, why: Unlinked) -> None:
+        self.links.pop(neighbour, None)
         self.perform(self.machine.unlinked(neighbour, why))
 
-    def send(self, send: do.Send) -> None:
-        self._peers.send(send)
+    def later(self, seconds: float, call: Callable[..., None], *arguments: Any) -> None:
+        self._loop.call_later(seconds, call, *arguments)
 
     def tell(self, data: bytes) -> None:
         if self._link is not None:

@@ -11,6 +11,8 @@ from protocol.limits import FRAME_HEADER_BYTES_MAX, VERSION
 from protocol.model import FrozenModel
 
 _MAGIC = b"PXMF"
+#: Goes just ahead of a frame, so that the receiver can time the frame; it says nothing itself.
+PROBE = b"PXMP"
 _Count = Annotated[int, Field(ge=0)]
 
 

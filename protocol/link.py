@@ -5,6 +5,7 @@ reaches the state machine in the callback that read it, with no queue and no tas
 """
 
 import asyncio
+import math
 import socket
 import typing
 from collections.abc import Callable, Iterable
@@ -23,6 +24,7 @@ from protocol.limits import (
     SILENT_HEARTBEATS_MAX,
     silence_after,
 )
+from protocol.throttle import Throttle
 
 _OPEN = State.OPEN
 _CLOSE_SECONDS_MAX = 1.0
@@ -58,6 +60,7 @@ class Link(asyncio.BufferedProtocol):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.transport = cast(asyncio.Transport, transport)
+        self._out: asyncio.Transport | Throttle = self.transport
         with suppress(OSError):  # The other side may be gone already.
             self.info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         if self._on_connect is not None:
@@ -84,18 +87,25 @@ class Link(asyncio.BufferedProtocol):
 
     def send(self, data: bytes) -> None:
         """Queue a message; one for a closed link is lost, as it might be on the way."""
-        transport = self.transport
-        if self.websocket.state is not _OPEN or transport.is_closing():
+        out = self._out
+        if self.websocket.state is not _OPEN or self.transport.is_closing():
             return
-        if transport.get_write_buffer_size() > self._backlog_max:
+        if out.get_write_buffer_size() > self._backlog_max:
             self.abort("the other end stopped reading")
             return
-        transport.writelines(self._wrap(data))
+        out.writelines(self._wrap(data))
         self._wrote = True
+
+    def limit(self, bytes_per_second: float | None) -> None:
+        """Send no faster than this; None lifts the limit."""
+        if isinstance(self._out, Throttle):
+            self._out.bytes_per_second = bytes_per_second or math.inf
+        elif bytes_per_second:
+            self._out = Throttle(self.transport, bytes_per_second)
 
     @property
     def backlogged(self) -> bool:
-        return not self.closed.done() and self.transport.get_write_buffer_size() > 0
+        return not self.closed.done() and self._out.get_write_buffer_size() > 0
 
     def arriving(self) -> int | None:
         """The bytes read since the last call; None unless a message is partly here."""
@@ -108,7 +118,7 @@ class Link(asyncio.BufferedProtocol):
             if not data:
                 self.close()
             elif not self.transport.is_closing():
-                self.transport.write(data)
+                self._out.writelines((data,))
 
     def close(self) -> None:
         """Close after what is queued, but never wait long for a stalled reader."""

@@ -6,10 +6,11 @@ from pydantic import BeforeValidator, Field, JsonValue
 
 from protocol.address import Address
 from protocol.codec import Floats, Format
-from protocol.faults import Cut, Delay, FrameFault, Kill, Pause
+from protocol.faults import AnyStandingFault, AnyTimedFault, StandingKind
 from protocol.limits import TEXT_CHARS_MAX, VERSION
 from protocol.model import AgentId, FrozenModel
 from protocol.summary import ColumnStatistics, Pooled, Summary
+from protocol.timing import Timing
 
 Status = Literal["converged", "max_rounds", "diverged", "failed", "interrupted"]
 
@@ -23,7 +24,6 @@ Text = Annotated[
         lambda text: str(text)[:TEXT_CHARS_MAX].encode(errors="replace").decode()
     ),
 ]
-FrameFaultKind = Literal["drop", "duplicate", "corrupt", "reorder", "delay"]
 
 
 class Hello(FrozenModel):
@@ -119,6 +119,9 @@ class Report(FrozenModel):
     last: Count
     #: A row of scalars for each round of the lease.
     measures: Floats
+    timing: Timing | None = None
+    #: Neighbour → the bytes sent to it since the last report or heartbeat.
+    bytes_sent: dict[AgentId, Count] = Field(default_factory=dict)
 
 
 class Save(FrozenModel):
@@ -160,15 +163,17 @@ class Heartbeat(FrozenModel):
     busy: float = 0
     #: Whether this comes by the standby link, because a step blocks the agent's process.
     standby: bool = False
-    #: Frame faults injected since the last heartbeat.
-    fired: dict[FrameFaultKind, Count] = Field(default_factory=dict)
+    #: How often each standing fault has struck since the last heartbeat.
+    fired: dict[StandingKind, Count] = Field(default_factory=dict)
+    #: As in `Report`.
+    bytes_sent: dict[AgentId, Count] = Field(default_factory=dict)
 
 
-class SetFrameFaults(FrozenModel):
-    """The frame faults in force from now on."""
+class SetFaults(FrozenModel):
+    """The standing faults in force from now on."""
 
     type: Literal["disturb"] = "disturb"
-    faults: tuple[Annotated[FrameFault | Delay, Field(discriminator="kind")], ...]
+    faults: tuple[AnyStandingFault, ...]
 
 
 class Trigger(FrozenModel):
@@ -180,7 +185,7 @@ class Trigger(FrozenModel):
 class Fire(FrozenModel):
     type: Literal["fire"] = "fire"
     number: Count | None
-    fault: Annotated[Cut | Pause | Kill, Field(discriminator="kind")]
+    fault: AnyTimedFault
 
 
 class Failure(FrozenModel):
@@ -225,7 +230,7 @@ class Refuse(FrozenModel):
 
 
 FromAgent = Hello | ShardSummary | Ready | Report | Saved | Heartbeat | Trigger | Failure | Answer
-ToAgent = Welcome | Setup | Start | Lease | Save | SetFrameFaults | Fire | Collect | Finish | Refuse
+ToAgent = Welcome | Setup | Start | Lease | Save | SetFaults | Fire | Collect | Finish | Refuse
 
 FROM_AGENT: Format[FromAgent] = Format(
     b"PXMA", VERSION, Annotated[FromAgent, Field(discriminator="type")]

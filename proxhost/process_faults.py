@@ -5,7 +5,7 @@ import signal
 import subprocess
 import sys
 
-from protocol.faults import Kill, Pause
+from protocol.faults import Kill, Pause, ProcessFault
 from proxhost.storage import Disk
 
 # A stopped process cannot wake itself. The waker repeats its signal in case it came before the
@@ -20,12 +20,13 @@ while not select.select([sys.stdin], [], [], wait)[0]:
 """
 
 
-def inject_fault(fault: Kill | Pause, disk: Disk) -> None:
+def inject_fault(fault: ProcessFault, disk: Disk) -> None:
     if isinstance(fault, Kill):
         if fault.wipe:
             disk.wipe()
         os.kill(os.getpid(), signal.SIGKILL)
         os._exit(128 + signal.SIGKILL)  # Process 1 of a container is immune to its own signals.
+    assert isinstance(fault, Pause)
     command = [sys.executable, "-IS", "-c", _WAKER, str(fault.seconds)]
     with subprocess.Popen(command, stdin=subprocess.PIPE):
         os.kill(os.getpid(), signal.SIGSTOP)

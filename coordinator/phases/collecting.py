@@ -51,6 +51,7 @@ def conclude_if_over(state: RunState) -> list[Action]:
         faults=dict(state.fault_scheduler.counts),
         restarts=state.fault_scheduler.restarts,
         seconds=state.ended_seconds,
+        accounts=state.accounts,
         statistics=tuple(measured[name] for name in state.roster.active if name in measured),
     )
     end = Event("end", state.round, f"{finish.status}: {finish.message}")

@@ -69,6 +69,7 @@ def on_report(state: RunState, record: AgentRecord, report: say.Report) -> list[
     clock = state.clock
     assert clock is not None
     clock.file(record.id, report)
+    state.accounts.file(record, report, state.roster.active)
     record.reported = report.last
     return _judge(state)
 

@@ -34,7 +34,9 @@ def write_journal(state: RunState) -> list[Action]:
         return []
     commits = checkpoint_scheduler.writing = checkpoint_scheduler.commits
     tally = state.fault_scheduler.tally()
-    return state.journal_writer.write(state.epoch, commits, state.roster.lost, tally, state.now)
+    return state.journal_writer.write(
+        state.epoch, commits, state.roster.lost, tally, state.now, state.accounts.bytes_sent
+    )
 
 
 def on_journaled(state: RunState, error: str | None) -> list[Action]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from coordinator.config import RunConfig
 from node_service.workload import Source
-from protocol.faults import COORDINATOR, EdgeFault, Fault
+from protocol.faults import COORDINATOR, AgentFault, EdgeFault, Fault, ProcessFault
 from proxmesh.data.problems import public_settings, row_order, sources
 from proxmesh.data.tables.table import Positions
 from proxmesh.data.topology import Topology, topology_of
@@ -85,8 +85,13 @@ def check_faults(faults: Iterable[Fault], topology: Topology) -> None:
                         f"{where}: the topology has no edge between {quoted(one)} and "
                         f"{quoted(other)}; name two neighbours"
                     )
-        elif fault.target != COORDINATOR:
+            continue
+        assert isinstance(fault, AgentFault)
+        if fault.target != COORDINATOR:
             find(fault.target, where)
+        elif not isinstance(fault, ProcessFault):
+            if COORDINATOR not in position:
+                raise InputError(f"{where}: the coordinator takes no steps; name an agent")
         elif COORDINATOR in position:
             raise InputError(
                 f"{where}: the target {COORDINATOR!r} could be the coordinator or the agent "

@@ -14,6 +14,7 @@ from proxmesh.data.job import Job
 from proxmesh.data.problems import describe_model
 from proxmesh.data.problems.diagnoses import diagnose
 from proxmesh.results.result import Result
+from proxmesh.results.timing import describe_timing
 from proxmesh.runfile.problem import Supervised, problem_from
 from proxpda.arrays import Array
 from proxpda.control.plan import HISTORY_COLUMNS
@@ -45,6 +46,7 @@ def assemble(job: Job, conclusion: Conclusion) -> Result:
     unanswered = [agent for agent in job.topology.agents if agent not in accounted]
     if unanswered and conclusion.rounds:
         details["unanswered"] = unanswered
+    details |= describe_timing(conclusion.accounts)
     details |= {
         "run": conclusion.run,
         "settings": job.options.document(),

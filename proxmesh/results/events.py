@@ -5,9 +5,9 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
-from protocol.messages import FrameFaultKind
+from protocol.faults import StandingFault, kinds_of
 from proxmesh.results.folder import EVENTS_FILE
 from proxpda.wording import counted
 
@@ -15,7 +15,7 @@ from proxpda.wording import counted
 Entry = dict[str, Any]
 
 #: Events that come in floods, and must not push the others out.
-_ROUTINE = ("disconnect", "refused", *get_args(FrameFaultKind))
+_ROUTINE = ("disconnect", "refused", *kinds_of(StandingFault))
 _ROUTINE_MAX, _NOTABLE_MAX = 30, 150
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from proxmesh.results.result import Result
+from proxmesh.results.timing import bottleneck_text
 from proxpda.wording import counted, listing, printable
 
 
@@ -35,6 +36,9 @@ def summary(result: Result) -> str:
     if result.faults or result.restarts:
         fired = [f"{count:,} × {kind}" for kind, count in sorted(result.faults.items())]
         lines.append(f"  faults: {', '.join([*fired, counted(result.restarts, 'restart')])}")
+    if bottleneck := result.details.get("bottleneck"):
+        cause = result.details["bottleneck_cause"]
+        lines.append(f"  bottleneck: {bottleneck_text(bottleneck, cause)}")
     if result.lost:
         lines.append(f"  lost: {listing(result.lost)}")
     lines.append(f"  results in {result.out}")

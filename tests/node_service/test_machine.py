@@ -10,7 +10,8 @@ from node_service.machine import AgentConfig, AgentMachine
 from protocol import exits
 from protocol import messages as say
 from protocol.address import Address
-from protocol.faults import FrameFault, Kill
+from protocol.faults import Kill
+from protocol.faults.kinds import Drop
 from protocol.frames import FrameReader, FrameWriter
 from proxmesh.data.problems import own_source
 
@@ -101,7 +102,7 @@ def test_silence_brings_a_request_and_a_request_brings_one_repeat():
 
 def test_faults_need_the_owners_consent():
     kill = say.Fire(number=0, fault=Kill(kind="kill", target="a"))
-    drop = say.SetFrameFaults(faults=(FrameFault(kind="drop", rate=1),))
+    drop = say.SetFaults(faults=(Drop(kind="drop", rate=1),))
     for allowed in (False, True):
         machine = in_round_one(allows_faults=allowed)
         machine.told(drop)

@@ -16,7 +16,7 @@ from node_service.machine import AgentConfig
 from node_service.service import LinkConfig
 from protocol import exits
 from protocol.address import LOOPBACK, Address, bind
-from protocol.faults import Kill, Pause
+from protocol.faults import ProcessFault
 from protocol.security import Credentials
 from proxmesh.data.job import Job
 from proxmesh.results.result import Result
@@ -71,7 +71,7 @@ def launch(launch: Launch) -> Result:
 
 def pack(job: Job, processes: int) -> list[list[str]]:
     """Deal the agents to processes; the target of a kill or a pause gets an extra one."""
-    targets = {fault.target for fault in job.options.faults if isinstance(fault, Kill | Pause)}
+    targets = {fault.target for fault in job.options.faults if isinstance(fault, ProcessFault)}
     agents = job.topology.agents
     rest = [agent for agent in agents if agent not in targets]
     count = min(processes, len(rest))

@@ -5,16 +5,15 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from protocol.faults import COORDINATOR, Cut, Delay, Fault, FrameFault, Kill, Pause
+from protocol.faults import FAULTS, Fault
+from protocol.faults.base import Sampler
 from proxmesh.data.topology import Topology
 
 Moment = Literal["bootstrap", "checkpoint", "beta change", "rollback", "recovery", "collection"]
 Harm = Literal["crash", "wipe", "damage", "disconnect"]
-KINDS = ("drop", "duplicate", "corrupt", "reorder", "delay", "cut", "pause", "kill")
 
 #: Far above any outage drawn here, even when they come one after another.
 LOSS_TIMEOUT = 120.0
-_OUTAGE_SECONDS_MAX = 0.6
 
 
 @dataclass(frozen=True)
@@ -44,31 +43,14 @@ def draw(
     generator: random.Random, topology: Topology, rounds: int, moments: Counter[Moment]
 ) -> FaultSchedule:
     """`rounds` and `moments` are those of the clean run, so that faults fall all over it."""
-    agents = [agent for agent in topology.agents if agent != COORDINATOR]
     edges = [(topology.agents[i], topology.agents[j]) for i, j in topology.edges]
     chance, choice = generator.random, generator.choice
-
-    def outage() -> float:
-        return round(_OUTAGE_SECONDS_MAX * chance() ** 2, 3)
-
-    faults: list[Fault] = [
-        FrameFault(kind=kind, rate=round(0.3 * chance() ** 2, 3))
-        for kind in ("drop", "duplicate", "corrupt", "reorder")
-        if chance() < 0.4
+    sampler = Sampler(generator, topology.agents, edges, rounds)
+    faults = [
+        fault
+        for kind in 2 * list(FAULTS.values())
+        if chance() < kind.per_schedule / 2 and (fault := kind.draw(sampler)) is not None
     ]
-    if chance() < 0.3:
-        faults.append(Delay(kind="delay", ms=round(3 * chance(), 1), jitter_ms=choice((0, 5))))
-    for _ in range(generator.randrange(4)):
-        kind, at_round = choice(("cut", "pause", "kill", "kill")), generator.randint(0, rounds)
-        target = choice(agents) if agents and chance() < 0.7 else COORDINATOR
-        if kind == "cut" and edges:
-            cut = (choice(edges),)
-            faults.append(Cut(kind="cut", edges=cut, at_round=at_round, seconds=outage()))
-        elif kind == "pause":
-            faults.append(Pause(kind="pause", target=target, at_round=at_round, seconds=outage()))
-        else:
-            kill = Kill(kind="kill", target=target, at_round=at_round, restart_after=outage())
-            faults.append(kill.model_copy(update={"wipe": chance() < 0.25}))
     # A clean run has no recovery; one takes the same messages as the bootstrap.
     expected = moments + Counter[Moment](recovery=moments["bootstrap"])
     possible = [moment for moment in get_args(Moment) if expected[moment]]
@@ -79,7 +61,7 @@ def draw(
             delay=choice((0.0, 0.001 * chance(), 0.006 * chance())),
             victim=choice(topology.agents) if chance() < 0.6 else None,
             harm=choice(("crash", "crash", "wipe", "damage", "disconnect")),
-            down_seconds=outage(),
+            down_seconds=sampler.outage(),
         )
         for _ in range(generator.randint(1, 4))
     )

@@ -5,10 +5,11 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from typing import get_args
 
+from protocol.faults import FAULTS
 from proxmesh.data.job import Job
 from proxmesh.results.result import Result
 from proxmesh.runtime.chaos.phase_faults import PhaseFaultInjector
-from proxmesh.runtime.chaos.schedule import KINDS, LOSS_TIMEOUT, FaultSchedule, Moment, draw
+from proxmesh.runtime.chaos.schedule import LOSS_TIMEOUT, FaultSchedule, Moment, draw
 from proxmesh.runtime.recorder import Recorder
 from proxmesh.runtime.sim.simulation import Simulation
 
@@ -67,7 +68,7 @@ class Sweep:
 
 def untested(struck: Counter[str]) -> list[str]:
     """The fault kinds and the moments that a sweep says nothing about."""
-    return [name for name in (*KINDS, *get_args(Moment)) if not struck[name]]
+    return [name for name in (*FAULTS, *get_args(Moment)) if not struck[name]]
 
 
 def _difference(result: Result, clean: Result) -> str | None:

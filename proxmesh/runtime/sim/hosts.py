@@ -15,7 +15,7 @@ from node_service.host import AgentHost
 from node_service.machine import TICK_SECONDS as AGENT_TICK_SECONDS
 from node_service.machine import AgentMachine
 from protocol.address import Address
-from protocol.faults import Kill, Pause
+from protocol.faults import ProcessFault
 from protocol.link import arriving_on
 from protocol.messages import Unlinked
 from proxmesh.runtime.sim.world import DiskQueue, Process, Socket, World
@@ -40,7 +40,7 @@ class Cluster(Protocol):
 
     def record(self, entry: orders.Event | orders.Conclusion) -> None: ...
 
-    def inject_fault(self, party: str | None, fault: Kill | Pause) -> None: ...
+    def inject_fault(self, party: str | None, fault: ProcessFault) -> None: ...
 
 
 class SimCoordinator(CoordinatorHost, Process):
@@ -118,11 +118,12 @@ class SimCoordinator(CoordinatorHost, Process):
             self._sim.record(action)
 
 
-class SimAgent(AgentHost, Process):
+class SimAgent(Process, AgentHost):
     def __init__(self, sim: Cluster, machine: AgentMachine, checkpoints: Checkpoints) -> None:
         AgentHost.__init__(self, machine, checkpoints)
         Process.__init__(self, sim.world)
         self._sim, self._id = sim, machine.config.id
+        self.now = lambda: self.world.now
         self.control: Socket | None = None
         self._peers: dict[str, Socket] = {}
         self._run = ""
@@ -140,8 +141,7 @@ class SimAgent(AgentHost, Process):
                 socket.close()
 
     def _tick(self) -> None:
-        arriving = arriving_on(self._peers.items()) if self._sim.bandwidth else None
-        self.perform(self.machine.tick(self.world.now, arriving=arriving))
+        self.tick(arriving_on(self._peers.items()))
         self.later(AGENT_TICK_SECONDS, self._tick)
 
     def _join(self) -> None:
@@ -184,33 +184,22 @@ class SimAgent(AgentHost, Process):
         self._unlink(neighbour)
         socket = Socket(
             self,
-            partial(self._on_frame, neighbour),
+            partial(self.on_frame, neighbour),
             partial(self._lose, neighbour),
             self._sim.bandwidth.get((self._id, neighbour)),
         )
         self._peers[neighbour] = socket
+        self.attach(neighbour, socket)
         return socket
-
-    def _on_frame(self, neighbour: str, data: bytes) -> None:
-        self.perform(self.machine.frame(neighbour, data))
 
     def _unlink(self, neighbour: str) -> None:
         if socket := self._peers.get(neighbour):
             socket.close()
 
     def _lose(self, neighbour: str) -> None:
-        del self._peers[neighbour]
+        del self._peers[neighbour], self.links[neighbour]
         self.perform(self.machine.unlinked(neighbour, Unlinked(reason="the link is closed")))
         self._dial_soon(neighbour, self.world.latency())
-
-    def send(self, send: do.Send) -> None:
-        if send.delay:
-            self.later(send.delay, self.send, do.Send(send.to, send.data, send.repeat))
-            return
-        for neighbour in send.to:
-            socket = self._peers.get(neighbour)
-            if socket and not (send.repeat and socket.backlogged):
-                socket.send(send.data)
 
     def tell(self, data: bytes) -> None:
         if self.control is not None:
@@ -230,7 +219,7 @@ class SimAgent(AgentHost, Process):
             self.wake_in(0)
 
     def proceed_soon(self) -> None:
-        self.later(0, lambda: self.perform(self.machine.proceed()))
+        self.later(0, self.dispatch, self.machine.proceed)
 
     def in_background(
         self, work: Callable[[], str | None], done: Callable[[str | None], None]

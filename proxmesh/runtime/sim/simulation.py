@@ -16,7 +16,7 @@ from coordinator.journal import JournalStore, Past
 from coordinator.machine import CoordinatorMachine
 from node_service.checkpoints import Checkpoints
 from node_service.machine import AgentConfig, AgentMachine
-from protocol.faults import Kill, Pause
+from protocol.faults import Kill, Pause, ProcessFault
 from proxhost.storage import Disk, MemoryDisk
 from proxmesh.data.job import Job
 from proxmesh.results.result import Result
@@ -94,10 +94,11 @@ class Simulation:
         if self._began is None and entry.kind in ("start", "recovery"):
             self._began = perf_counter()
 
-    def inject_fault(self, party: str | None, fault: Kill | Pause) -> None:
+    def inject_fault(self, party: str | None, fault: ProcessFault) -> None:
         if isinstance(fault, Pause):
             self.process(party).frozen_until = self.world.now + fault.seconds
             return
+        assert isinstance(fault, Kill)
         if fault.wipe:
             self.disks[party].wipe()
         self.crash(party, _RESTART_SECONDS)

@@ -95,7 +95,8 @@ class Socket:
     ) -> None:
         """`bytes_per_second` limits what this end sends. Unless `patient`, it drops a trickle."""
         self.process = process
-        self._bytes_per_second, self._patient = bytes_per_second, patient
+        self._bytes_per_second = self._capacity = bytes_per_second
+        self._patient, self._buffer_bytes = patient, _KERNEL_BUFFER_BYTES
         #: When each message that is on its way over a slow link begins and ends to arrive.
         self._transfers: deque[tuple[float, float]] = deque()
         self._reported_at = 0.0
@@ -112,6 +113,11 @@ class Socket:
                 self._transfer(len(data), self._bytes_per_second)
             self._post(self.other._receive, data)
 
+    def limit(self, bytes_per_second: float | None) -> None:
+        """As `Link.limit` does, hold the bytes back before they reach the kernel's buffer."""
+        self._bytes_per_second = bytes_per_second or self._capacity
+        self._buffer_bytes = 0 if bytes_per_second else _KERNEL_BUFFER_BYTES
+
     def _transfer(self, size: int, bytes_per_second: float) -> None:
         world, other = self.process.world, self.other
         begins = max(self._last_arrival, world.now + world.latency())
@@ -124,8 +130,8 @@ class Socket:
 
     @property
     def backlogged(self) -> bool:
-        seconds_queued = self._last_arrival - self.process.world.now
-        return seconds_queued * (self._bytes_per_second or 0) > _KERNEL_BUFFER_BYTES
+        seconds_queued = self._last_arrival - self.process.world.now - LATENCY_SECONDS
+        return seconds_queued * (self._bytes_per_second or 0) > self._buffer_bytes
 
     def arriving(self) -> int | None:
         """The bytes read since the last call; None unless a message is partly here."""

@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import pytest
 
+from protocol.faults import FAULTS as REGISTRY
 from tests.support import assert_same_bits, events
 from tests.system.faults.jobs import ring, simulation_of
 
@@ -13,6 +14,8 @@ FAULTS = {
     "corrupt": {"kind": "corrupt", "rate": 0.1, "agents": [1]},
     "reorder": {"kind": "reorder", "rate": 0.2, "edges": [[1, 0]]},
     "delay": {"kind": "delay", "ms": 1, "jitter_ms": 1},
+    "bandwidth": {"kind": "bandwidth", "edges": [[2, 3]], "kilobytes_per_second": 100},
+    "slow": {"kind": "slow", "target": 0, "ms": 2},
     "cut": {"kind": "cut", "edges": [[0, 1]], "at_round": 30, "seconds": 0.3},
     "pause": {"kind": "pause", "target": 2, "at_round": 40, "seconds": 0.3},
     "pause coordinator": {"kind": "pause", "target": "coordinator", "at_round": 9, "seconds": 0.3},
@@ -57,6 +60,10 @@ def test_all_faults_at_once(backend, clean):
     assert result.faults.keys() == {fault["kind"] for fault in FAULTS.values()}
     assert [result.faults[kind] for kind in ("cut", "pause", "kill")] == [1, 2, 4]
     assert result.restarts == 4
+
+
+def test_every_kind_is_tried():
+    assert {fault["kind"] for fault in FAULTS.values()} == REGISTRY.keys()
 
 
 def test_nothing_fires_unless_asked(clean):
