@@ -45,6 +45,16 @@ def eigenbasis(hessian: Array, scale: Array, matrix: Array | None = None) -> Eig
     return Eigenbasis(scale, values, vectors / scale[:, None])
 
 
+def equilibrated(hessian: Array, scale: Array) -> Array:
+    """`scale`, raised until no entry of the scaled Hessian is much above 1."""
+    for _ in range(EQUILIBRATION_SWEEPS):
+        largest = np.abs(hessian / scale / scale[:, None]).max(axis=1)
+        if largest.max() < 2.0:
+            break
+        scale = scale * np.sqrt(np.maximum(largest, 1.0))
+    return scale
+
+
 @dataclass(frozen=True)
 class Model:
     """The whole objective at x. Where agents share it, every field is a sum over them.
@@ -100,12 +110,7 @@ class Model:
         length = np.where(self.x != 0.0, np.abs(self.x), 1.0)
         slope = np.sqrt(np.maximum(np.abs(self.gradient), self.sizes) / length)
         scale = np.where(scale > 1e-140, scale, np.where(slope > 1e-140, slope, 1.0 / length))
-        for _ in range(EQUILIBRATION_SWEEPS if self.dense else 0):
-            largest = np.abs(self.hessian / scale / scale[:, None]).max(axis=1)
-            if largest.max() < 2.0:
-                break
-            scale = scale * np.sqrt(np.maximum(largest, 1.0))
-        return scale
+        return equilibrated(self.hessian, scale) if self.dense else scale
 
     @cached_property
     def basis(self) -> Eigenbasis:

@@ -65,7 +65,8 @@ class Search(Record):
 class Newton:
     """Built from the root's state for one decision; `written` gives the state that follows."""
 
-    def __init__(self, state: State, start: Array) -> None:
+    def __init__(self, state: State, start: Array, kind: type[TrustRegion] = TrustRegion) -> None:
+        self._kind = kind
         self._search, self._start = Search.read(state), start
         self._region = TrustRegion.read(state) if self._search.trials else None
 
@@ -106,7 +107,7 @@ class Newton:
     ) -> Decision:
         search, before = self._search, self._region
         scale = model.scale if before is None else np.maximum(before.scale, model.scale)
-        region = self._region = TrustRegion.around(model, assessment, scale)
+        region = self._region = self._kind.around(model, assessment, scale)
         if before is None:
             region.radius = self._first_radius(model, assessment)
         else:

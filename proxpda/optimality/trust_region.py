@@ -8,7 +8,7 @@ import numpy as np
 from proxpda.arrays import Array
 from proxpda.linalg.subproblem import norm
 from proxpda.optimality.criterion import STRICT, Assessment, slope_errors
-from proxpda.optimality.model import Model, eigenbasis
+from proxpda.optimality.model import Eigenbasis, Model, eigenbasis
 from proxpda.records import Record
 
 #: A trial that gains less than this share of what was predicted is corrected, or the radius
@@ -59,7 +59,7 @@ class TrustRegion(Record):
 
     def trial(self) -> Array:
         """The next point to try."""
-        weights = _step(self.values, self.slopes, self.radius)
+        weights = bounded_step(self.values, self.slopes, self.radius)
         if self.saddle:
             weights[0] = self.radius
         self.curvature = float(weights @ (self.values * weights))
@@ -87,29 +87,39 @@ class TrustRegion(Record):
             model.finite and model.value < self.corrected
         ):
             return None
-        values, vectors, slopes = _decompose(model, self.scale)
-        weights = _step(values, slopes, CORRECTION_SHARE * self.length)
-        predicted = -float(slopes @ weights + 0.5 * weights @ (values * weights))
+        point, predicted = self._descend(model, CORRECTION_SHARE * self.length)
         if not model.value - 2.0 * predicted < self.value - POOR_GAIN * self.predicted:
             return None
         self.corrections, self.corrected = self.corrections + 1, model.value
-        return np.asarray(model.x + vectors @ weights)
+        return point
 
     def next_radius(self, gain: float) -> float:
         if gain < POOR_GAIN:
             return self.length * (0.5 if gain > 0.0 else 0.25)
         return max(self.radius, 2.0 * self.length) if gain > GOOD_GAIN else self.radius
 
+    def _descend(self, model: Model, radius: float) -> tuple[Array, float]:
+        """Where a step from the model's point leads, and the gain predicted."""
+        values, vectors, slopes = _decompose(model, self.scale)
+        weights = bounded_step(values, slopes, radius)
+        predicted = -float(slopes @ weights + 0.5 * weights @ (values * weights))
+        return model.x + vectors @ weights, predicted
+
 
 def _decompose(model: Model, scale: Array) -> tuple[Array, Array, Array]:
     basis = model.basis if scale is model.scale else eigenbasis(model.hessian, scale, model.matrix)
+    return basis.values, basis.vectors, slopes_along(model, basis)
+
+
+def slopes_along(model: Model, basis: Eigenbasis) -> Array:
+    """The slope along each vector; 0 where f is flat and the slope is rounding error."""
     slopes = model.gradient @ basis.vectors
     flat = np.flatnonzero(basis.flat)
     slopes[flat[slope_errors(model, STRICT, basis.vectors[:, flat]) < FLAT_SLOPE_MIN]] = 0.0
-    return basis.values, basis.vectors, slopes
+    return slopes
 
 
-def _step(values: Array, slopes: Array, radius: float) -> Array:
+def bounded_step(values: Array, slopes: Array, radius: float) -> Array:
     """Finds μ by Newton's method on 1/‖step‖, as Moré and Sorensen do."""
     if not (radius > 0.0 and slopes.any()):
         return np.zeros_like(slopes)
