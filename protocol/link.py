@@ -105,7 +105,10 @@ class Link(asyncio.BufferedProtocol):
 
     @property
     def backlogged(self) -> bool:
-        return not self.closed.done() and self._out.get_write_buffer_size() > 0
+        if self.closed.done():
+            return False
+        throttled = isinstance(self._out, Throttle) and self._out.backlogged
+        return throttled or self.transport.get_write_buffer_size() > 0
 
     def arriving(self) -> int | None:
         """The bytes read since the last call; None unless a message is partly here."""
@@ -205,7 +208,8 @@ class Link(asyncio.BufferedProtocol):
             what = "next to nothing" if self._unwrapper.buffered else "nothing"
             self.abort(f"{what} came for {silent * HEARTBEAT_SECONDS:.0f} s")
             return
-        if not self._wrote and not self.backlogged and self.websocket.state is _OPEN:
+        is_idle = not (self._wrote or self._out.get_write_buffer_size())
+        if is_idle and self.websocket.state is _OPEN:
             # A pong needs no answer, which could be stuck behind a large frame.
             self.websocket.send_pong(b"")
             self.flush()

@@ -4,6 +4,9 @@ import asyncio
 from collections import deque
 from collections.abc import Iterable
 
+#: More than these are a backlog. Our own request and its probe must not be one: where both ends
+#: ask at once, neither would ever answer.
+QUEUED_MESSAGES_MAX = 2
 #: A long message leaves in pieces of this duration, so the reader sees that it is under way.
 _PIECE_SECONDS = 0.05
 #: Timers are no finer than this.
@@ -22,6 +25,10 @@ class Throttle:
         self._queued_bytes = 0
         #: When the link had carried the last piece.
         self._free_at = 0.0
+
+    @property
+    def backlogged(self) -> bool:
+        return len(self._queue) > QUEUED_MESSAGES_MAX
 
     def get_write_buffer_size(self) -> int:
         return self._queued_bytes + self._transport.get_write_buffer_size()

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from protocol.limits import SILENT_HEARTBEATS_MAX, SLOWEST_BYTES_PER_SECOND
+from protocol.throttle import QUEUED_MESSAGES_MAX
 
 LATENCY_SECONDS = 0.001
 _KERNEL_BUFFER_BYTES = 2**16
@@ -96,7 +97,7 @@ class Socket:
         """`bytes_per_second` limits what this end sends. Unless `patient`, it drops a trickle."""
         self.process = process
         self._bytes_per_second = self._capacity = bytes_per_second
-        self._patient, self._buffer_bytes = patient, _KERNEL_BUFFER_BYTES
+        self._patient, self._throttled = patient, False
         #: When each message that is on its way over a slow link begins and ends to arrive.
         self._transfers: deque[tuple[float, float]] = deque()
         self._reported_at = 0.0
@@ -116,7 +117,7 @@ class Socket:
     def limit(self, bytes_per_second: float | None) -> None:
         """As `Link.limit` does, hold the bytes back before they reach the kernel's buffer."""
         self._bytes_per_second = bytes_per_second or self._capacity
-        self._buffer_bytes = 0 if bytes_per_second else _KERNEL_BUFFER_BYTES
+        self._throttled = bool(bytes_per_second)
 
     def _transfer(self, size: int, bytes_per_second: float) -> None:
         world, other = self.process.world, self.other
@@ -130,8 +131,11 @@ class Socket:
 
     @property
     def backlogged(self) -> bool:
-        seconds_queued = self._last_arrival - self.process.world.now - LATENCY_SECONDS
-        return seconds_queued * (self._bytes_per_second or 0) > self._buffer_bytes
+        now = self.process.world.now
+        if self._throttled:
+            return sum(ends > now for _, ends in self._transfers) > QUEUED_MESSAGES_MAX
+        seconds_queued = self._last_arrival - now
+        return seconds_queued * (self._bytes_per_second or 0) > _KERNEL_BUFFER_BYTES
 
     def arriving(self) -> int | None:
         """The bytes read since the last call; None unless a message is partly here."""
