@@ -12,12 +12,13 @@ from coordinator.roster import agents_named
 from protocol.messages import Share
 from protocol.summary import Summary
 from proxpda.errors import InputError
+from proxpda.steps.stochastic.reports import ROUGH_FACTS
 
 _SAME_DATA = "give it the data and objective that it began with, or start a new run"
 #: A measured curvature differs in its last digits between machines and releases of numpy.
 _FACT_TOLERANCE = 1e-6
 #: These magnify such differences, and so cannot tell changed data.
-_ROUGH_FACTS = frozenset({"contrast"})
+_ROUGH_FACTS = ROUGH_FACTS | {"contrast"}
 #: The value that a key of the problem had for runs whose journal is older than the key.
 _IMPLIED = {"problem.table_rules": 1}
 #: Keys of the problem that change no iterate.

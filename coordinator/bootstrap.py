@@ -79,6 +79,8 @@ class Bootstrap:
             count=len(self._roster.records),
             seed=self._config.seed,
             loss_timeout=self._config.loss_timeout,
+            method=self._config.settings.method,
+            minibatches=self._config.minibatches,
         )
         return [Tell((record.id,), welcome)]
 

@@ -11,8 +11,7 @@ from coordinator.journal import ClockState
 from protocol.codec import DecodeError
 from protocol.messages import Lease, Report, Status
 from proxpda.arrays import Array
-from proxpda.control import Controller
-from proxpda.control.plan import Plan
+from proxpda.control.plan import Plan, RoundController
 from proxpda.steps.measures import MEASURE_COUNT
 
 
@@ -25,7 +24,7 @@ class RoundClock:
 
     def __init__(
         self,
-        controller: Controller,
+        controller: RoundController,
         agents: Sequence[str],
         history: History,
         *,

@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from xxhash import xxh3_64_hexdigest
 
 from protocol.faults import Fault
+from protocol.messages import Minibatches
 from proxpda.control.plan import Settings
 from proxpda.network import Network
 
@@ -33,6 +34,10 @@ class RunConfig:
     #: Whether the run has its result, and ends once all agents have shown the same data again.
     confirming: bool = False
 
+    @property
+    def minibatches(self) -> Minibatches:
+        return Minibatches(**asdict(self.settings.minibatches_in_force()))
+
     def identity(self) -> dict[str, Any]:
         """What decides the iterates, and so may not change when a run is resumed."""
         graph = json.dumps([list(self.network.agents), list(self.network.edges)])
@@ -42,6 +47,10 @@ class RunConfig:
             **{f"problem.{key}": value for key, value in self.problem.items()},
             "algorithm.name": self.settings.method,
             "algorithm.beta": getattr(beta, "__dict__", beta),
+            **{
+                f"algorithm.{key}": value
+                for key, value in self.minibatches.model_dump(exclude={"auto_beta"}).items()
+            },
             "clock.lease": self.settings.lease,
             "seed": self.seed,
         }

@@ -6,8 +6,9 @@ from copy import deepcopy
 from coordinator.config import RunConfig
 from coordinator.journal import ClockState, Commit
 from protocol.messages import Share
-from proxpda.control import Controller
+from proxpda.control.plan import RoundController
 from proxpda.network import Network
+from proxpda.registry import make_controller
 from proxpda.steps.base import Profile
 
 
@@ -26,11 +27,11 @@ class ControllerFactory:
         self._network = config.network
         self._profiles = {agent: Profile(**share.model_dump()) for agent, share in shares.items()}
         # Copied for each epoch, since a large graph's spectrum takes a while.
-        self._new = Controller(config.settings, *self._group(()))
+        self._new = make_controller(config.settings, *self._group(()))
 
     def restore(
         self, commit: Commit | None, lost: tuple[str, ...]
-    ) -> tuple[Controller, ClockState | None]:
+    ) -> tuple[RoundController, ClockState | None]:
         controller = deepcopy(self._new)
         state, lost_then = (commit.clock, commit.lost) if commit else (None, ())
         if lost_then:

@@ -6,6 +6,7 @@ from typing import Literal
 
 from coordinator.machine import CoordinatorMachine, Phase
 from coordinator.roster import AgentRecord, Stage
+from protocol import exits
 from protocol.limits import HEARTBEAT_SECONDS
 from protocol.messages import Heartbeat
 from protocol.model import FrozenModel
@@ -68,7 +69,7 @@ def run_status(machine: CoordinatorMachine) -> RunStatus:
         phase=machine.phase,
         status=ended.finish.status if ended else None,
         message=ended.finish.message if ended else None,
-        method=machine.clock.controller.method.value if machine.clock else None,
+        method=str(machine.clock.controller.method) if machine.clock else None,
         epoch=machine.epoch,
         round=ended.rounds if ended else machine.round,
         max_rounds=machine.config.max_rounds,
@@ -153,7 +154,7 @@ def _state(
     if machine.conclusion:
         if record.id in machine.conclusion.lost:
             return "lost"
-        is_whole = machine.conclusion.finish.status in ("converged", "max_rounds")
+        is_whole = machine.conclusion.finish.status in exits.FINISHED
         return "absent" if not record.hello else "done" if is_whole else "stopped"
     if record.id not in machine.roster.active:
         return "lost"

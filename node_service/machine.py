@@ -24,8 +24,6 @@ from protocol.limits import GRACE_SECONDS, HEARTBEAT_SECONDS
 from proxhost.stopwatch import Stopwatch
 from proxpda.arrays import Array
 from proxpda.errors import InputError, ObjectiveError
-from proxpda.forms import make_step
-from proxpda.methods import Method
 from proxpda.steps.base import Neighbourhood
 
 log = logging.getLogger(__name__)
@@ -176,7 +174,7 @@ class AgentMachine:
             tuple(neighbour.degree for neighbour in start.neighbours),
         )
         try:
-            step = make_step(workload.local, Method(start.method), place)
+            step = workload.make_step(start.method, place)
         except InputError as error:
             return [Tell(say.Failure(message=str(error), bad_input=True))]
         states, completed = {}, OPENING - 1

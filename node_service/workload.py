@@ -11,8 +11,11 @@ from protocol.messages import Share, Welcome
 from protocol.summary import ColumnStatistics, Pooled, Summary
 from proxpda.agent import Agent
 from proxpda.errors import InputError
-from proxpda.forms import LocalProblem, profile
+from proxpda.forms import LocalProblem
 from proxpda.objective import Objective
+from proxpda.registry import method_for
+from proxpda.steps.base import Neighbourhood, Step
+from proxpda.steps.stochastic.settings import MinibatchSettings
 
 #: scrypt's cost. It takes a MiB and some milliseconds, and every agent of a run pays it once.
 _SCRYPT_COST = 2**10
@@ -41,6 +44,8 @@ class Workload:
         self.summary = summary and _with_fingerprint(summary, salt=f"{welcome.run}/{agent}")
         self.statistics: ColumnStatistics | None = None
         self._agent = Agent(agent, welcome.index, welcome.count, welcome.seed)
+        given = welcome.minibatches.model_dump() if welcome.minibatches else {}
+        self._minibatches = MinibatchSettings(**given)
         self._source = source
         self._built: tuple[Pooled | None, LocalProblem, Share] | None = None
 
@@ -48,7 +53,8 @@ class Workload:
         if self._built is not None and self._built[0] == pooled:
             return
         local = self._source.build(self.welcome.problem, self._agent, pooled)
-        profiled = profile(local)
+        method = method_for(local, self.welcome.method)
+        profiled = method.profile(local, self._agent, self._minibatches)
         share = Share(**asdict(profiled) | {"facts": profiled.facts | _start_value(local)})
         numbers = max(share.dim, share.shared_dim)
         if numbers > ITERATE_NUMBERS_MAX:
@@ -58,6 +64,10 @@ class Workload:
             )
         self.statistics = self._source.measure(self.welcome.problem, pooled) if pooled else None
         self._built = pooled, local, share
+
+    def make_step(self, method: str, place: Neighbourhood) -> Step:
+        local = self.local
+        return method_for(local, method).make_step(local, place, self._agent, self._minibatches)
 
     @property
     def local(self) -> LocalProblem:

@@ -9,8 +9,11 @@ INTERRUPTED = 130
 
 BY_STATUS = {
     "converged": SUCCESS,
+    "plateau": SUCCESS,
     "max_rounds": ROUND_LIMIT,
     "diverged": DIVERGED,
     "failed": FAILED,
     "interrupted": INTERRUPTED,
 }
+#: The statuses of a run that nothing cut short.
+FINISHED = ("converged", "plateau", "max_rounds")

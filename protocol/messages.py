@@ -12,7 +12,7 @@ from protocol.model import AgentId, FrozenModel
 from protocol.summary import ColumnStatistics, Pooled, Summary
 from protocol.timing import Timing
 
-Status = Literal["converged", "max_rounds", "diverged", "failed", "interrupted"]
+Status = Literal["converged", "plateau", "max_rounds", "diverged", "failed", "interrupted"]
 
 #: Run ids and checkpoint tags become file names, so they can hold nothing else.
 Tag = Annotated[str, Field(pattern=r"^[0-9a-z][0-9a-z-]{0,63}$")]
@@ -38,6 +38,16 @@ class Hello(FrozenModel):
     last_exit: Text | None = None
 
 
+class Minibatches(FrozenModel):
+    """`proxpda.steps.stochastic.settings.MinibatchSettings` on the wire."""
+
+    local_steps: int = Field(ge=1)
+    learning_rate: float | None
+    batch_size: int | None = Field(ge=1)
+    bits: int | None = Field(ge=2, le=16)
+    auto_beta: bool
+
+
 class Welcome(FrozenModel):
     type: Literal["welcome"] = "welcome"
     run: Tag
@@ -47,6 +57,9 @@ class Welcome(FrozenModel):
     count: Count
     seed: int
     loss_timeout: float
+    #: The method, if the run names one.
+    method: str | None = None
+    minibatches: Minibatches | None = None
 
 
 class ShardSummary(FrozenModel):

@@ -21,7 +21,7 @@ from proxmesh.results.folder import RunFolder
 from proxmesh.results.result import Result
 from proxmesh.results.resuming import job_of
 from proxmesh.runfile import load, parse, parse_options
-from proxmesh.runfile.schema import Options
+from proxmesh.runfile.schema import MINIBATCH_KEYS, Options
 from proxmesh.runtime.backends import Launch, execute
 from proxmesh.runtime.observer import Callback, Observer, is_interactive
 from proxmesh.runtime.signals import stop_on
@@ -40,6 +40,7 @@ _Prepared = Callable[[threading.Event], Result]
 _SHORTHANDS = {
     "method": ("algorithm", "name"),
     "beta": ("algorithm", "beta"),
+    **{key: ("algorithm", key) for key in MINIBATCH_KEYS},
     "lease": ("clock", "lease"),
     "tolerance": ("stop", "tolerance"),
     "max_rounds": ("stop", "max_rounds"),
@@ -69,7 +70,8 @@ def solve(
         progress: whether to draw a bar; by default only on a terminal and in a notebook.
         callback: gets a `Progress` for each round. It stops the run by raising StopIteration.
         dashboard: serve the live dashboard, on loopback or at "HOST:PORT", and print its link.
-        options: `method`, `beta`, `lease`, `tolerance` and `max_rounds`, and the run file's
+        options: `method`, `beta`, `lease`, `tolerance` and `max_rounds`; for minibatches
+            `local_steps`, `learning_rate`, `batch_size` and `bits`; and the run file's
             `clock`, `recovery`, `faults`, `processes` and `seed`.
 
     Raises:

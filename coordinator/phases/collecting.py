@@ -41,7 +41,7 @@ def conclude_if_over(state: RunState) -> list[Action]:
     state.conclusion = Conclusion(
         run=state.run,
         finish=finish,
-        method=clock.controller.method.value if clock else None,
+        method=str(clock.controller.method) if clock else None,
         rounds=len(history) if finish.status == "max_rounds" else sound,
         row=history[sound - 1] if sound else None,
         history=history,
@@ -63,7 +63,7 @@ def _finish(state: RunState, collection: Collection) -> say.Finish:
     finish, round_ = collection.collect.finish, collection.collect.round
     named = {*collection.answers, *state.missing}
     lacking = [name for name in state.roster.active if name not in named]
-    succeeded = finish.status in ("converged", "max_rounds")
+    succeeded = finish.status in exits.FINISHED
     never_began = state.clock is None or not (succeeded or round_ or collection.answers)
     if not lacking or never_began:
         return finish

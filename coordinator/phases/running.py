@@ -45,7 +45,7 @@ def open_epoch(state: RunState) -> list[Action]:
     if config.faults or state.epoch > 1:
         actions += state.fault_scheduler.disturbance()
     actions += _show_observer(state, since=state.round)
-    return actions + _start_agents(state, commit, controller.method.value) + _go_on(state)
+    return actions + _start_agents(state, commit, str(controller.method)) + _go_on(state)
 
 
 def _start_agents(state: RunState, commit: Commit | None, method: str) -> list[Action]:

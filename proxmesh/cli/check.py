@@ -4,6 +4,7 @@ import contextlib
 import logging
 import textwrap
 from collections.abc import Iterator, Mapping
+from dataclasses import asdict
 from typing import Any
 
 from protocol.summary import Pooled
@@ -14,14 +15,15 @@ from proxmesh.data.problems.models import require_iterate_size
 from proxmesh.data.topology import topology_of
 from proxmesh.runfile import RunFile
 from proxpda.agent import Agent
-from proxpda.control import Controller
 from proxpda.errors import InputError, ObjectiveError
-from proxpda.forms import LocalProblem, profile
+from proxpda.forms import LocalProblem
 from proxpda.linalg.spectrum import degrees, spectrum
 from proxpda.network import Network
 from proxpda.objectives import check_gradient
-from proxpda.objectives.custom import Custom, Traced
+from proxpda.objectives.custom import Custom, MinibatchesOnly, Traced
+from proxpda.registry import make_controller, method_for
 from proxpda.steps.coupled import CoupledBlock
+from proxpda.steps.stochastic.settings import STOCHASTIC, MinibatchSettings
 from proxpda.wording import counted, first_few, listing, quoted
 
 #: Relative to finite differences. A right gradient stays below it even in single precision.
@@ -41,12 +43,17 @@ def examine(run: RunFile) -> dict[str, Any]:
     check_faults(run.faults, topology)
     sources, pooled = deal(run, topology)
     problem = public_settings(run)
+    settings = run.settings()
+    minibatches = settings.minibatches_in_force()
     profiles, gradient_errors = [], []
     for index, (name, source) in enumerate(sources.items()):
         try:
-            local = source.build(problem, Agent(name, index, len(sources), run.seed), pooled)
-            gradient_errors += _gradient_error(local, name, run.seed)
-            profiles.append(own := profile(local))
+            agent = Agent(name, index, len(sources), run.seed)
+            local = source.build(problem, agent, pooled)
+            method = method_for(local, settings.method)
+            profiles.append(own := method.profile(local, agent, minibatches))
+            if method.uses_exact_gradient:
+                gradient_errors += _gradient_error(local, name, run.seed)
         except ObjectiveError as error:
             raise InputError(f"agent {quoted(name)}: {error}") from error
         require_iterate_size(max(own.dim, own.shared_dim))
@@ -58,7 +65,7 @@ def examine(run: RunFile) -> dict[str, Any]:
                 f"{profiles[0].shared_dim:,}; the factory must give all agents the same"
             )
     network = Network(topology.agents, topology.edges)
-    controller = Controller(run.settings(), profiles, network)
+    controller = make_controller(settings, profiles, network)
     constants = [own.lipschitz for own in profiles if own.lipschitz is not None]
     graph = spectrum(network) if topology.edges else None
     shares = {name: source.table.rows for name, source in sources.items() if source.table}
@@ -80,6 +87,7 @@ def examine(run: RunFile) -> dict[str, Any]:
         "method": str(controller.method),
         "beta_start": controller.beta_start,
         "beta_theory": controller.beta_theory,
+        "minibatches": asdict(minibatches) if controller.method == STOCHASTIC else None,
         "faults": len(run.faults),
         "warnings": list(found.warnings),
         "model_notes": list(found.notes),
@@ -89,7 +97,7 @@ def examine(run: RunFile) -> dict[str, Any]:
 def _gradient_error(local: LocalProblem, agent: str, seed: int) -> list[float]:
     """The error of a hand-written gradient, if there is one."""
     objective = local.objective if isinstance(local, CoupledBlock) else local
-    if not isinstance(objective, Custom) or isinstance(objective, Traced):
+    if not isinstance(objective, Custom) or isinstance(objective, Traced | MinibatchesOnly):
         return []
     error = check_gradient(objective, seed)
     if error > GRADIENT_ERROR_MAX:
@@ -166,6 +174,8 @@ def _statements(found: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if found["beta_theory"] is not None:
         method += f" (the paper's bound is {found['beta_theory']:.4g})"
     yield "method", method
+    if found["minibatches"]:
+        yield "steps", str(MinibatchSettings(**found["minibatches"]))
     if found["faults"]:
         yield "faults", f"{found['faults']} will be injected"
     for warning in found["warnings"]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from coordinator.actions import Conclusion
+from protocol import exits
 from proxmesh import __version__
 from proxmesh.data.job import Job
 from proxmesh.data.problems import describe_model
@@ -18,11 +19,16 @@ from proxmesh.results.timing import describe_timing
 from proxmesh.runfile.problem import Supervised, problem_from
 from proxpda.arrays import Array
 from proxpda.control.plan import HISTORY_COLUMNS
+from proxpda.steps.stochastic.reports import EXACT_OBJECTIVE
 
 
 def assemble(job: Job, conclusion: Conclusion) -> Result:
     answers, row = conclusion.answers, conclusion.row
     figures = {} if row is None else dict(zip(HISTORY_COLUMNS, row.tolist(), strict=True))
+    # A method whose rounds only estimate the objective evaluates it for the answers.
+    exact = [answer.scores.get(EXACT_OBJECTIVE) for answer in answers.values()]
+    if figures and any(value is not None for value in exact):
+        figures["objective"] = sum(math.nan if value is None else value for value in exact)
     history = dict(zip(HISTORY_COLUMNS, conclusion.history.T.copy(), strict=True))
     if np.isnan(history["potential"]).all():
         del history["potential"]
@@ -60,7 +66,7 @@ def assemble(job: Job, conclusion: Conclusion) -> Result:
     finish = conclusion.finish.model_dump(exclude={"type"})
     model = pooled and problem_from(job.problem)
     caveat = model.caveat(details) if isinstance(model, Supervised) else None
-    if caveat and finish["status"] in ("converged", "max_rounds"):
+    if caveat and finish["status"] in exits.FINISHED:
         finish["message"] += f"; but {caveat}"
     return Result(
         **finish,

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
-from pydantic.json_schema import SkipJsonSchema
+from pydantic.json_schema import SkipJsonSchema, WithJsonSchema
 
 from protocol.faults import Fault
 from protocol.model import FrozenModel
@@ -24,7 +25,9 @@ from proxmesh.runfile.values import (
     as_text,
 )
 from proxpda.control import plan
-from proxpda.methods import Method
+from proxpda.objective import BATCH_SIZE
+from proxpda.registry import METHODS
+from proxpda.steps.stochastic.settings import BITS_MAX, BITS_MIN, MinibatchSettings
 from proxpda.wording import quoted, suggestion
 
 #: The newest run-file format that this version reads.
@@ -86,17 +89,45 @@ Beta = Annotated[
 ]
 
 
-class Algorithm(FrozenModel):
-    """The method, and its penalty parameter β."""
+MethodName = Annotated[str, WithJsonSchema({"type": "string", "enum": list(map(str, METHODS))})]
+LearningRate = Annotated[
+    Annotated[Literal["auto"], Loose, Tag("rule")] | Annotated[Positive, Tag("number")],
+    Discriminator(lambda value: "rule" if _beta_form(value) == "rule" else "number"),
+]
+MINIBATCH_KEYS = ("local_steps", "learning_rate", "batch_size", "bits")
 
-    name: Method | None = None
+
+class Algorithm(FrozenModel):
+    """The method, its penalty parameter β, and the settings of stochastic-prox-pda."""
+
+    name: MethodName | None = None
     beta: Beta = "auto"
+    local_steps: Count | None = Field(
+        None, description=f"Minibatch steps a round; {MinibatchSettings.local_steps} by default."
+    )
+    learning_rate: LearningRate | None = Field(None, description="Of those steps; auto by default.")
+    batch_size: Count | None = Field(
+        None, description=f"Rows in a minibatch of a built-in model; {BATCH_SIZE} by default."
+    )
+    bits: Annotated[Count, Field(ge=BITS_MIN, le=BITS_MAX)] | None = Field(
+        None, description="Round what agents send to this many bits a number."
+    )
+
+    def settings(self) -> plan.Settings:
+        given = self.model_dump(include=set(MINIBATCH_KEYS), exclude_none=True)
+        given = {key: None if value == "auto" else value for key, value in given.items()}
+        beta = self.beta
+        return plan.Settings(
+            method=self.name,
+            beta=plan.Schedule(**beta.model_dump()) if isinstance(beta, Schedule) else beta,
+            minibatches=MinibatchSettings(**given) if given else None,
+        )
 
     @field_validator("name", mode="before")
     @classmethod
     def _known_method(cls, value: Any) -> Any:
-        if value is not None and as_choice(value) not in list(Method):
-            raise ValueError(f"unknown method {quoted(value)}; {suggestion(value, Method)}")
+        if value is not None and as_choice(value) not in list(METHODS):
+            raise ValueError(f"unknown method {quoted(value)}; {suggestion(value, METHODS)}")
         return as_choice(value)
 
     @field_validator("beta", mode="before")
@@ -105,12 +136,9 @@ class Algorithm(FrozenModel):
         return vars(value) if isinstance(value, plan.Schedule) else value
 
     @model_validator(mode="after")
-    def _schedule_needs_its_method(self) -> Self:
-        if isinstance(self.beta, Schedule) and self.name and not self.name.increasing:
-            raise ValueError(
-                f"{self.name} keeps β constant; give `beta` a number, "
-                "or use prox-pda-ip or prox-gpda-ip with this schedule"
-            )
+    def _suits_its_method(self) -> Self:
+        if self.name:
+            METHODS[self.name].check(self.settings())
         return self
 
 
@@ -147,7 +175,7 @@ class Options(FrozenModel):
 
     format: Count = FORMAT
     algorithm: Annotated[
-        Algorithm, BeforeValidator(algorithm_keys, json_schema_input_type=Algorithm | Method)
+        Algorithm, BeforeValidator(algorithm_keys, json_schema_input_type=Algorithm | MethodName)
     ] = Field(default_factory=Algorithm)
     clock: Clock = Field(default_factory=Clock)
     stop: Stop = Field(default_factory=Stop)
@@ -178,13 +206,8 @@ class Options(FrozenModel):
         return value
 
     def settings(self) -> plan.Settings:
-        beta = self.algorithm.beta
-        return plan.Settings(
-            method=self.algorithm.name,
-            beta=plan.Schedule(**beta.model_dump()) if isinstance(beta, Schedule) else beta,
-            lease=self.clock.lease,
-            tolerance=self.stop.tolerance,
-        )
+        chosen = self.algorithm.settings()
+        return replace(chosen, lease=self.clock.lease, tolerance=self.stop.tolerance)
 
     def document(self) -> dict[str, Any]:
         """Plain JSON values that parse to an equal object."""

@@ -130,12 +130,12 @@ def _choose_method(settings: Settings, profiles: Sequence[Profile]) -> Method:
         if _largest(profiles, "gradient_only"):
             return Method.PROX_GPDA_IP if scheduled else Method.PROX_GPDA
         return Method.PROX_PDA_IP if scheduled else Method.PROX_PDA
-    if scheduled and not settings.method.increasing:
+    if scheduled and not Method(settings.method).increasing:
         raise InputError(
             f"algorithm.beta is a schedule, but {settings.method} keeps β constant; "
             "give a number, or choose prox-pda-ip or prox-gpda-ip"
         )
-    return settings.method
+    return Method(settings.method)
 
 
 def _choose_metric(profiles: Sequence[Profile], network: Network) -> float:

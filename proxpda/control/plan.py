@@ -1,10 +1,13 @@
 """The contract between the round clock and the controller, which chooses β and ends the run."""
 
-from dataclasses import dataclass, field
-from typing import Literal
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Protocol
 
 from proxpda.arrays import Array
-from proxpda.methods import Method
+from proxpda.network import Network
+from proxpda.steps.base import Profile
+from proxpda.steps.stochastic.settings import MinibatchSettings
 
 #: The columns of `Judgement.history`; an undefined potential is NaN.
 HISTORY_COLUMNS = ("round", "beta", "objective", "gap", "consensus_error", "potential")
@@ -23,14 +26,19 @@ class Schedule:
 class Settings:
     """The user's choices that decide the iterates."""
 
-    #: None leaves the choice to the controller: prox-pda, or the gradient step where it can't
-    #: serve.
-    method: Method | None = None
+    #: A key of `registry.METHODS`. None leaves the choice to the problem: as a rule prox-pda, or
+    #: the gradient step where that can't serve.
+    method: str | None = None
     beta: Literal["auto", "theory"] | float | Schedule = "auto"
     #: Rounds in a lease; None leaves it to the controller.
     lease: int | None = None
     #: An absolute bound on the gap Q; 0 never stops; None asks for the scale-free stop.
     tolerance: float | None = None
+    #: None if the user gave none of them.
+    minibatches: MinibatchSettings | None = None
+
+    def minibatches_in_force(self) -> MinibatchSettings:
+        return replace(self.minibatches or MinibatchSettings(), auto_beta=self.beta == "auto")
 
 
 @dataclass(frozen=True)
@@ -58,5 +66,32 @@ class Judgement:
     #: Whether the state at the lease's end is finite and not undone, so may be the result.
     sound: bool
     #: Set when the run is over.
-    status: Literal["converged", "diverged"] | None = None
+    status: Literal["converged", "plateau", "diverged"] | None = None
     message: str = ""
+
+
+class RoundController(Protocol):
+    """A method's part at the coordinator. `Controller` documents each call."""
+
+    beta_start: float
+
+    @property
+    def method(self) -> str: ...
+
+    @property
+    def beta_theory(self) -> float | None: ...
+
+    @property
+    def anchors(self) -> tuple[int, ...]: ...
+
+    def plan(self) -> Plan: ...
+
+    def judge(self, plan: Plan, reports: Array) -> Judgement: ...
+
+    def explain_limit(self) -> str: ...
+
+    def dump(self) -> dict[str, Any]: ...
+
+    def load(self, dumped: dict[str, Any]) -> None: ...
+
+    def regroup(self, profiles: Sequence[Profile], network: Network) -> None: ...

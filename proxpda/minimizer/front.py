@@ -76,7 +76,7 @@ def minimize(
     x = finite_array(x0, "x0", (None,))
     dim = count(len(x), "the length of x0")
     settings = _settings(method, beta, tol)
-    assert settings.method is not None
+    method = Method(settings.method or "")
     maxiter, disp = _options(options or {})
     function = None
     if not hasattr(fun, "dim"):
@@ -84,18 +84,18 @@ def minimize(
     objective = as_objective(function or fun)
     if objective.dim != dim:
         raise InputError(f"x0 has {dim} entries, but the objective's dim is {objective.dim}")
-    if upper_bound is not None and (settings.method.linearised or not callable(upper_bound)):
+    if upper_bound is not None and (method.linearised or not callable(upper_bound)):
         raise InputError(
             "upper_bound must be a function u(z, x), and takes the place of f in the exact step; "
             "use it with prox-pda, in-prox-pda or prox-pda-ip"
         )
     constraint = Constraint(*_equalities(A, b, constraints), dim)
     whitened = settings.beta == "auto" and B is None
-    share = proximal_share(settings.method, whitened)
+    share = proximal_share(method, whitened)
     geometry = Geometry(constraint, B, W, whitened=whitened, share=share)
     # Differences don't have the digits that the stricter stop asks for.
     strictness = 1.0 if function and function.differenced else STRICTNESS
-    step = GeneralStep(objective, settings.method, geometry, upper_bound, strictness)
+    step = GeneralStep(objective, method, geometry, upper_bound, strictness)
     lipschitz = objective.lipschitz if lipschitz is None else magnitude(lipschitz, "lipschitz")
 
     with np.errstate(all="ignore"):

@@ -6,6 +6,7 @@ from proxpda.objectives.design import Design
 from proxpda.objectives.linear import LeastSquares, Logistic, Multinomial, Poisson, Robust
 from proxpda.objectives.localization import Localization
 from proxpda.objectives.penalty import Penalty
+from proxpda.objectives.pytorch import TorchObjective
 from proxpda.objectives.quadratic import Quadratic, QuadraticForm
 from proxpda.objectives.smooth import Smooth, Sum
 
@@ -22,6 +23,7 @@ __all__ = [
     "Robust",
     "Smooth",
     "Sum",
+    "TorchObjective",
     "adopt",
     "check_gradient",
 ]

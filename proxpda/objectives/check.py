@@ -12,6 +12,8 @@ DIRECTIONS = 4
 #: The best step depends on the function's scale and rounding, so several are tried.
 STEPS = (1e-5, 1e-3, 1e-7, 1e-1, 1e-9)
 HESSIAN_DIM_MAX = 1500
+#: Two gradients at one x may differ by this share, as when threads add in another order.
+ROUNDING_SHARE = 1e-3
 
 
 def check_gradient(objective: Objective, seed: int = 0) -> float:
@@ -28,6 +30,13 @@ def check_hessian(objective: Objective, seed: int = 0) -> float:
     if objective.dim > HESSIAN_DIM_MAX:
         return math.inf
     return _error(objective, objective.gradient, objective.hessian, seed)
+
+
+def has_random_gradient(objective: Objective) -> bool:
+    """Whether two calls at the start differ by more than rounding."""
+    with np.errstate(all="ignore"):
+        first, second = (objective.gradient(objective.start) for _ in range(2))
+        return bool(np.linalg.norm(first - second) > ROUNDING_SHARE * np.linalg.norm(first))
 
 
 def _error(

@@ -12,7 +12,7 @@ import numpy as np
 from proxpda.arrays import Array
 from proxpda.errors import InputError, ObjectiveError
 from proxpda.inputs import count, finite_array, magnitude, real_array
-from proxpda.objective import Objective
+from proxpda.objective import Objective, Sample
 from proxpda.objectives import autodiff
 from proxpda.objectives.check import check_gradient, check_hessian
 
@@ -25,11 +25,16 @@ INHERITED_HESSIAN_ERROR_MAX = 1e-5
 class Custom(Objective):
     """An object with `dim`, `value(x)` and `gradient(x)`; perhaps `hessian`, `lipschitz`, `start`.
 
+    With `sample_gradient(x, rng)` it also has minibatches.
+
     The user's code gets a copy of x and its results are copied, so it may overwrite either.
     """
 
+    takes_batch_size = False
+
     def __init__(self, source: Any) -> None:
         self.source = source
+        self.has_minibatches = _has_sample_gradient(source)
         self._value = _method(source, "value")
         self._gradient = _method(source, "gradient")
         self._hessian = _method(source, "hessian")
@@ -61,6 +66,34 @@ class Custom(Objective):
     def hessian(self, x: Array) -> Array:
         return _checked("hessian", _call("hessian", self._hessian, x), (self.dim, self.dim))
 
+    def sample_minibatch(
+        self, x: Array, rng: np.random.Generator, batch_size: int | None = None
+    ) -> Sample:
+        found = _call("sample_gradient", lambda x: self.source.sample_gradient(x, rng), x)
+        return Sample(None, _checked("sample_gradient", found, (self.dim,)))
+
+
+class MinibatchesOnly(Custom):
+    """One with `sample_gradient` and no `gradient`, which is traced only if a method needs it."""
+
+    @cached_property
+    def _traced(self) -> "Traced | InputError":
+        try:
+            return _trace(self.source)
+        except InputError as error:
+            return InputError(f"{error}; or choose the method stochastic-prox-pda")
+
+    def prefers_minibatches(self) -> bool:
+        return isinstance(self._traced, InputError)
+
+    def value_and_gradient(self, x: Array) -> tuple[float, Array]:
+        if isinstance(self._traced, InputError):
+            raise self._traced
+        return self._traced.value_and_gradient(x)
+
+    def gradient(self, x: Array) -> Array:
+        return self.value_and_gradient(x)[1]
+
 
 class Subclassed(Custom):
     """A user's subclass of `Objective`. Whatever it overrides is used.
@@ -78,6 +111,25 @@ class Subclassed(Custom):
             source, "hessian", "gradient", "value_and_gradient"
         ):
             self.has_hessian = check_hessian(self) <= INHERITED_HESSIAN_ERROR_MAX
+        # The parent is ours, and its minibatches are still those of this function.
+        self._inherits_minibatches = (
+            not self.has_minibatches
+            and _is_current(source, "sample_minibatch", "value", "gradient", "value_and_gradient")
+            and bool(source.has_minibatches)
+        )
+        if self._inherits_minibatches:
+            self.has_minibatches, self.takes_batch_size = True, source.takes_batch_size
+            self.frozen_checksum = source.frozen_checksum
+
+    def prefers_minibatches(self) -> bool:
+        return self.has_minibatches and bool(self.source.prefers_minibatches())
+
+    def sample_minibatch(
+        self, x: Array, rng: np.random.Generator, batch_size: int | None = None
+    ) -> Sample:
+        if self._inherits_minibatches:
+            return Sample(*self.source.sample_minibatch(x, rng, batch_size))
+        return super().sample_minibatch(x, rng)
 
     def value_and_gradient(self, x: Array) -> tuple[float, Array]:
         if not self._joint:
@@ -90,8 +142,8 @@ class Subclassed(Custom):
             return {str(name): float(value) for name, value in self.source.scores(x.copy()).items()}
         except Exception as error:
             warnings.warn(
-                f"the objective's scores(x) gave no dict of names and numbers ({_describe(error)}),"
-                " so the result has no scores from it",
+                "the objective's scores(x) gave no dict of names and numbers "
+                f"({describe_error(error)}), so the result has no scores from it",
                 stacklevel=1,
             )
             return {}
@@ -138,7 +190,9 @@ def as_objective(source: Any) -> Objective:
         own_diagonal = _is_current(source, "hessian_diagonal", "hessian")
         return (SubclassedWithDiagonal if own_diagonal else Subclassed)(source)
     custom = Custom(source)
-    return custom if _method(source, "gradient") else _trace(source)
+    if _method(source, "gradient"):
+        return custom
+    return MinibatchesOnly(source) if custom.has_minibatches else _trace(source)
 
 
 def attribute(source: Any, name: str) -> Any:
@@ -147,7 +201,7 @@ def attribute(source: Any, name: str) -> Any:
         found = getattr(source, name, None)
         return found() if callable(found) else found
     except Exception as error:
-        raise ObjectiveError(f"the objective's `{name}` raised {_describe(error)}") from error
+        raise ObjectiveError(f"the objective's `{name}` raised {describe_error(error)}") from error
 
 
 def _trace(source: Any) -> Traced:
@@ -179,6 +233,12 @@ def _method(source: Any, name: str) -> Any:
     return None if getattr(found, "__func__", None) is getattr(Objective, name) else found
 
 
+def _has_sample_gradient(source: Any) -> bool:
+    # An attribute of that name which is no function is the user's own business.
+    own = callable(getattr(source, "sample_gradient", None))
+    return own and _method(source, "sample_gradient") is not None
+
+
 def _owner(source: Objective, name: str) -> object:
     """The object, or the class, that defines an attribute."""
     return next(one for one in (source, *type(source).__mro__) if name in vars(one))
@@ -203,7 +263,7 @@ def _call(name: str, function: Callable[[Array], Any], x: Array) -> Any:
     except (OverflowError, FloatingPointError):
         return _OVERFLOW
     except Exception as error:
-        raise ObjectiveError(f"the objective's {name}(x) raised {_describe(error)}") from error
+        raise ObjectiveError(f"the objective's {name}(x) raised {describe_error(error)}") from error
 
 
 def _pair(name: str, function: Callable[[Array], Any], x: Array) -> tuple[float, Array]:
@@ -227,7 +287,7 @@ def _checked(name: str, result: Any, shape: tuple[int, ...]) -> Array:
     raise ObjectiveError(f"the objective's {name}(x) returned {got}; it must return {wanted}")
 
 
-def _describe(error: Exception) -> str:
+def describe_error(error: Exception) -> str:
     """The error, and the innermost line of the user's own code that led to it."""
     frames = traceback.extract_tb(error.__traceback__)[1:]
     own = [frame for frame in frames if "site-packages" not in frame.filename] or frames

@@ -1,10 +1,11 @@
 """The feature matrix of a linear model: dense, or sparse with implicit standardising."""
 
 from abc import ABC, abstractmethod
+from copy import copy
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from proxpda.arrays import Array
 from proxpda.errors import InputError
@@ -31,6 +32,10 @@ class Features(ABC):
     @abstractmethod
     def gram_diagonal(self, weights: Array) -> Array:
         """The diagonal of `gram`."""
+
+    @abstractmethod
+    def take(self, rows: NDArray[np.int64]) -> "Features":
+        """The matrix of just these rows."""
 
     def squared_norm(self, weights: Array | None = None) -> float:
         """‖F‖₂², computed on the shorter side; with a weight for each row, ‖Fᵀ·diag(w)·F‖₂."""
@@ -62,6 +67,9 @@ class Dense(Features):
 
     def gram_diagonal(self, weights: Array) -> Array:
         return np.asarray(np.einsum("r,rc,rc->c", weights, self.matrix, self.matrix))
+
+    def take(self, rows: NDArray[np.int64]) -> Features:
+        return Dense(self.matrix[rows])
 
 
 class Design(Features):
@@ -109,6 +117,12 @@ class Design(Features):
         plain = self._transposed.power(2) @ weights
         cross = 2 * (self._transposed @ weights) - weights.sum() * self._offset
         return np.asarray(plain - cross * self._offset)
+
+    def take(self, rows: NDArray[np.int64]) -> Features:
+        part = copy(self)
+        part._scaled = self._scaled[rows]
+        part._transposed, part.shape = part._scaled.T, part._scaled.shape
+        return part
 
 
 def as_features(features: ArrayLike | Features) -> Features:

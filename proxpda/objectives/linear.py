@@ -5,13 +5,15 @@ A row's weight w is 1 unless `weights` gives it.
 
 import math
 from abc import abstractmethod
+from copy import copy
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from proxpda.arrays import Array
 from proxpda.errors import InputError
+from proxpda.objective import BATCH_SIZE, Sample, draw_rows
 from proxpda.objectives.design import Features, as_features
 from proxpda.objectives.joint import JointObjective
 from proxpda.objectives.penalty import Penalty
@@ -23,7 +25,7 @@ OUTLIER_SCALES = 3
 class _Model(JointObjective):
     """One agent's rows, a target for each, and a penalty."""
 
-    has_hessian = True
+    has_hessian = has_minibatches = True
     weights: Array | None = None
     #: The most that one row's loss curves; None if there is no such bound.
     _curvature_max: float | None = 1.0
@@ -63,6 +65,21 @@ class _Model(JointObjective):
         if self._curvature_max is not None:
             loss_bound = self._curvature_max * squared_norm / total_rows
             self.lipschitz = loss_bound + self.penalty.lipschitz
+
+    def sample_minibatch(
+        self, x: Array, rng: np.random.Generator, batch_size: int | None = None
+    ) -> Sample:
+        batch = copy(self)
+        if self.rows:
+            batch._keep_rows(draw_rows(rng, self.rows, batch_size or BATCH_SIZE))
+        return Sample(*batch.value_and_gradient(x))
+
+    def _keep_rows(self, rows: NDArray[np.int64]) -> None:
+        """Let these rows stand for all. A subclass cuts down its own arrays of rows too."""
+        weights = np.ones(len(rows)) if self.weights is None else self.weights[rows]
+        self.weights = weights * (self.rows / len(rows))
+        self.features, self.targets = self.features.take(rows), self.targets[rows]
+        self.rows = len(rows)
 
     def _for_each_row(self, values: ArrayLike, name: str) -> Array:
         numbers = np.asarray(values, dtype=np.float64)
@@ -120,6 +137,10 @@ class Logistic(_OneOutput):
         super().__init__(features, labels, total_rows, penalty, weights=weights)
         if (np.abs(self.targets) != 1).any():
             raise InputError("logistic labels must be −1 or +1; for 0 and 1, pass 2 * labels - 1")
+        self._opposites = -self.targets
+
+    def _keep_rows(self, rows: NDArray[np.int64]) -> None:
+        super()._keep_rows(rows)
         self._opposites = -self.targets
 
     def _loss(self, predictions: Array) -> tuple[float, Array]:
@@ -226,6 +247,10 @@ class Poisson(_OneOutput):
     def start(self) -> Array:
         return np.append(np.zeros(self.dim - 1), self._start_intercept)
 
+    def _keep_rows(self, rows: NDArray[np.int64]) -> None:
+        super()._keep_rows(rows)
+        self.offsets = self.offsets[rows]
+
     def _loss(self, predictions: Array) -> tuple[float, Array]:
         means = self._curvatures(predictions)
         losses = means - self.targets * (predictions + self.offsets)
@@ -262,6 +287,10 @@ class Multinomial(_Model):
             )
         self.classes = classes
         self.dim *= classes
+        self._own_class = np.arange(self.rows), self.targets.astype(np.intp)
+
+    def _keep_rows(self, rows: NDArray[np.int64]) -> None:
+        super()._keep_rows(rows)
         self._own_class = np.arange(self.rows), self.targets.astype(np.intp)
 
     def _logits(self, x: Array) -> Array:

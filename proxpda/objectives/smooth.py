@@ -11,6 +11,7 @@ from proxpda.arrays import Array
 from proxpda.errors import InputError
 from proxpda.inputs import finite_array
 from proxpda.linalg.lanczos import largest_eigenvalue
+from proxpda.objective import Sample
 from proxpda.objectives.custom import as_objective
 from proxpda.objectives.design import Features, as_features
 from proxpda.objectives.joint import JointObjective
@@ -121,6 +122,9 @@ class Sum(JointObjective):
             dims = [term.dim for term in self.terms]
             raise InputError(f"the terms of a sum must have the same dim, not {dims}")
         self.has_hessian = all(term.has_hessian for term in self.terms)
+        self.has_minibatches = any(term.has_minibatches for term in self.terms)
+        self.takes_batch_size = all(t.takes_batch_size for t in self.terms if t.has_minibatches)
+        self.frozen_checksum = max(term.frozen_checksum for term in self.terms)
         constants = [term.lipschitz for term in self.terms if term.lipschitz is not None]
         self.lipschitz = sum(constants) if len(constants) == len(self.terms) else None
 
@@ -131,6 +135,23 @@ class Sum(JointObjective):
     def value_and_gradient(self, x: Array) -> tuple[float, Array]:
         values, gradients = zip(*(term.value_and_gradient(x) for term in self.terms), strict=True)
         return float(sum(values)), np.asarray(sum(gradients))
+
+    def prefers_minibatches(self) -> bool:
+        return any(term.prefers_minibatches() for term in self.terms)
+
+    def sample_minibatch(
+        self, x: Array, rng: np.random.Generator, batch_size: int | None = None
+    ) -> Sample:
+        """Terms without minibatches, such as a penalty, are exact."""
+        samples = [
+            term.sample_minibatch(x, rng, batch_size)
+            if term.has_minibatches
+            else Sample(*term.value_and_gradient(x))
+            for term in self.terms
+        ]
+        values = [one.value for one in samples if one.value is not None]
+        gradient = np.asarray(sum(one.gradient for one in samples))
+        return Sample(sum(values) if len(values) == len(samples) else None, gradient)
 
     def hessian(self, x: Array) -> Array:
         return np.asarray(sum(term.hessian(x) for term in self.terms))

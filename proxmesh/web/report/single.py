@@ -19,6 +19,7 @@ POINTS_MAX = 1500
 _EDGES_DRAWN_MAX = 20_000
 _OUTCOMES = {
     "converged": "Converged in",
+    "plateau": "Reached a plateau after",
     "max_rounds": "Stopped at its limit of",
     "diverged": "Diverged after",
     "failed": "Failed after",

@@ -124,7 +124,7 @@ class Stalls:
     def gradient(self, x):
         self.calls += 1
         deadline = time.monotonic() + 150
-        while self.agent.id == "1" and self.calls > 35 and not GO.exists():
+        while self.agent.id == "1" and self.calls > 40 and not GO.exists():
             assert time.monotonic() < deadline
             time.sleep(0.1)
         return x - self.agent.index

@@ -1,0 +1,1 @@
+"""The coordinator's part of `stochastic-prox-pda`: the learning rate, β, and the plateau."""

@@ -1,0 +1,262 @@
+"""Plans and judges the leases of `stochastic-prox-pda`."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from proxpda.arrays import Array
+from proxpda.control.diagnosis import HUGE, blame_not_finite
+from proxpda.control.plan import Judgement, Plan, Settings
+from proxpda.control.stochastic.learning_rate import LearningRate, reach_of
+from proxpda.control.stochastic.plateau import Plateau, next_window_end
+from proxpda.network import Network
+from proxpda.steps.base import Profile
+from proxpda.steps.stochastic.reports import MinibatchMeasures, StartFacts
+from proxpda.steps.stochastic.settings import STOCHASTIC, MinibatchOptions
+
+#: A round is long here, so reports cost little, and the rate must follow the curvature closely.
+LEASE_ROUNDS = 5
+#: `beta: auto` is this over 2·d̄·η·K, for the mean degree d̄ and K local steps.
+PLAIN_COUPLING, ACCELERATED_COUPLING = 1.7, 3.0
+#: A lease's squared gradients, over the largest mean of a lease before it: up to `CALM` the run
+#: may go back to that lease, and above the limit it has blown up.
+CALM, AUTO_BLOW_UP, GIVEN_BLOW_UP = 3.0, 100.0, 1e12
+ROLLBACKS_MAX = 8
+#: A plateau within this share of the starting objective has learnt nothing, or started well.
+_NO_GAIN = 0.02
+
+
+@dataclass
+class Position:
+    """Where the run stands; rounds are lease ends."""
+
+    #: The largest mean squared gradient of a lease that was kept.
+    peak: float
+    planned: int = 0
+    judged: int = 0
+    #: The newest calm state, to which a blow-up goes back.
+    anchor: int = 0
+    #: Leases up to this round are undone, and the next continues from the anchor.
+    undone: int = -1
+    #: Blow-ups since the anchor last moved.
+    rollbacks: int = 0
+    #: The first lease that reaches this round closes a window of `Plateau`.
+    window_end: int = next_window_end(0)
+
+
+@dataclass
+class StochasticState:
+    position: Position
+    rate: LearningRate
+    plateau: Plateau
+
+
+class StochasticController:
+    """Chooses η and β, goes back after a blow-up, and stops on a plateau.
+
+    A gap made of minibatch gradients proves nothing, so no run ends as `converged`.
+    """
+
+    method = STOCHASTIC
+    beta_theory = None
+
+    def __init__(self, settings: Settings, profiles: Sequence[Profile], network: Network) -> None:
+        self._settings, self._minibatches = settings, settings.minibatches_in_force()
+        self._is_auto = self._minibatches.learning_rate is None
+        facts = _facts(profiles)
+        self._estimates = all(own.estimates_value for own in facts)
+        self._starts_differ = len({own.start_checksum for own in facts}) > 1
+        self._frozen_differ = len({own.frozen_checksum for own in facts}) > 1
+        self._ignores_batch_size = any(own.ignores_batch_size for own in facts)
+        self._meet(network)
+        self._state = _first_state(facts)
+        self.beta_start: float = self._beta(self._rate())
+
+    @property
+    def anchors(self) -> tuple[int, ...]:
+        """The judged lease ends that a later `Plan.base` may name."""
+        return (self._state.position.anchor,) if self._is_auto else ()
+
+    def plan(self) -> Plan:
+        """The next lease."""
+        position, rate = self._state.position, self._rate()
+        done, count = position.planned, self._settings.lease or LEASE_ROUNDS
+        position.planned += count
+        restart = done == position.undone
+        evaluate = not self._estimates and self._ends_window(position.planned)
+        options = MinibatchOptions(rate, restart, evaluate, self._starts_differ)
+        base = position.anchor if restart else done
+        return Plan(done + 1, (self._beta(rate),) * count, base, options.dump())
+
+    def judge(self, plan: Plan, reports: Array) -> Judgement:
+        """Read a lease's `MinibatchMeasures`, stacked as agents × rounds × `MEASURE_COUNT`."""
+        position, plateau = self._state.position, self._state.plateau
+        position.judged = plan.last
+        with np.errstate(all="ignore"):
+            table = reports.sum(axis=0)
+            finite = np.abs(table).max() < HUGE
+        # Each field is a column: the sum over agents, for each round.
+        totals: Any = MinibatchMeasures._make(table.T[: len(MinibatchMeasures._fields)])
+        evaluated = MinibatchOptions.load(plan.step_options).evaluate
+        history = self._history(plan, totals, evaluated)
+        if plan.last <= position.undone:
+            return Judgement(history, sound=False)
+        if not finite:
+            return self._blown_up(
+                plan, history, blame_not_finite(reports, plan.first, self._agents)
+            )
+        if trouble := self._watch_gradients(plan, float(totals.squared_gradient.mean())):
+            return self._blown_up(plan, history, trouble)
+        self._state.rate.observe(
+            float(totals.curvature.mean()) / len(self._agents),
+            reach_of(float(totals.size[-1]), float(totals.scaled_gradient.mean())),
+            plan.last,
+        )
+        if self._estimates or evaluated:
+            plateau.add(totals.objective if self._estimates else totals.objective[-1:])
+        if evaluated or (self._estimates and self._ends_window(plan.last)):
+            if plateau.close(plan.last):
+                self._state.rate.halve()
+            if plateau.reached and self._settings.tolerance != 0:
+                return self._on_plateau(history)
+        return Judgement(history, sound=True)
+
+    def explain_limit(self) -> str:
+        """What a run that hit the round limit saw, and what to try."""
+        position = self._state.position
+        advice = "raise stop.max_rounds to train further"
+        if position.judged <= position.undone:
+            return f"the last rounds blew up, so the result is from before them; {advice}"
+        return (
+            f"ran {position.judged} rounds and reached no plateau; {advice}, or set "
+            f"stop.tolerance to 0 to ask for just these rounds{self._warnings()}"
+        )
+
+    def dump(self) -> dict[str, Any]:
+        """All that the controller has learnt, as JSON of bounded size."""
+        return asdict(self._state)
+
+    def load(self, dumped: dict[str, Any]) -> None:
+        """Carry on from a `dump` of a controller that had the same arguments."""
+        self._state = StochasticState(
+            Position(**dumped["position"]),
+            LearningRate(**dumped["rate"]),
+            Plateau(**dumped["plateau"]),
+        )
+
+    def regroup(self, profiles: Sequence[Profile], network: Network) -> None:
+        """Carry on with the survivors of a loss, from the last round judged."""
+        self._meet(network)
+        position = self._state.position
+        position.planned, position.undone = position.judged, min(position.undone, position.judged)
+        # The objective is now another sum.
+        self._state.plateau = _first_state(_facts(profiles)).plateau
+
+    def _meet(self, network: Network) -> None:
+        self._agents = network.agents
+        self._mean_degree = max(2.0 * len(network.edges) / len(network.agents), 1.0)
+
+    def _rate(self) -> float:
+        return self._minibatches.learning_rate or self._state.rate.at(self._state.position.planned)
+
+    def _beta(self, rate: float) -> float:
+        if isinstance(self._settings.beta, float | int):
+            return float(self._settings.beta)
+        coupling = ACCELERATED_COUPLING if self._minibatches.accelerated else PLAIN_COUPLING
+        return coupling / (2.0 * self._mean_degree * rate * self._minibatches.local_steps)
+
+    def _ends_window(self, round_: int) -> bool:
+        position = self._state.position
+        if round_ < position.window_end:
+            return False
+        position.window_end = next_window_end(round_)
+        return True
+
+    def _history(self, plan: Plan, totals: Any, evaluated: bool) -> Array:
+        """Without estimates, a round shows the objective as it was last evaluated."""
+        count, objective = len(plan.betas), totals.objective
+        if not self._estimates:
+            objective = np.full(count, self._state.plateau.level)
+            objective[-1] = totals.objective[-1] if evaluated else objective[-1]
+        rounds = np.arange(plan.first, plan.last + 1)
+        errors, potentials = np.abs(totals.violation) ** 0.5, np.full(count, math.nan)
+        return np.column_stack([rounds, plan.betas, objective, totals.gap, errors, potentials])
+
+    def _watch_gradients(self, plan: Plan, squared: float) -> str:
+        """Move the anchor up after a calm lease. Returns what is wrong, if anything."""
+        position = self._state.position
+        peak = position.peak or squared
+        if squared > (AUTO_BLOW_UP if self._is_auto else GIVEN_BLOW_UP) * peak:
+            return f"the gradients grew {(squared / peak) ** 0.5:.3g} times by round {plan.last}"
+        # The lease's end may be a step into trouble that its gradients don't show yet.
+        if squared <= CALM * peak and plan.base > position.anchor:
+            position.anchor, position.rollbacks = plan.base, 0
+        position.peak = min(max(peak, squared), CALM * peak)
+        return ""
+
+    def _blown_up(self, plan: Plan, history: Array, trouble: str) -> Judgement:
+        position, rate = (
+            self._state.position,
+            MinibatchOptions.load(plan.step_options).learning_rate,
+        )
+        if not self._is_auto:
+            advice = "lower algorithm.learning_rate or set it to auto"
+        elif position.rollbacks >= ROLLBACKS_MAX:
+            advice = "going back and lowering it did not help, so check the objective and its data"
+        else:
+            position.undone, position.rollbacks = position.planned, position.rollbacks + 1
+            self._state.rate.cut()
+            return Judgement(history, sound=False)
+        message = f"{trouble}, at a learning rate of {rate:.3g}; {advice}"
+        return Judgement(history, False, "diverged", message)
+
+    def _on_plateau(self, history: Array) -> Judgement:
+        plateau = self._state.plateau
+        gain, size = plateau.start - plateau.level, abs(plateau.start)
+        if gain < -size:
+            message = (
+                f"the objective rose from {plateau.start:.3g} to about {plateau.level:.3g} and "
+                "stayed there; leave algorithm.learning_rate and algorithm.beta at auto, and "
+                "check that sample_gradient estimates the gradient of `value`"
+            )
+            return Judgement(history, True, "diverged", message)
+        message = (
+            f"the objective has not improved since round {plateau.changed_at}; minibatches "
+            "cannot show that this is a stationary point"
+        )
+        if gain <= _NO_GAIN * size:
+            message += (
+                f"; it is no better than at the start ({plateau.start:.3g}), so unless that was "
+                "a trained model, this one has learnt nothing"
+            )
+        return Judgement(history, True, "plateau", message + self._warnings())
+
+    def _warnings(self) -> str:
+        text = ""
+        if self._settings.tolerance:
+            text += "; stop.tolerance was not used, as the gap is mostly the minibatches' noise"
+        if self._frozen_differ:
+            text += "; the agents' frozen parameters or buffers differ, so their models do too"
+        if self._ignores_batch_size:
+            text += "; algorithm.batch_size was not used, as sample_gradient draws its own rows"
+        return text
+
+
+def _facts(profiles: Sequence[Profile]) -> list[StartFacts]:
+    return [StartFacts.load(profile.facts) for profile in profiles]
+
+
+def _first_state(facts: Sequence[StartFacts]) -> StochasticState:
+    curvatures = [own.curvature for own in facts]
+    # The sharpest agent must get through round 1, before it has measured its own limit.
+    curvature = max(sum(curvatures) / len(facts), max(curvatures) / 4.0) or 1.0
+    reach = reach_of(sum(own.size for own in facts), sum(own.scaled_gradient for own in facts))
+    value = sum(own.value for own in facts)
+    return StochasticState(
+        Position(sum(own.squared_gradient for own in facts)),
+        LearningRate(curvature, reach),
+        Plateau(value, value),
+    )

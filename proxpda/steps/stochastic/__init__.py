@@ -1,0 +1,1 @@
+"""An agent's part of `stochastic-prox-pda`."""

@@ -1,0 +1,47 @@
+"""A diagonal metric from the sizes of the gradient's entries, as Adam scales its steps."""
+
+import numpy as np
+
+from proxpda.arrays import Array
+from proxpda.steps.stochastic.packing import pack, packed_words, unpack
+
+#: In a larger model, neighbouring variables share a weight, which keeps the metric small.
+WEIGHTS_MAX = 2**15
+#: Weights are powers of two, from 2^_LEAST times their mean upward, and take 4 bits each.
+_LEAST, _BITS = -4, 4
+
+
+class Scaling:
+    """Turns an agent's squared gradients into weights, one for each group of variables."""
+
+    def __init__(self, dim: int) -> None:
+        self._dim = dim
+        self._group = -(-dim // WEIGHTS_MAX)
+        self._firsts = np.arange(0, dim, self._group)
+        self._sizes = np.diff(self._firsts, append=dim)
+        self.groups = len(self._firsts)
+        #: The size of what `encode` returns.
+        self.words = packed_words(self.groups, _BITS)
+
+    def squares(self, vector: Array) -> Array:
+        """The sum of squares in each group."""
+        if self._group == 1:
+            return vector * vector
+        split = self._firsts[-1]
+        whole, rest = vector[:split].reshape(-1, self._group), vector[split:]
+        return np.append(np.einsum("ij,ij->i", whole, whole), rest.dot(rest))
+
+    def expand(self, weights: Array) -> Array:
+        """A weight for each variable; not to be written into."""
+        return weights if self._group == 1 else np.repeat(weights, self._group)[: self._dim]
+
+    def encode(self, squares: Array) -> Array:
+        """Weights in proportion to each group's root mean square, with a mean near 1."""
+        sizes = np.sqrt(squares / self._sizes)
+        mean = sizes.mean()
+        weights = sizes / mean + 2.0**_LEAST if 0.0 < mean < np.inf else np.ones(self.groups)
+        codes = np.clip(np.rint(np.log2(weights)) - _LEAST, 0, 2**_BITS - 1)
+        return pack(codes.astype(np.uint16), _BITS)
+
+    def decode(self, words: Array) -> Array:
+        return np.ldexp(2.0**_LEAST, unpack(words, self.groups, _BITS))

@@ -1,0 +1,242 @@
+"""The paper's Algorithm 3 for consensus, with the subproblem solved by a few minibatch steps."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from proxpda.agent import Agent
+from proxpda.arrays import Array
+from proxpda.objective import Objective
+from proxpda.steps.base import Control, Neighbourhood, State
+from proxpda.steps.stochastic.quantizer import Quantizer
+from proxpda.steps.stochastic.reports import EXACT_OBJECTIVE, MinibatchMeasures
+from proxpda.steps.stochastic.sampler import Sampler
+from proxpda.steps.stochastic.scaling import Scaling
+from proxpda.steps.stochastic.settings import MinibatchOptions, MinibatchSettings
+from proxpda.steps.stochastic.start import START_BATCHES, start_moments
+from proxpda.steps.stochastic.state import Proposal, Training
+
+MOMENTUM = 0.9
+#: The graph's slowest wave fades only if the dual step's share of β is below 1 − MOMENTUM.
+DUAL_SHARE = 0.06
+#: Under `learning_rate: auto`, no agent's η exceeds this over its own curvature.
+RATE_TIMES_CURVATURE_MAX = 0.8
+#: The answer is mostly the mean of the last 1/AVERAGING of the rounds.
+AVERAGING = 10
+#: The newest measurement's weight in the running means.
+_SQUARES_WEIGHT, _CURVATURE_WEIGHT = 0.03, 0.3
+#: The curvature probe costs a gradient, and runs at most once for this many.
+_STEPS_PER_PROBE = 4
+#: The metric is exchanged every few rounds while it changes fast, and seldom afterwards.
+_EARLY_ROUNDS, _EARLY_PERIOD, _LATE_PERIOD = 96, 8, 32
+
+
+class StochasticStep:
+    """One agent's round. It sends y, and ŷ is the copy of y that its neighbours hold.
+
+    With s = Σ_j M_j(ŷ − ŷ_j), p = Σ_j μ_j, w = 2βd and D the mean of the M_j, start at z = y
+    and repeat, with a new minibatch gradient g each time:
+
+        z ← (z − ηD⁻¹(g(z) + p + βs) + ηwŷ) / (1 + ηw)
+
+    Then x⁺ = z and y⁺ = x⁺ + m(x⁺ − x). After the exchange, μ_j += γβM_j(ŷ⁺ − ŷ_j⁺).
+
+    When accelerated, m is `MOMENTUM`, γ is `DUAL_SHARE` and M_j is the mean of the weights of the
+    edge's two ends. Otherwise m = 0, γ = 1 and M_j = I. With `bits`, the agent sends y⁺ − ŷ
+    rounded, and all add that to ŷ. Without, ŷ = y.
+    """
+
+    def __init__(
+        self, objective: Objective, settings: MinibatchSettings, place: Neighbourhood, agent: Agent
+    ) -> None:
+        self._objective, self._settings = objective, settings
+        self._degree = len(place.neighbours)
+        self._sampler = Sampler(objective, agent, settings.batch_size)
+        self._scaling = Scaling(objective.dim)
+        self._quantizer = Quantizer(objective.dim, settings.bits) if settings.bits else None
+
+    def start(self) -> tuple[State, Array]:
+        """The starts are not sent: as a rule they are equal, and round 1 assumes that they are."""
+        x = np.array(self._objective.start, dtype=np.float64)
+        edges = np.zeros((self._degree, x.size))
+        own = Training(x=x, y=x, answer=x, duals=edges, spread=np.zeros(x.size))
+        if self._quantizer:
+            own.copy, own.gaps = x, edges
+        if self._settings.accelerated:
+            own.squares = start_moments(self._sampler, self._scaling, x)[1]
+            own.weights = self._scaling.decode(self._scaling.encode(own.squares))
+            own.metric = np.tile(own.weights, (self._degree, 1))
+        return own.written({}), np.zeros(1)
+
+    def meet(self, state: State, payloads: Sequence[Array]) -> State:
+        return state
+
+    def propose(self, state: State, control: Control) -> tuple[State, Array]:
+        own, options = Training.read(state), MinibatchOptions.load(control.step_options)
+        with np.errstate(all="ignore"):
+            x, proposal = self._descend(own, control, options.learning_rate)
+            own.y = x
+            if self._settings.accelerated and not options.restart:
+                own.y = _between(own.x, x, 1.0 + MOMENTUM)
+            share = AVERAGING / (own.rounds + AVERAGING)
+            own.x = x
+            own.answer = _between(own.answer, x, share) if self._settings.auto_beta else x
+            payload = self._encode(own, proposal, options)
+        return proposal.written(own.written(state)), payload
+
+    def absorb(
+        self, state: State, payloads: Sequence[Array], control: Control
+    ) -> tuple[State, Sequence[float]]:
+        own, proposal = Training.read(state), Proposal.read(state)
+        with np.errstate(all="ignore"):
+            if self._sends_metric(own):
+                payloads = self._update_metric(own, payloads)
+            gaps = self._gaps(own, proposal.sent, payloads)
+            violation = 0.5 * float(np.vdot(gaps, gaps))
+            self._dual_step(own, gaps, control.beta)
+            own.rounds += 1
+            evaluate = control.last and MinibatchOptions.load(control.step_options).evaluate
+            measures = MinibatchMeasures(
+                objective=self._objective.value(own.answer) if evaluate else proposal.loss,
+                gap=proposal.stationarity + violation,
+                violation=violation,
+                squared_gradient=proposal.squared_gradient,
+                scaled_gradient=proposal.scaled_gradient,
+                size=float(own.x.dot(own.x)) if control.last else 0.0,
+                curvature=own.curvature,
+            )
+        return own.written(Proposal.dropped(state)), measures.row()
+
+    def restrict(self, state: State, kept: Sequence[int]) -> State:
+        # `spread` still counts the lost, which jolts one primal step and no dual.
+        own, rows = Training.read(state), np.array(kept, dtype=np.intp)
+        own.duals = own.duals[rows]
+        own.gaps = None if own.gaps is None else own.gaps[rows]
+        own.metric = None if own.metric is None else own.metric[rows]
+        return own.written(state)
+
+    def solution(self, state: State) -> dict[str, Array]:
+        return {"x": Training.read(state).answer}
+
+    def scores(self, state: State) -> dict[str, float]:
+        answer = Training.read(state).answer
+        return self._objective.scores(answer) | {EXACT_OBJECTIVE: self._objective.value(answer)}
+
+    def _descend(self, own: Training, control: Control, rate: float) -> tuple[Array, Proposal]:
+        """The local steps. Returns x⁺, and what their minibatches showed."""
+        settings, scaling = self._settings, self._scaling
+        if own.curvature > 0.0:
+            rate = min(rate, RATE_TIMES_CURVATURE_MAX / own.curvature)
+        # A step is z ← keep·z − stride·g + pull.
+        keep = 1.0 / (1.0 + rate * 2.0 * self._degree * control.beta)
+        weights = self._weights(own)
+        stride = scaling.expand(rate * keep / weights)
+        duals = own.duals.sum(axis=0)
+        pull = own.spread * -control.beta
+        pull -= duals
+        pull *= stride
+        pull += (1.0 - keep) * (own.y if own.copy is None else own.copy)
+
+        z, proposal = own.y, Proposal()
+        for batch in range(settings.local_steps):
+            loss, gradient = self._sampler.draw(z, control.round, batch)
+            proposal.loss += (loss or 0.0) / settings.local_steps
+            # The first gradient is needed again.
+            descent = np.multiply(gradient, stride, out=gradient if batch else None)
+            z = z * keep
+            z -= descent
+            z += pull
+            if not batch:
+                duals += gradient
+                proposal.stationarity = float(duals.dot(duals))
+                self._observe(own, proposal, scaling.squares(gradient), weights)
+                self._probe(own, z, gradient, weights, control.round)
+        return z, proposal
+
+    def _weights(self, own: Training) -> Array:
+        """D, for each group of variables."""
+        if own.metric is None or own.weights is None:
+            return np.ones(self._scaling.groups)
+        return np.asarray(own.metric.mean(axis=0)) if self._degree else own.weights
+
+    def _observe(self, own: Training, proposal: Proposal, squares: Array, weights: Array) -> None:
+        proposal.squared_gradient = float(squares.sum())
+        proposal.scaled_gradient = float((squares / weights**2).sum())
+        if own.squares is not None:
+            share = max(_SQUARES_WEIGHT, 1.0 / (own.rounds + 1 + START_BATCHES))
+            own.squares = _between(own.squares, squares, share)
+
+    def _probe(self, own: Training, z: Array, first: Array, weights: Array, round_: int) -> None:
+        """The curvature along the first step, from its minibatch's gradient at both its ends."""
+        period = math.ceil(_STEPS_PER_PROBE / self._settings.local_steps)
+        if self._settings.learning_rate is not None or own.rounds % period:
+            return
+        change = self._sampler.draw(z, round_, 0).gradient
+        change -= first
+        rise = (self._scaling.squares(change) / weights).sum()
+        length = (self._scaling.squares(np.subtract(z, own.y, out=change)) * weights).sum()
+        if length != 0.0:
+            share = _CURVATURE_WEIGHT if own.curvature else 1.0
+            own.curvature += share * (float(np.sqrt(rise / length)) - own.curvature)
+
+    def _sends_metric(self, own: Training) -> bool:
+        period = _EARLY_PERIOD if own.rounds < _EARLY_ROUNDS else _LATE_PERIOD
+        return self._settings.accelerated and not own.rounds % period
+
+    def _encode(self, own: Training, proposal: Proposal, options: MinibatchOptions) -> Array:
+        """The payload. What this agent needs of it goes into `own` and `proposal`."""
+        payload = own.y
+        if self._quantizer and own.copy is not None:
+            if options.starts_differ and not own.rounds:
+                own.copy = payload  # The neighbours have no copy yet to add a difference to.
+            else:
+                payload = self._quantizer.encode(own.y - own.copy)
+                proposal.sent = self._quantizer.decode(payload)
+                own.copy = own.copy + proposal.sent
+        if own.squares is None or not self._sends_metric(own):
+            return payload
+        weights = self._scaling.encode(own.squares)
+        own.weights = self._scaling.decode(weights)
+        return np.concatenate([payload, weights])
+
+    def _update_metric(self, own: Training, payloads: Sequence[Array]) -> list[Array]:
+        """Take the neighbours' weights off the ends of their payloads."""
+        assert own.weights is not None
+        words = self._scaling.words
+        theirs = np.array([self._scaling.decode(payload[-words:]) for payload in payloads])
+        own.metric = (theirs.reshape(self._degree, self._scaling.groups) + own.weights) / 2
+        return [payload[:-words] for payload in payloads]
+
+    def _gaps(self, own: Training, sent: Array | None, payloads: Sequence[Array]) -> Array:
+        """A row ŷ − ŷ_j for each neighbour. Both ends of an edge get it, with opposite signs."""
+        gaps = np.empty_like(own.duals)
+        if self._quantizer and sent is not None and own.gaps is not None:
+            for gap, payload in zip(gaps, payloads, strict=True):
+                np.subtract(sent, self._quantizer.decode(payload), out=gap)
+            gaps += own.gaps
+        else:
+            for gap, payload in zip(gaps, payloads, strict=True):
+                np.subtract(own.y, payload, out=gap)
+        if self._quantizer:
+            own.gaps = gaps.copy()
+        return gaps
+
+    def _dual_step(self, own: Training, gaps: Array, beta: float) -> None:
+        """`gaps` is overwritten, and becomes the new duals."""
+        if own.metric is not None:
+            beta *= DUAL_SHARE
+            for gap, metric in zip(gaps, own.metric, strict=True):
+                gap *= self._scaling.expand(metric)
+        own.spread = gaps.sum(axis=0)
+        gaps *= beta
+        gaps += own.duals
+        own.duals = gaps
+
+
+def _between(old: Array, new: Array, share: float) -> Array:
+    """old + share·(new − old), as a new array."""
+    mixed = new - old
+    mixed *= share
+    mixed += old
+    return mixed
