@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from proxpda.errors import InputError
 from proxpda.methods import Method
 from proxpda.objective import Objective
 from proxpda.optimality import consensus, coupled, factorization
@@ -18,6 +19,10 @@ LocalProblem = Objective | CoupledBlock | FactorShard
 
 def profile(local: LocalProblem) -> Profile:
     """What the coordinator must know about an agent's share."""
+    if getattr(getattr(local, "objective", None), "convex_term", None) or getattr(
+        local, "convex_term", None
+    ):
+        raise InputError("a network cannot solve a Composite yet")
     if isinstance(local, CoupledBlock):
         found, sizes = coupled_profile(local), coupled.sizes(len(local.target))
     elif isinstance(local, FactorShard):

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from proxpda.arrays import Array
+from proxpda.convex_term import ConvexTerm
 
 #: The rows in a minibatch, unless the user says otherwise.
 BATCH_SIZE = 32
@@ -37,6 +38,8 @@ class Objective(ABC):
     lipschitz: float | None = None
     #: Whether `hessian` and `hessian_diagonal` are available.
     has_hessian: bool = False
+    #: The h that a `Composite` adds to this function.
+    convex_term: ConvexTerm | None = None
     #: Whether `sample_minibatch` is available, and whether it heeds its `batch_size`.
     has_minibatches: bool = False
     takes_batch_size: bool = True

@@ -9,6 +9,7 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,8 @@ class Preconditioned:
 
     times: Operator
     inverse: Operator
+    #: Near the weight's diagonal, where that is known.
+    diagonal: Array | None = None
 
     def __call__(self, vector: Array) -> Array:
         return self.times(vector)
@@ -60,7 +63,7 @@ class Solution(NamedTuple):
     inverse: Array | None = None
 
 
-class _Point(NamedTuple):
+class Point(NamedTuple):
     z: Array
     value: float
     gradient: Array
@@ -81,6 +84,16 @@ def evaluate(objective: Objective, x: Array) -> tuple[float, Array]:
     return math.nan, np.full_like(x, math.nan)
 
 
+def point_at(
+    objective: Objective, centre: Array, linear: Array, weigh: Operator, z: Array
+) -> Point:
+    value, gradient = evaluate(objective, z)
+    offset = z - centre
+    pull = weigh(offset)
+    height = value + offset.dot(linear) + 0.5 * offset.dot(pull)
+    return Point(z, value, gradient, height, gradient + linear + pull)
+
+
 def solve_subproblem(
     objective: Objective,
     centre: Array,
@@ -98,17 +111,9 @@ def solve_subproblem(
         tolerance: The residual at which to stop; 0 goes on until rounding prevents progress.
         inverse: An earlier `Solution.inverse`, used for as long as it serves well.
     """
-    weigh = _as_operator(weight)
-
-    def visit(z: Array) -> _Point:
-        value, gradient = evaluate(objective, z)
-        offset = z - centre
-        pull = weigh(offset)
-        height = value + offset.dot(linear) + 0.5 * offset.dot(pull)
-        return _Point(z, value, gradient, height, gradient + linear + pull)
-
+    visit = partial(point_at, objective, centre, linear, as_operator(weight))
     value, gradient = known or evaluate(objective, centre)
-    point = _Point(centre, value, gradient, value, gradient + linear)
+    point = Point(centre, value, gradient, value, gradient + linear)
     residual = first_residual = norm(point.slope)
     if not math.isfinite(residual + value):
         return _failure(centre)
@@ -119,7 +124,7 @@ def solve_subproblem(
         if residual <= tolerance or idle >= model.patience:
             break
         direction = -model.solve(point.z, point.slope)
-        following, hit_boundary = _search_line(visit, point, direction)
+        following, hit_boundary = search_line(visit, point, direction)
         step = following.z - point.z
         previous, residual = residual, norm(following.slope)
         if residual > RUNAWAY * max(first_residual, norm(gradient)):
@@ -137,13 +142,13 @@ def solve_subproblem(
     return Solution(point.z, point.value, point.gradient, residual, model.inverse)
 
 
-def _search_line(
-    visit: Callable[[Array], _Point], point: _Point, direction: Array
-) -> tuple[_Point, bool]:
+def search_line(
+    visit: Callable[[Array], Point], point: Point, direction: Array
+) -> tuple[Point, bool]:
     """A lower point along `direction`, or else `point`; and whether f was not finite beyond it."""
     descent = point.slope.dot(direction)
     length, hit_boundary = 1.0, False
-    by_slope: _Point | None = None
+    by_slope: Point | None = None
     for _ in range(BACKTRACKS_MAX):
         trial = visit(point.z + length * direction)
         rise, ascent = trial.height - point.height, trial.slope.dot(direction)
@@ -175,7 +180,7 @@ class _InverseCurvature:
         self._newton = objective.has_hessian and objective.dim <= NEWTON_DIM_MAX
         #: Newton's first guess; None once it is out of date.
         self.inverse = inverse
-        self._guess = None if self._newton else _as_operator(_invert(weight))
+        self._guess = None if self._newton else as_operator(_invert(weight))
         self._scale = 1.0
         steps = min(MEMORY_STEPS_MAX, max(3, MEMORY_NUMBERS_MAX // (2 * objective.dim)))
         self._memory: deque[tuple[Array, Array, float]] = deque(maxlen=steps)
@@ -208,10 +213,10 @@ class _InverseCurvature:
 
     def _inverse_at(self, z: Array) -> Array:
         if self.inverse is None:
-            weight = _as_matrix(self._weight, len(z))
+            weight = as_matrix(self._weight, len(z))
             matrix = self._objective.hessian(z) + weight
             usable = matrix if np.isfinite(matrix).all() else weight
-            self.inverse = _as_matrix(_invert(usable), len(z))
+            self.inverse = as_matrix(_invert(usable), len(z))
         return self.inverse
 
 
@@ -234,7 +239,7 @@ def _invert(weight: Weight) -> Weight:
     return np.asarray(root.T @ root, dtype=np.float64)
 
 
-def _as_operator(weight: Weight) -> Operator:
+def as_operator(weight: Weight) -> Operator:
     if callable(weight):
         return weight
     if isinstance(weight, np.ndarray) and weight.ndim == 2:
@@ -242,7 +247,7 @@ def _as_operator(weight: Weight) -> Operator:
     return lambda vector: weight * vector
 
 
-def _as_matrix(weight: Weight, dim: int) -> Array:
+def as_matrix(weight: Weight, dim: int) -> Array:
     if callable(weight):
         return np.array([weight(column) for column in np.eye(dim)])
     if isinstance(weight, np.ndarray) and weight.ndim == 2:

@@ -2,6 +2,7 @@
 
 from proxpda.objectives.adoption import adopt
 from proxpda.objectives.check import check_gradient
+from proxpda.objectives.composite import Composite
 from proxpda.objectives.design import Design
 from proxpda.objectives.linear import LeastSquares, Logistic, Multinomial, Poisson, Robust
 from proxpda.objectives.localization import Localization
@@ -11,6 +12,7 @@ from proxpda.objectives.quadratic import Quadratic, QuadraticForm
 from proxpda.objectives.smooth import Smooth, Sum
 
 __all__ = [
+    "Composite",
     "Design",
     "LeastSquares",
     "Localization",

@@ -3,6 +3,7 @@
 from typing import Any
 
 from proxpda.objective import Objective
+from proxpda.objectives.composite import Composite
 from proxpda.objectives.custom import as_objective, attribute
 from proxpda.steps.coupled import CoupledBlock
 from proxpda.steps.factorization import FactorShard
@@ -22,6 +23,8 @@ def adopt(source: Any) -> Objective | CoupledBlock | FactorShard:
             return source
         return CoupledBlock(objective, source.matrix, source.target)
     objective = as_objective(source)
+    if isinstance(source, Composite) and not hasattr(source, "matrix"):
+        source = source.source
     matrix, target = attribute(source, "matrix"), attribute(source, "target")
     if matrix is None or target is None:
         # One of the two names alone is just the user's own data.

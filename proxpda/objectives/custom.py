@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from proxpda.arrays import Array
+from proxpda.convex_term import ConvexTerm
 from proxpda.errors import InputError, ObjectiveError
 from proxpda.inputs import count, finite_array, magnitude, real_array
 from proxpda.objective import Objective, Sample
@@ -47,6 +48,9 @@ class Custom(Objective):
             )
         self.dim = count(dim, "the objective's `dim`")
         self.has_hessian = self._hessian is not None
+        # A subclass of `Composite` has one. Any other value under that name is the user's own.
+        if isinstance(source, Objective) and isinstance(source.convex_term, ConvexTerm):
+            self.convex_term = source.convex_term
         if lipschitz is not None:
             self.lipschitz = magnitude(lipschitz, "the objective's `lipschitz`")
         self._start = finite_array(

@@ -127,10 +127,13 @@ class Sum(JointObjective):
         self.frozen_checksum = max(term.frozen_checksum for term in self.terms)
         constants = [term.lipschitz for term in self.terms if term.lipschitz is not None]
         self.lipschitz = sum(constants) if len(constants) == len(self.terms) else None
+        if convex := [term.convex_term for term in self.terms if term.convex_term]:
+            self.convex_term = sum(convex[1:], convex[0])
 
     @property
     def start(self) -> Array:
-        return self.terms[0].start
+        start = self.terms[0].start
+        return self.convex_term.clip(start) if self.convex_term else start
 
     def value_and_gradient(self, x: Array) -> tuple[float, Array]:
         values, gradients = zip(*(term.value_and_gradient(x) for term in self.terms), strict=True)

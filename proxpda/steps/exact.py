@@ -3,6 +3,8 @@
 import numpy as np
 
 from proxpda.arrays import Array
+from proxpda.convex.subproblem import solve_composite
+from proxpda.convex_term import ConvexTerm
 from proxpda.linalg.subproblem import Weight, norm, solve_subproblem
 from proxpda.methods import Method
 from proxpda.objective import Objective
@@ -19,20 +21,38 @@ def exact_step(
     linear: Array,
     weight: Weight,
     control: Control,
+    curvature: Array | None = None,
 ) -> State:
     """`state`, with "x", "value" and "gradient" at argmin_z f(z) + ⟨linear, z⟩ + ½‖z − x‖²_weight.
 
     `in-prox-pda` stops in round r at a residual below ε/r, which is square-summable; ε is the
     first nonzero residual that the agent met. The other methods go on to rounding error, unless
     the step option "cut" lets them stop at that share of the residual at z = x.
+
+    An objective's convex term h joins the subproblem, and the state gains its "subgradient".
+    `curvature` is then a guess at ∇²f or its diagonal.
     """
-    residual = norm(state["gradient"] + linear)
+    term, slope = objective.convex_term, state["gradient"] + linear
+    residual = norm(slope + subgradient_at(term, state, slope) if term else slope)
     tolerance = control.step_options.get("cut", 0.0) * residual
     stepped = state.copy()
     if method.inexact and residual > 0.0:
         allowance = stepped.setdefault("allowance", np.array([residual]))[0]
         tolerance = min(INEXACT_CUT * residual, allowance / control.round)
     known = float(state["value"][0]), state["gradient"]
+    if term:
+        x, value, gradient, subgradient = solve_composite(
+            objective,
+            term,
+            state["x"],
+            linear,
+            weight,
+            known=known,
+            tolerance=tolerance,
+            curvature=curvature,
+        )
+        stepped.update(x=x, value=np.array([value]), gradient=gradient, subgradient=subgradient)
+        return stepped
     inverse = stepped.pop("inverse", None)
     solved = solve_subproblem(
         objective, state["x"], linear, weight, known=known, tolerance=tolerance, inverse=inverse
@@ -41,3 +61,10 @@ def exact_step(
     if solved.inverse is not None:
         stepped["inverse"] = solved.inverse
     return stepped
+
+
+def subgradient_at(term: ConvexTerm, state: State, slope: Array) -> Array:
+    """The subgradient at the state's x that best cancels `slope`, or an operator's last one."""
+    if term.operator and "subgradient" in state:
+        return state["subgradient"]
+    return term.subgradient(state["x"], slope)

@@ -90,6 +90,7 @@ class LowRankMetric:
         return Preconditioned(
             lambda vector: diagonal * vector + (factors @ vector) @ factors,
             lambda vector: vector / diagonal - (core @ (scaled @ vector)) @ scaled,
+            _diagonal(whole),
         )
 
 
