@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from coordinator.bottleneck import Recent, Totals, lease_time
 from coordinator.roster import AgentRecord
@@ -18,7 +19,7 @@ class AgentAccount:
     waiting: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
     bytes_sent: Counter[str] = field(default_factory=Counter)
 
-    def document(self) -> dict[str, object]:
+    def document(self) -> dict[str, Any]:
         return {
             "computing": round(self.computing, 6),
             "waiting": {name: round(seconds, 6) for name, seconds in self.waiting.items()},

@@ -10,9 +10,9 @@ Elsewhere the waits run one way, and lead to that edge or to the agent that atta
 """
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from protocol.timing import Timing
 
@@ -40,7 +40,7 @@ class Bottleneck:
     share: float
     cause: Cause
 
-    def document(self) -> dict[str, object]:
+    def document(self) -> dict[str, Any]:
         """As result.json and /status hold it."""
         named = {"agent": self.part[0]} if len(self.part) == 1 else {"edge": list(self.part)}
         return {**named, "share": round(self.share, 3)}
@@ -100,13 +100,11 @@ def _outliers(parts: list[Outlier], seconds: float, excess_min: float) -> list[O
 class Totals:
     """Sums over leases."""
 
-    def __init__(self, leases: Iterable[LeaseTime] = ()) -> None:
+    def __init__(self) -> None:
         self.rounds, self.seconds, self._leases = 0, 0.0, 0
         self._part_seconds: defaultdict[Part, float] = defaultdict(float)
         self._transfer: defaultdict[Part, float] = defaultdict(float)
         self._stood_out: Counter[Part] = Counter()
-        for lease in leases:
-            self.add(lease)
 
     def add(self, lease: LeaseTime) -> None:
         self.rounds += lease.rounds

@@ -26,12 +26,14 @@ class _Snapshot(Collector):
     def collect(self) -> Iterator[Metric]:
         yield from _of_run(self.status)
         yield from _of_agents(self.status)
+        yield from _of_time(self.status)
 
 
 def _of_run(run: RunStatus) -> Iterator[Metric]:
     for name, meaning, value in (
         ("round", "The last round judged; a recovery takes it back.", run.round),
         ("run_seconds", "Time since the first round.", run.seconds),
+        ("seconds_left", "An estimate of the time until the run ends.", run.seconds_left),
         ("objective", "The sum of the agents' objectives.", run.objective),
         ("gap", "The optimality gap Q.", run.gap),
         ("consensus_error", "The norm of Ax - b.", run.consensus_error),
@@ -68,6 +70,32 @@ def _of_agents(run: RunStatus) -> Iterator[Metric]:
         yield _gauges(f"agent_{name}", meaning, "agent", values)
     slowest = {} if run.straggler is None else {run.straggler: 1}
     yield _gauges("straggler", "1 for the slowest agent.", "agent", slowest)
+
+
+def _of_time(run: RunStatus) -> Iterator[Metric]:
+    meaning = "The share of recent time that the agent or the link which sets the pace takes."
+    labels = ["agent", "neighbour", "cause"]
+    share = GaugeMetricFamily("proxmesh_bottleneck_share", meaning, labels=labels)
+    if run.bottleneck:
+        ends = run.bottleneck.get("edge") or [run.bottleneck["agent"], ""]
+        share.add_metric([*ends, str(run.bottleneck_cause)], run.bottleneck["share"])
+    yield share
+    yield CounterMetricFamily("proxmesh_sent_bytes", "Sent between agents.", run.bytes_sent)
+    computing, waiting, sent = (
+        CounterMetricFamily(f"proxmesh_{name}", meaning, labels=labels[:count])
+        for name, meaning, count in (
+            ("agent_computing_seconds", "Time spent on steps.", 1),
+            ("link_waiting_seconds", "Time for which the agent waited for the neighbour.", 2),
+            ("link_sent_bytes", "Sent by the agent to the neighbour.", 2),
+        )
+    )
+    for agent in run.agents:
+        computing.add_metric([agent.id], agent.computing)
+        for neighbour, seconds in agent.waiting.items():
+            waiting.add_metric([agent.id, neighbour], seconds)
+        for neighbour, count in agent.bytes_sent.items():
+            sent.add_metric([agent.id, neighbour], count)
+    yield from (computing, waiting, sent)
 
 
 def _gauges(name: str, meaning: str, label: str, values: Mapping[str, float]) -> Metric:

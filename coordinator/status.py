@@ -2,8 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from typing import Literal
+from typing import Any, Literal
 
+from pydantic import Field
+
+from coordinator.accounts import AgentAccount
+from coordinator.bottleneck import Cause
+from coordinator.forecast import rounds_left
 from coordinator.machine import CoordinatorMachine, Phase
 from coordinator.roster import AgentRecord, Stage
 from protocol import exits
@@ -37,6 +42,11 @@ class AgentStatus(FrozenModel):
     address: str | None
     #: Neighbour → the state of the link to it.
     links: dict[str, LinkState]
+    #: Since this coordinator started: seconds of computing, and for each neighbour the seconds
+    #: of waiting for it and the bytes sent to it.
+    computing: float = 0.0
+    waiting: dict[str, float] = Field(default_factory=dict)
+    bytes_sent: dict[str, int] = Field(default_factory=dict)
 
 
 class RunStatus(FrozenModel):
@@ -59,6 +69,13 @@ class RunStatus(FrozenModel):
     restarts: int
     #: The id of the agent that is silent longest, or deepest in a long step, or computes longest.
     straggler: str | None
+    #: As in result.json, but of the last few seconds until the run is over.
+    bottleneck: dict[str, Any] | None = None
+    bottleneck_cause: Cause | None = None
+    bytes_sent: int = 0
+    #: Estimates; None where the gap shows no trend, or no rounds are running.
+    rounds_left: int | None = None
+    seconds_left: float | None = None
     agents: list[AgentStatus]
 
 
@@ -78,8 +95,24 @@ def run_status(machine: CoordinatorMachine) -> RunStatus:
         faults=dict(machine.fault_scheduler.counts),
         restarts=machine.fault_scheduler.restarts,
         straggler=_straggler(machine, agents),
+        **_pace(machine),
         agents=agents,
     )
+
+
+def _pace(machine: CoordinatorMachine) -> dict[str, Any]:
+    accounts, config = machine.accounts, machine.config
+    totals = accounts.whole_run if machine.conclusion else accounts.recent.totals()
+    pace: dict[str, Any] = {"bytes_sent": accounts.bytes_sent}
+    if bottleneck := totals.bottleneck():
+        pace |= {"bottleneck": bottleneck.document(), "bottleneck_cause": bottleneck.cause}
+    if machine.phase is Phase.RUNNING and totals.rounds:
+        gaps = machine.history.rows[: machine.round, HISTORY_COLUMNS.index("gap")]
+        left = rounds_left(gaps, config.settings.tolerance, config.max_rounds)
+        if left is not None:
+            seconds = left * max(totals.seconds / totals.rounds, machine.pace)
+            pace |= {"rounds_left": left, "seconds_left": round(seconds, 1)}
+    return pace
 
 
 def _straggler(machine: CoordinatorMachine, agents: list[AgentStatus]) -> str | None:
@@ -145,6 +178,7 @@ def _agents(machine: CoordinatorMachine) -> Iterator[AgentStatus]:
             silent=round(record.silent_seconds, 1),
             address=str(record.hello.address) if record.hello else None,
             links={other: link(name, other) for other in record.neighbours},
+            **machine.accounts.agents.get(name, AgentAccount()).document(),
         )
 
 

@@ -12,6 +12,7 @@ from protocol.security import Credentials
 from proxmesh.cli.remote import Remote
 from proxmesh.cli.remote import Unanswered as Unanswered
 from proxmesh.results.events import fault_counts
+from proxmesh.results.timing import bottleneck_text
 from proxpda.errors import InputError
 from proxpda.wording import counted, first_few, listing, printable, quoted
 
@@ -46,6 +47,8 @@ def status_of(remote: Remote) -> RunStatus:
 
 def describe_status(run: RunStatus) -> str:
     lines = [f"{run.status or run.phase}: round {run.round:,}, after {run.seconds:.1f} s"]
+    if run.seconds_left is not None:
+        lines[0] += f"; about {_duration(run.seconds_left)} left"
     if run.message:
         lines.append(run.message)
     figures = (
@@ -65,10 +68,18 @@ def describe_status(run: RunStatus) -> str:
         if state not in _WELL
     ]
     lines += [_straggler(agent) for agent in run.agents if agent.id == run.straggler]
+    if run.bottleneck:
+        lines.append(f"bottleneck: {bottleneck_text(run.bottleneck, str(run.bottleneck_cause))}")
     lines += _broken_links(run)
     if run.faults or run.restarts:
         lines.append(f"faults: {', '.join(fault_counts(run.faults, run.restarts))}")
     return printable("\n  ".join(lines))
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
 def _straggler(agent: AgentStatus) -> str:

@@ -8,8 +8,8 @@ from proxpda.wording import quoted
 
 _CAUSES = {
     "computing": "is slow: its steps take",
-    "latency": "has a long delay: frames are under way for",
-    "bandwidth": "has too little bandwidth: frames are under way for",
+    "latency": "has a long delay or loses frames, which takes",
+    "bandwidth": "has too little bandwidth: carrying its frames takes",
 }
 
 

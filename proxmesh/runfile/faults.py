@@ -1,8 +1,10 @@
-"""The `faults` section, with its ids read as text."""
+"""The `faults` section, with its ids read as text, and its table in the reference."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
+from protocol.faults import FAULTS
 from proxmesh.runfile.values import as_list, as_text, with_plain_kind
 
 
@@ -16,3 +18,16 @@ def with_text_ids(value: Any) -> Any:
     if "agents" in fault:
         fault["agents"] = as_list(fault["agents"])
     return fault | {key: texts(fault[key]) for key in ("target", "agents", "edges") if key in fault}
+
+
+def reference_table() -> str:
+    """A Markdown row for each kind: its keys, with their defaults, and its docstring."""
+    rows = ["| `kind` | keys | does |", "|---|---|---|"]
+    for kind, fault in FAULTS.items():
+        keys = [
+            f"`{key}`" + ("" if field.is_required() else f" ({json.dumps(field.default)})")
+            for key, field in fault.model_fields.items()
+            if key != "kind"
+        ]
+        rows.append(f"| `{kind}` | {', '.join(keys)} | {str(fault.__doc__).splitlines()[0]} |")
+    return "\n".join(rows)

@@ -18,7 +18,7 @@ UPDATE_SECONDS = 0.25
 #: Updates come less often where making them would take more than this share of the time.
 _TIME_SHARE_MAX = 0.02
 _POINTS_MAX = 600
-_AGENT_FIELDS = ("state", "round", "lag", "busy", "work", "silent", "address")
+_AGENT_FIELDS = ("state", "round", "lag", "busy", "work", "silent", "address", "computing")
 
 
 class Feed:
@@ -33,6 +33,10 @@ class Feed:
         self._timeline, self._controls = timeline, controls
         self._update, self._stale_at = "", -math.inf
         self._phase = machine.phase
+        self._neighbours: list[list[str]] = [[] for _ in topology.agents]
+        for i, j in topology.edges:
+            self._neighbours[i].append(topology.agents[j])
+            self._neighbours[j].append(topology.agents[i])
 
     def greeting(self) -> str:
         """What does not change during a run."""
@@ -62,6 +66,11 @@ class Feed:
         status, records = run_status(machine), machine.roster.records.values()
         history = dict(zip(HISTORY_COLUMNS, machine.history.rows[: machine.round].T, strict=True))
         agents = {name: [getattr(each, name) for each in status.agents] for name in _AGENT_FIELDS}
+        for name in ("waiting", "bytes_sent"):  # In the order of the agent's edges.
+            agents[name] = [
+                [getattr(each, name).get(j, 0) for j in others]
+                for each, others in zip(status.agents, self._neighbours, strict=True)
+            ]
         agents["willing"] = [is_willing(record) for record in records]
         agents["strikable"] = [can_be_struck(record) for record in records]
         return {

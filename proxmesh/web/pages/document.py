@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from html import escape
 from pathlib import Path
 
+from protocol.faults import StandingFault, TimedFault, kinds_of
+
 _STATIC = Path(__file__).with_name("static")
 _SHARED = (
     "uplot/uPlot.min.css",
@@ -43,6 +45,8 @@ def build_document(
         "\n".join(path.read_text(encoding="utf-8") for path in files if path.suffix == suffix)
         for suffix in (".css", ".js")
     )
+    kinds = {"timed": kinds_of(TimedFault), "standing": kinds_of(StandingFault)}
+    script = f"const FAULT_KINDS = {compact_json(kinds)};\n{script}"
     # The minified uPlot lacks its notice, which every copy must carry.
     script = f"/*\n{(_STATIC / 'uplot/LICENSE').read_text(encoding='utf-8')}*/\n{script}"
     policy = (

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
+from protocol.faults import TimedFault, kinds_of
 from proxmesh.web.pages.thinning import curves
 from proxmesh.web.report.run import Run
 from proxpda.wording import printable
@@ -28,7 +29,7 @@ _SPREADS = {"gap": 10, "consensus_error": 10, "objective": 1000, "beta": 30}
 _SIZE_MAX = 1e150
 #: Lines differ in dashes too, since papers are printed in grey.
 _DASHES = ("-", "--", "-.", ":")
-_MARKED = ("kill", "pause", "cut", "lost")
+_MARKED = (*kinds_of(TimedFault), "lost")
 
 
 def draw_figure(runs: Sequence[Run], figures: Sequence[str], file_format: str) -> bytes:

@@ -12,6 +12,7 @@ from proxmesh.web.report.answer import answer_card, atoms_of
 from proxmesh.web.report.markup import Markup, card, hint, left_out, number, page, status_pill, tag
 from proxmesh.web.report.run import Run
 from proxmesh.web.report.settings import run_file_text
+from proxmesh.web.report.timing import timing_cards
 from proxpda.wording import counted, listing
 
 POINTS_MAX = 1500
@@ -37,13 +38,21 @@ def report_page(run: Run) -> bytes:
         _outcome(run),
         _tiles(result),
         tag("div", *charts, *network, class_="pair"),
-        tag("div", answer_card(run), *events, _repeating_card(run), class_="columns"),
+        tag(
+            "div",
+            answer_card(run),
+            *timing_cards(result.details),
+            *events,
+            _repeating_card(run),
+            class_="columns",
+        ),
     ]
     data = {
         "curves": [curves(result.history, POINTS_MAX)],
         "events": run.timeline.entries,
         "topology": drawn,
         "lost": result.lost,
+        "bottleneck": result.details.get("bottleneck"),
         "atoms": atoms_of(result),
     }
     subject = " · ".join(filter(None, (run.name, run.problem, result.method)))

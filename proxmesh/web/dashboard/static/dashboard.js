@@ -96,13 +96,13 @@ class Dashboard {
     byId("report").hidden = !(online && run?.status);
   }
 
-  drawNetwork({ agents, links, straggler }) {
-    const slowest = this.topology.agents.indexOf(straggler);
+  drawNetwork(run) {
+    const { agents, links } = run;
+    const bottleneck = paceSetter(run, this.topology);
     const chosen = this.inspector.chosen;
-    this.network.show({ agents: agents.state, lags: agents.lag, links, slowest, chosen });
+    this.network.show({ agents: agents.state, lags: agents.lag, links, bottleneck, chosen });
     const key = [...keyOf(agents.state.toSorted()), ...linkKeyOf(Object.values(links).sort())];
-    if (slowest >= 0) key.push(element("span", { class: "slowest" }, "slowest"));
-    byId("key").replaceChildren(...key);
+    byId("key").replaceChildren(...key, ...bottleneckKeyOf(bottleneck));
   }
 
   notify(text) {

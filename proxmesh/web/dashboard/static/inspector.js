@@ -48,8 +48,9 @@ class Inspector {
     const cut = button("Cut", `Close it for ${fault_seconds} s`, () => this.send({ do: "cut", ...ends }));
     const state = pill("up");
     const name = element("span", { class: "name" }, `Link to ${agentName(topology, ends.neighbour)}`);
-    const node = element("li", { class: "row" }, name, state, ...(allows_faults ? [delay, cut] : []));
-    return { edge, other, node, state, delay, cut };
+    const account = element("span", { class: "account hint" });
+    const node = element("li", { class: "row" }, name, state, account, ...(allows_faults ? [delay, cut] : []));
+    return { edge, other, node, state, account, delay, cut };
   }
 
   show(run, online) {
@@ -60,15 +61,15 @@ class Inspector {
     const facts = {
       Round: whole(own.round),
       Lag: counted(own.lag, "round"),
-      ...(own.busy
-        ? { "In this step": duration(own.busy) }
-        : { "Recent computing": `${figure(1000 * own.work)} ms` }),
+      ...(own.busy ? { "In this step": duration(own.busy) } : { Computing: `${figure(own.computing)} s` }),
       "Last heard": own.address && !run.status ? `${duration(own.silent)} ago` : "–",
       Address: own.address ?? "–",
     };
     const fact = ([name, value]) => element("div", {}, element("dt", {}, name), element("dd", {}, value));
     this.facts.replaceChildren(...Object.entries(facts).map(fact));
-    for (const { edge, other, state, delay, cut } of this.rows) {
+    for (const [at, { edge, other, state, account, delay, cut }] of this.rows.entries()) {
+      const spent = `waited ${duration(own.waiting[at])} · sent ${bytes(own.bytes_sent[at])}`;
+      account.textContent = account.title = spent;
       state.textContent = state.dataset.tone = run.links[edge] ?? "up";
       delay.ariaPressed = String(run.delayed.includes(edge));
       delay.disabled = cut.disabled = !(open && run.agents.willing[other]);

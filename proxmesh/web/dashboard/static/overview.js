@@ -2,6 +2,7 @@
 
 const PACES = [0, 0.01, 0.04, 0.1, 0.2];
 const RATE_SECONDS = 4;
+const CAUSES = { computing: "slow steps", latency: "delay or loss", bandwidth: "low bandwidth" };
 
 function tally(words) {
   const counts = new Map();
@@ -39,7 +40,8 @@ class Overview {
     outcome.hidden = !run.status;
     outcome.textContent = capitalised(run.message ?? "");
     this.showPace(run);
-    const tiles = [this.round(run), this.agents(run), this.links(run), this.faults(run), this.slowest(run)];
+    const makers = [this.round, this.timeLeft, this.agents, this.links, this.faults, this.bottleneck];
+    const tiles = makers.map((make) => make.call(this, run));
     byId("tiles").replaceChildren(
       ...tiles.map(([name, ...lines]) => {
         const values = lines.map((line) => element("dd", { title: line }, line));
@@ -68,6 +70,11 @@ class Overview {
     return ["Round", whole(round), duration(seconds) + rate];
   }
 
+  timeLeft({ seconds_left, rounds_left, phase }) {
+    if (seconds_left === null) return ["Time left", "–", phase === "running" ? "no trend yet" : "not running"];
+    return ["Time left", `≈ ${duration(seconds_left)}`, `about ${counted(rounds_left, "round")}`];
+  }
+
   agents({ agents, restarts }) {
     const away = agents.state.filter((state) => ["absent", "down", "lost", "silent"].includes(state));
     const count = agents.state.length;
@@ -89,18 +96,23 @@ class Overview {
     return ["Faults", whole(total), kinds.join(", ") || "none"];
   }
 
-  slowest({ straggler, agents }) {
+  bottleneck(run) {
     const { topology } = this.greeting;
-    if (straggler === null) return ["Slowest agent", "–", "no timings yet"];
-    const at = topology.agents.indexOf(straggler);
-    const name = agentName(topology, straggler);
-    return ["Slowest agent", name === straggler ? `Agent ${name}` : name, this.whySlow(agents, at)];
+    const { agents, bottleneck, bottleneck_cause: cause } = run;
+    const { agent, edge } = paceSetter(run, topology);
+    if (agent < 0 && edge < 0) return ["Bottleneck", "none", run.round ? "no part stands out" : "no timings yet"];
+    const name = (at) => agentName(topology, topology.agents[at]);
+    const share = bottleneck && `${CAUSES[cause]} · ${Math.round(100 * bottleneck.share)}% of the time`;
+    if (edge >= 0) return ["Bottleneck", `Link ${topology.edges[edge].map(name).join("–")}`, share];
+    let why = share;
+    if (agents.state[agent] === "silent") why = `silent for ${duration(agents.silent[agent])}`;
+    else if (agents.busy[agent]) why = `${duration(agents.busy[agent])} into a step`;
+    return ["Bottleneck", name(agent) === topology.agents[agent] ? `Agent ${name(agent)}` : name(agent), why];
   }
+}
 
-  whySlow({ state, silent, busy, work }, at) {
-    if (state[at] === "silent") return `silent for ${duration(silent[at])}`;
-    if (busy[at]) return `${duration(busy[at])} into a step`;
-    const median = work.toSorted((a, b) => a - b)[Math.floor((work.length - 1) / 2)];
-    return median ? `computes ${figure(work[at] / median, 2)} × the median` : "computes longest";
-  }
+/** An agent that is silent or in a long step holds the run up now, and has reported nothing. */
+function paceSetter({ straggler, agents, bottleneck }, topology) {
+  const at = topology.agents.indexOf(straggler);
+  return ["silent", "busy"].includes(agents.state[at]) ? { agent: at, edge: -1 } : locate(bottleneck, topology);
 }

@@ -7,9 +7,9 @@ const FIGURES = [
   { name: "beta", title: "Penalty β", spread: 30, digits: 3 },
 ];
 const RUN_COLOURS = ["--accent", "--warn", "--good", "--slow", "--bad", "--teal", "--soft", "--ink"];
-const MARKED = ["kill", "pause", "cut", "lost", "recovery"];
-/** Faults on single frames are logged in sums, and get a tick instead of a line. */
-const TICKED = ["drop", "duplicate", "corrupt", "reorder", "delay"];
+const MARKED = [...FAULT_KINDS.timed, "lost", "recovery"];
+/** Standing faults are logged in sums, and get a tick instead of a line. */
+const TICKED = FAULT_KINDS.standing;
 const AXIS_FONT = `11px ${getComputedStyle(document.body).fontFamily}`;
 
 class Charts {

@@ -9,10 +9,20 @@ const ZOOM_MAX = 64;
 const AILING = ["down", "lost", "silent", "busy", "kill", "pause"];
 const AILING_RADIUS_MIN = 5.5;
 
+/** A result's `bottleneck`, as the position of an agent or of an edge; the other is −1. */
+function locate(bottleneck, { agents, edges }) {
+  const ends = bottleneck?.edge?.map((id) => agents.indexOf(id));
+  const edge = ends ? edges.findIndex((pair) => pair.every((end) => ends.includes(end))) : -1;
+  return { agent: agents.indexOf(bottleneck?.agent), edge };
+}
+
+const bottleneckKeyOf = ({ agent, edge }) =>
+  agent < 0 && edge < 0 ? [] : [element("span", { class: `bottleneck ${edge < 0 ? "" : "wire"}` }, "bottleneck")];
+
 class Network {
   view = { zoom: 1, x: 0, y: 0 };
   /** Links not named here are up. */
-  state = { agents: [], lags: [], links: {}, slowest: -1, chosen: -1 };
+  state = { agents: [], lags: [], links: {}, bottleneck: { agent: -1, edge: -1 }, chosen: -1 };
 
   /** Fills `frame`. `onChoose` gets the position of the agent nearest to a click. */
   constructor(frame, topology, onChoose) {
@@ -24,13 +34,14 @@ class Network {
       shape("circle", { "data-agent": id }, shape("title", {}, this.names[i])),
     );
     this.rings = {
-      slowest: shape("circle", { class: "ring slowest" }),
+      bottleneck: shape("circle", { class: "ring bottleneck" }),
       chosen: shape("circle", { class: "ring" }),
     };
+    this.halo = shape("path", { class: "bottleneck" });
     this.labels = shape("g");
     const dots = shape("g");
     for (const dot of this.dots) dots.append(dot);
-    const layers = [...this.paths, dots, ...Object.values(this.rings), this.labels];
+    const layers = [this.halo, ...this.paths, dots, ...Object.values(this.rings), this.labels];
     this.svg = shape("svg", { role: "img", "aria-label": "The network" }, ...layers);
     this.box = element("div", { class: "drawing" }, this.svg);
     this.hint = element("p", { class: "hint" });
@@ -117,7 +128,10 @@ class Network {
     });
     this.drawn.agents = state.agents;
     this.put(this.rings.chosen, state.chosen, radius(state.chosen) + 3);
-    this.put(this.rings.slowest, state.slowest, radius(state.slowest) + 6.5);
+    const { agent, edge } = state.bottleneck;
+    this.put(this.rings.bottleneck, agent, radius(agent) + 6.5);
+    const ends = this.topology.edges[edge]?.map((end) => this.pixels[end].join(" "));
+    this.halo.setAttribute("d", ends ? `M${ends.join("L")}` : "");
     this.drawLinks();
     this.drawNames();
   }
@@ -136,7 +150,8 @@ class Network {
 
   /** Name the agents that matter, and all in view if they are few; large dots hold their lag. */
   drawNames() {
-    const { agents, lags, chosen, slowest } = this.state;
+    const { agents, lags, chosen, bottleneck } = this.state;
+    const slowest = this.topology.edges[bottleneck.edge] ?? [bottleneck.agent];
     const { clientWidth: width, clientHeight: height } = this.box;
     const inView = [...this.pixels.keys()].filter((i) => {
       const [x, y] = this.pixels[i];
@@ -144,7 +159,7 @@ class Network {
     });
     const few = inView.length <= NAMES_MAX ? inView : [];
     const ailing = inView.filter((i) => AILING.includes(agents[i]));
-    const notable = [...new Set([chosen, slowest, ...ailing])].filter((i) => inView.includes(i));
+    const notable = [...new Set([chosen, ...slowest, ...ailing])].filter((i) => inView.includes(i));
     const wires = this.topology.edges.length <= WIRES_AVOIDED_MAX ? this.topology.edges : [];
     const room = new NameRoom(
       width,
@@ -154,7 +169,7 @@ class Network {
     );
     const labels = [];
     const write = ([x, y], text, more) => labels.push(shape("text", { x, y, ...more }, text));
-    // The slowest changes often, and would make the names jump if it came first.
+    // The bottleneck may change, and would make the names jump if it came first.
     for (const i of few.length ? new Set([...ailing, ...few]) : notable.slice(0, NAMES_MAX)) {
       const text = clipped(this.names[i], 22);
       const place = room.take(this.pixels[i], text);

@@ -48,6 +48,11 @@ function duration(seconds) {
   return seconds < 6000 ? `${(seconds / 60).toFixed(1)} min` : `${(seconds / 3600).toFixed(1)} h`;
 }
 
+function bytes(count) {
+  const power = Math.min(4, Math.floor(Math.log10(Math.max(count, 1)) / 3));
+  return `${figure(count / 1000 ** power)} ${["B", "kB", "MB", "GB", "TB"][power]}`;
+}
+
 function agentName(topology, id) {
   return Object.hasOwn(topology.labels, id) ? topology.labels[id] : id;
 }

@@ -34,7 +34,7 @@ function atomFigure({ caption, entries: atom }) {
 }
 
 /** The graph, with the faults that struck its agents and links. */
-function drawNetwork({ topology, events, lost }) {
+function drawNetwork({ topology, events, lost, bottleneck: named }) {
   const struck = new Map();
   for (const { kind, agent } of events) if (kind === "kill" || kind === "pause") struck.set(agent, kind);
   for (const id of lost) struck.set(id, "lost");
@@ -45,9 +45,10 @@ function drawNetwork({ topology, events, lost }) {
     if (ends.some((agent) => agents[agent] === "lost")) return "down";
     return cut.has(pair(ends.map((agent) => topology.agents[agent]))) ? "cut" : "up";
   });
-  new Network(byId("network"), topology).show({ agents, links });
+  const bottleneck = locate(named, topology);
+  new Network(byId("network"), topology).show({ agents, links, bottleneck });
   const harmed = (tones) => tones.filter((tone) => !["running", "up"].includes(tone));
-  byId("key").append(...keyOf(harmed(agents)), ...linkKeyOf(harmed(links)));
+  byId("key").append(...keyOf(harmed(agents)), ...linkKeyOf(harmed(links)), ...bottleneckKeyOf(bottleneck));
 }
 
 const report = JSON.parse(byId("data").textContent);
