@@ -49,7 +49,7 @@ class Bottleneck:
 class Outlier(NamedTuple):
     part: Part
     seconds: float
-    #: For an edge, the part of `seconds` that its bandwidth explains.
+    #: For an edge, the time that its bytes took in the slower direction.
     transfer: float = 0.0
 
 
@@ -83,7 +83,7 @@ def _edges(timings: Mapping[str, Timing], seconds: float) -> Iterator[Outlier]:
                 # An agent reads no frame during a step, which adds to the lag of a sound link.
                 # Its own waiting is not inflated, and bounds the delay.
                 delay = min((ours.lag + theirs.lag) / 2, 2 * min(ours.waiting, theirs.waiting))
-                transfer = (ours.transfer + theirs.transfer) / 2
+                transfer = max(ours.transfer, theirs.transfer)
                 yield Outlier((one, other), min(max(delay, 0.0), seconds), transfer)
 
 

@@ -115,7 +115,7 @@ class Delay(FrameFault):
 
 @registered
 class Bandwidth(StandingFault, EdgeFault):
-    """Lets a link carry so many times 1,000 bytes a second in each direction."""
+    """Limits each link to that rate in each direction; a kilobyte is 1,000 bytes."""
 
     kind: Literal["bandwidth"]
     kilobytes_per_second: float = Field(ge=0.001)

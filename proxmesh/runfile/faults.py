@@ -25,7 +25,9 @@ def reference_table() -> str:
     rows = ["| `kind` | keys | does |", "|---|---|---|"]
     for kind, fault in FAULTS.items():
         keys = [
-            f"`{key}`" + ("" if field.is_required() else f" ({json.dumps(field.default)})")
+            f"`{key}`"
+            if field.is_required() or field.default is None
+            else f"`{key}` ({json.dumps(field.default)})"
             for key, field in fault.model_fields.items()
             if key != "kind"
         ]

@@ -8,6 +8,7 @@ from websockets.asyncio.server import serve
 
 import proxmesh
 from coordinator.routes import respond
+from protocol.faults.kinds import Slow
 from tests.proxmesh.web.browser import (
     assert_curves_are_drawn,
     assert_fits_a_phone,
@@ -103,6 +104,31 @@ async def test_links_are_delayed_and_cut_and_the_page_outlives_its_coordinator(t
         options = await page.locator("#inspector option").all_text_contents()
         assert options == [f"Agent {agent}" for agent in AWKWARD]
         assert await page.locator("main img").count() == 0
+
+
+async def test_the_bottleneck_is_named_and_drawn_and_so_is_it_in_the_report(tmp_path):
+    thin = {"kind": "bandwidth", "edges": [AWKWARD[:2]], "kilobytes_per_second": 2}
+    stage = Stage(tmp_path, topology=AWKWARD_PATH, faults=[thin]).reach(40)
+    async with browsing() as page, stage.dashboard() as link:
+        named, halo = page.locator('[data-tile="Bottleneck"]'), page.locator("path.bottleneck")
+        await page.goto(link)
+        await expect(named).to_contain_text(f"Link {AWKWARD[0]}–{AWKWARD[1]}low bandwidth")
+        await expect(halo).to_have_attribute("d", re.compile("M.+L.+"))
+        await expect(tile(page, "Time left")).to_have_text(re.compile(r"≈ [\d.]+ s"))
+        await expect(page.locator(".links .account")).to_have_text(re.compile(r"sent [\d.]+ kB"))
+        await assert_fits_a_phone(page)
+
+        slow = Slow(kind="slow", target=AWKWARD[2], ms=900)
+        stage.simulation.coordinator.perform(stage.machine.inject(slow))
+        stage.reach(80)
+        await expect(named).to_contain_text(f"Agent {AWKWARD[2]}slow steps")
+        await expect(halo).to_have_attribute("d", "")
+
+        stage.simulation.run()
+        await page.get_by_role("link", name="Open the report").click()
+        await expect(page.locator("#bottleneck")).to_contain_text(f"agent '{AWKWARD[2]}' is slow")
+        await expect(page.locator("circle.bottleneck")).to_be_visible()
+        await assert_fits_a_phone(page)
 
 
 async def test_750_agents_and_100000_rounds(tmp_path):

@@ -16,6 +16,7 @@ from typer.testing import CliRunner
 
 import proxmesh
 from protocol.address import Address
+from protocol.faults.kinds import Delay, Slow
 from protocol.security import COORDINATOR_PARTY, Credentials
 from proxmesh.cli import app
 from proxmesh.cli.status import Unanswered, describe_status, fetch_status
@@ -102,6 +103,24 @@ def test_status_says_what_holds_the_run_up_and_only_while_it_does(fault, said, t
     stage = Stage(tmp_path, faults=[fault | {"at_round": 25}]).reach(20).wait(4)
     assert said in describe_status(stage.status)
     assert said not in describe_status(stage.reach(50).status)
+
+
+async def test_status_and_metrics_name_the_bottleneck_while_it_lasts(tmp_path):
+    far = {"kind": "delay", "edges": [["1", "2"]], "ms": 99}
+    stage = Stage(tmp_path, faults=[far], stop={"tolerance": 0, "max_rounds": 1000}).reach(50)
+    async with stage.dashboard() as link:
+        told = samples((await get(link, "/metrics")).text)
+        said = describe_status(await asyncio.to_thread(fetch_status, link, Credentials()))
+    assert told["proxmesh_bottleneck_share", "1", "latency", "2"] > 0.9
+    assert told["proxmesh_seconds_left",] == pytest.approx(95, rel=0.1)
+    assert told["proxmesh_link_waiting_seconds_total", "1", "2"] == pytest.approx(5, rel=0.1)
+    assert 0 < told["proxmesh_link_sent_bytes_total", "1", "2"] < told["proxmesh_sent_bytes_total",]
+    assert "bottleneck: the link '1'–'2' has a long delay" in said
+    assert re.search(r"about 9\d s left", said)
+
+    for fault in (Delay(**far | {"ms": 0}), Slow(kind="slow", target="3", ms=50)):
+        stage.simulation.coordinator.perform(stage.machine.inject(fault))
+    assert stage.reach(130).status.bottleneck["agent"] == "3"
 
 
 def test_after_the_end_nobody_lags(tmp_path):
