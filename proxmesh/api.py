@@ -17,6 +17,7 @@ from typing import Any
 from protocol.summary import Pooled
 from proxmesh.data.job import Job
 from proxmesh.data.topology import from_networkx
+from proxmesh.files.progress import want_bar
 from proxmesh.results.folder import RunFolder
 from proxmesh.results.result import Result
 from proxmesh.results.resuming import job_of
@@ -114,7 +115,7 @@ def run(
     `overrides` are as `--set` takes them, and the other keywords are those of `solve`.
     """
     how = _Execution(backend, out, resume, progress, callback, dashboard)
-    return _wait(lambda stop: how.execute(_read_job(run_file, overrides, how.resumed), stop))
+    return _wait(lambda stop: how.execute(how.read(run_file, overrides), stop))
 
 
 async def run_async(
@@ -130,7 +131,7 @@ async def run_async(
 ) -> Result:
     """`run`, without blocking the event loop. Cancelling it interrupts the run."""
     how = _Execution(backend, out, resume, progress, callback, dashboard)
-    return await _await(lambda stop: how.execute(_read_job(run_file, overrides, how.resumed), stop))
+    return await _await(lambda stop: how.execute(how.read(run_file, overrides), stop))
 
 
 @dataclass(frozen=True)
@@ -205,9 +206,13 @@ class _Execution:
     callback: Callback | None
     dashboard: bool | str
 
-    @property
-    def resumed(self) -> RunFolder | None:
-        return RunFolder(Path(self.out)) if self.resume and self.out is not None else None
+    def read(self, run_file: AnyPath | Mapping[str, Any], overrides: Sequence[str]) -> Job:
+        resumed = RunFolder(Path(self.out)) if self.resume and self.out is not None else None
+        before = want_bar(is_interactive() if self.progress is None else bool(self.progress))
+        try:
+            return _read_job(run_file, overrides, resumed)
+        finally:
+            want_bar(before)
 
     def execute(self, job: Job, stop: threading.Event) -> Result:
         folder = None if self.out is None else RunFolder(Path(self.out))

@@ -3,11 +3,12 @@
 import csv
 import itertools
 import re
-from collections import Counter
-from collections.abc import Iterator
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from proxmesh.data.numerals import is_empty, is_number
+from proxmesh.files.pieces import cut
 from proxpda.errors import InputError
 
 #: A line number and its cells.
@@ -20,7 +21,6 @@ TOTALS = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean):?", re.IG
 
 _SAMPLE_LINES = 200
 _SAMPLE_CELLS = 5_000
-_BLOCK_CHARS = 2**20
 
 
 class _Fit(NamedTuple):
@@ -36,40 +36,91 @@ class _Fit(NamedTuple):
 
 def lines_of(text: str) -> Iterator[str]:
     """The lines with their ends, without a second copy of the whole text."""
-    start = 0
-    while start < len(text):
-        end = text.find("\n", start + _BLOCK_CHARS) + 1 or len(text)
-        for line in text[start:end].removesuffix("\n").split("\n"):
+    for piece in cut(text):
+        for line in piece.removesuffix("\n").split("\n"):
             yield line + "\n"
-        start = end
 
 
 def split_rows(text: str, origin: str, delimiter: str | None = None) -> tuple[Iterator[Row], str]:
     """The rows that hold anything, and the delimiter, which is found if not given."""
+    reader = row_reader(cut(text), origin, delimiter)
+    return itertools.chain.from_iterable(map(reader.rows, reader.pieces)), reader.delimiter
+
+
+def start_of(pieces: Iterator[str]) -> str:
+    """The first pieces of a text, enough to tell its format."""
+    start, count = [], 0
+    while count < _SAMPLE_LINES and (piece := next(pieces, None)) is not None:
+        start.append(piece)
+        count += len(_sample(piece))
+    return "".join(start)
+
+
+def row_reader(pieces: Iterator[str], origin: str, delimiter: str | None) -> "RowReader":
+    text = start_of(pieces)
     if declared := re.match(r'\s*"?sep=(.)"?[^\w\n]*$', text[:100], re.MULTILINE):  # Excel's.
         delimiter = delimiter or declared[1]
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
-    delimiter = delimiter or _sniff(text)
-    return _rows(lines_of(text), origin, delimiter), delimiter
+    return RowReader(itertools.chain([text], pieces), origin, delimiter or _sniff(text))
 
 
-def _rows(lines: Iterator[str], origin: str, delimiter: str) -> Iterator[Row]:
-    if delimiter == WHITESPACE:
-        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    last = 0
-    try:
-        for cells in reader:
-            line, last = last + 1, reader.line_num
-            if last > line and _swallows_rows(cells, delimiter):
-                raise csv.Error("a quoted cell runs on over the next rows")
+class RowReader:
+    """Splits a text into rows, a piece at a time. A caller may deal with some pieces itself."""
+
+    def __init__(self, pieces: Iterator[str], origin: str, delimiter: str) -> None:
+        self.pieces, self.origin, self.delimiter = pieces, origin, delimiter
+        self.lines_read = 0
+
+    def rows(self, piece: str) -> Iterator[Row]:
+        """The rows that hold anything. A quoted cell that runs on draws in the next piece."""
+        waiting = deque(lines_of(piece))
+
+        def lines() -> Iterator[str]:
+            while waiting:
+                self.lines_read += 1
+                yield waiting.popleft()
+                if not waiting:
+                    waiting.extend(lines_of(next(self.pieces, "")))
+
+        reader = _csv_reader(lines(), self.delimiter)
+        while waiting:
+            line = self.lines_read + 1
+            try:
+                cells = next(reader)
+                if self.lines_read > line and _swallows_rows(cells, self.delimiter):
+                    raise csv.Error("a quoted cell runs on over the next rows")
+            except csv.Error as error:
+                raise InputError(
+                    f"{self.origin}, line {line}: {error}; look for a quote that is never closed"
+                ) from None
             if cells and (cells[0].strip() or "".join(cells).strip()):
                 yield line, cells
-    except csv.Error as error:
-        line = line if "quoted" in str(error) else last + 1
-        raise InputError(
-            f"{origin}, line {line}: {error}; look for a quote that is never closed"
-        ) from None
+
+    def at_least(self, count: int) -> Iterator[Row]:
+        """The rows of as many whole pieces as it takes."""
+        while count > 0 and (piece := next(self.pieces, None)) is not None:
+            for row in self.rows(piece):
+                count -= 1
+                yield row
+
+
+def cells_of(line: str, delimiter: str) -> list[str]:
+    """One line's cells; none if it can't be split."""
+    try:
+        return next(_csv_reader([line], delimiter), [])
+    except csv.Error:
+        return []
+
+
+def _csv_reader(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    if delimiter == WHITESPACE:
+        lines = (line.replace("\t", " ").strip() + "\n" * line.endswith("\n") for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _sample(text: str) -> list[str]:
+    filled = (line for line in lines_of(text) if line.strip() and line[0] not in "#%")
+    return list(itertools.islice(filled, _SAMPLE_LINES))
 
 
 def _swallows_rows(cells: list[str], delimiter: str) -> bool:
@@ -89,8 +140,7 @@ def _sniff(text: str) -> str:
 
     `csv.Sniffer` goes by character counts alone, so takes decimal commas for delimiters.
     """
-    filled = (line for line in lines_of(text) if line.strip() and line[0] not in "#%")
-    sample = list(itertools.islice(filled, _SAMPLE_LINES))
+    sample = _sample(text)
     fits = {delimiter: _fit(sample, delimiter) for delimiter in "\t;,|" + WHITESPACE}
     if any(fit.regular > 0.5 and fit.decimal_commas for key, fit in fits.items() if key != ","):
         del fits[","]
@@ -110,7 +160,7 @@ def _sniff(text: str) -> str:
 def _fit(sample: list[str], delimiter: str) -> _Fit:
     rows: list[list[str]] = []
     try:
-        for _, cells in _rows(iter(sample), "", delimiter):
+        for _, cells in RowReader(iter(()), "", delimiter).rows("".join(sample)):
             rows.append(cells)
     except InputError:
         pass  # The rows before a stray quote still tell; the real pass names the line.

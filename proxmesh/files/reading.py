@@ -7,17 +7,19 @@ import io
 import logging
 import re
 import zipfile
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Generator, Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
 from proxmesh.files.limits import PACKING_RATIO_MAX, UNPACKED_BYTES_FREE
+from proxmesh.files.progress import progress
 from proxpda.errors import InputError
 from proxpda.wording import quoted, suggestion
 
 logger = logging.getLogger(__name__)
 
-_BLOCK_BYTES = 2**20
+BLOCK_BYTES = 2**20
 _PACKERS = {rb"\x1f\x8b": "gzip", rb"BZh[1-9]1AY": "bz2", rb"\xfd7zXZ\x00": "lzma"}
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _BYTE_ORDER_MARKS = {
@@ -57,27 +59,45 @@ def locate(base: Path, name: str) -> Path:
 
 def read_bytes(path: Path, size_max: int) -> bytes:
     """A file's content, unpacked if it is gzip, bzip2 or xz."""
+    return joined(byte_blocks(path, size_max), str(path))
+
+
+def joined(blocks: Iterable[bytes], origin: str) -> bytes:
+    content = io.BytesIO()
+    try:
+        content.writelines(blocks)
+    except MemoryError:
+        raise InputError(f"{origin} can't be read: it doesn't fit in memory") from None
+    return content.getvalue()
+
+
+def byte_blocks(path: Path, size_max: int) -> Generator[bytes, None, None]:
+    """What `read_bytes` gives, a block at a time."""
     require_file(path)
     too_large = InputError(f"{path} is larger than the limit of {size_max // 2**20:,} MiB")
     try:
-        if path.stat().st_size > size_max:
+        if (size := path.stat().st_size) > size_max:
             raise too_large
-        with path.open("rb") as raw:
+        with path.open("rb") as raw, progress(path, size) as show:
             stream = _unpacking(raw, raw.peek(8))
-            content = io.BytesIO()
-            while block := stream.read(_BLOCK_BYTES):
-                content.write(block)
-                if content.tell() > size_max:
+            # Unpacking runs ahead, so that a bomb is refused before anything is made of it.
+            ahead: deque[bytes] = deque()
+            total, lead = 0, 0 if stream is raw else 2 * UNPACKED_BYTES_FREE // BLOCK_BYTES
+            while block := stream.read(BLOCK_BYTES):
+                total += len(block)
+                if total > size_max:
                     raise too_large
                 if stream is not raw:
-                    require_plausible_packing(content.tell(), raw.tell(), str(path))
-            return content.getvalue()
+                    require_plausible_packing(total, raw.tell(), str(path))
+                show(total if stream is raw else raw.tell())
+                ahead.append(block)
+                if len(ahead) > lead:
+                    yield ahead.popleft()
+            yield from ahead
     except InputError:
         raise
     except Exception as error:  # Each unpacker has error types of its own.
         cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
-        if isinstance(error, MemoryError):
-            cause = "it doesn't fit in memory"
         raise InputError(f"{path} can't be read: {cause}") from None
 
 
@@ -124,10 +144,15 @@ def reading(origin: str, what: str) -> Iterator[None]:
         raise InputError(f"{origin} is not a readable {what}: {cause}") from None
 
 
+def encoding_of(start: bytes, stated: str | None) -> str | None:
+    """The encoding, if the first bytes or the user tell it. A byte-order mark wins."""
+    marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if start.startswith(mark))
+    return next(marked, None) or stated or _wide_encoding(start)
+
+
 def decode(content: bytes, origin: str, encoding: str | None = None) -> str:
-    """Text with `\\n` line ends. A byte-order mark wins over `encoding`."""
-    marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark))
-    encoding = next(marked, None) or encoding or _wide_encoding(content)
+    """Text with `\\n` line ends."""
+    encoding = encoding_of(content, encoding)
     try:
         text = content.decode(encoding or "utf-8")
     except LookupError:
@@ -138,9 +163,15 @@ def decode(content: bytes, origin: str, encoding: str | None = None) -> str:
         text = "\0" if b"\0" in content else _legacy_text(content, origin)
     if "\0" in text:
         raise InputError(f"{origin} is not text, nor in a binary format that proxmesh reads")
+    return _unfenced(normalized(text))
+
+
+def normalized(text: str) -> str:
     # Marks also turn up inside files that were joined, and Ctrl-Z ends old DOS files.
     text = text.replace("\ufeff", "").rstrip("\x1a")
-    return _unfenced(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"))
+    if "\r" not in text:
+        return text
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _unfenced(text: str) -> str:

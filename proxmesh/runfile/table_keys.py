@@ -35,6 +35,7 @@ class Reading(FrozenModel):
     encoding: Text | None = Field(None, description="The code page, such as cp1251.")
     sheet: Text | None = Field(None, description="The sheet of a workbook.")
     missing_values: Markers | None = Field(None, description="The cells that mean no value.")
+    drop: Columns = Field((), description="Columns to leave out.")
     one_hot: Columns = Field((), description="Columns that become a feature for each value.")
     table_rules: Annotated[Count, Field(le=2)] = Field(
         2, description="1 reads cells as the runs of journal format 1 did."
@@ -57,7 +58,6 @@ class TableProblem(Reading):
 
     kind: Any
     data: Text | None = Field(None, description='A file, sklearn:NAME or "shards/{agent}.csv".')
-    drop: Columns = Field((), description="Columns to leave out.")
     missing: Annotated[Literal["error", "drop", "mean"], Loose] = "error"
     divide_by: Positive = Field(1.0, description="Divides every numeric feature.")
     standardize: Standardize = True

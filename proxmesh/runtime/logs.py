@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from coordinator.machine import CoordinatorMachine, Phase
 from coordinator.roster import Stage, agents_named
+from proxmesh.files.progress import want_bar
 from proxmesh.runtime.import_path import PACKAGES
 from proxpda.wording import printable
 
@@ -32,6 +33,7 @@ class Display:
         return self.level <= logging.INFO and not self.as_json and sys.stderr.isatty()
 
     def apply(self) -> None:
+        want_bar(self.live)
         handler = logging.StreamHandler()
         handler.setFormatter(_JsonFormatter() if self.as_json else _PlainFormatter(self.live))
         for name in PACKAGES:

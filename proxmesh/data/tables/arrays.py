@@ -4,6 +4,7 @@ import io
 import json
 import math
 import zipfile
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -26,11 +27,11 @@ _FEATURE_NAMES = ("x", "data", "features", "arr_0")
 _LABEL_NAMES = ("y", "target", "targets", "label", "labels", "arr_1")
 
 
-def read_npy(content: bytes, origin: str, options: "Reading") -> Table:
-    return _from_arrays(_array(content, origin), None, origin, options)
+def read_npy(content: bytes, origin: str, options: "Reading", verbatim: Collection[str]) -> Table:
+    return _from_arrays(_array(content, origin), None, origin, options, verbatim)
 
 
-def read_npz(content: bytes, origin: str, options: "Reading") -> Table:
+def read_npz(content: bytes, origin: str, options: "Reading", verbatim: Collection[str]) -> Table:
     with reading(origin, ".npz file"), zipfile.ZipFile(io.BytesIO(content)) as archive:
         arrays = {
             name.removesuffix(".npy"): _array(archive.read(name), origin)
@@ -46,7 +47,7 @@ def read_npz(content: bytes, origin: str, options: "Reading") -> Table:
         cells = _checked(sparse.load_npz(io.BytesIO(content)))
         return Table(origin, positional_names(columns), cells, row_numbers(rows), unit="row")
     if len(arrays) == 1:
-        return _from_arrays(next(iter(arrays.values())), None, origin, options)
+        return _from_arrays(next(iter(arrays.values())), None, origin, options, verbatim)
     features, labels = (
         [array for name, array in arrays.items() if name.lower() in names]
         for names in (_FEATURE_NAMES, _LABEL_NAMES)
@@ -56,7 +57,12 @@ def read_npz(content: bytes, origin: str, options: "Reading") -> Table:
             f"{origin} holds the arrays {listing(arrays)}; save one table, or two arrays X and y"
         )
     return _from_arrays(
-        features[0], labels[0] if labels else None, origin, options, arrays.get("feature_names")
+        features[0],
+        labels[0] if labels else None,
+        origin,
+        options,
+        verbatim,
+        arrays.get("feature_names"),
     )
 
 
@@ -138,7 +144,12 @@ def _array(content: bytes, origin: str) -> Any:
 
 
 def _from_arrays(
-    table: Any, label: Any, origin: str, options: "Reading", given_names: Any = None
+    table: Any,
+    label: Any,
+    origin: str,
+    options: "Reading",
+    verbatim: Collection[str],
+    given_names: Any = None,
 ) -> Table:
     if table.dtype.names and table.ndim == 1:
         names, columns = list(table.dtype.names), [table[name] for name in table.dtype.names]
@@ -163,6 +174,7 @@ def _from_arrays(
         row_numbers(len(table)),
         "row",
         options,
+        verbatim=verbatim,
     )
 
 

@@ -5,12 +5,14 @@ import math
 import re
 from collections import Counter
 from collections.abc import Collection
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from pydantic import FailFast, TypeAdapter, ValidationError
 
 from protocol.summary import level_key, name_key, number_text, tidy
 from proxmesh.data.numerals import EMPTY, EMPTY_AMONG_NUMBERS, QUOTED, Mark, parse_number
+from proxmesh.data.tables.table import Positions
 from proxpda.arrays import Array
 from proxpda.wording import listing
 
@@ -21,7 +23,9 @@ SEPARATOR = "\0"
 #: A column of only these words is a column of numbers.
 TRUTH = {"false": 0.0, "true": 1.0, "0": 0.0, "1": 1.0}
 
-_AS_NAN = {form(cell): "nan" for cell in EMPTY for form in (str.lower, str.upper)}
+_AS_NAN = {form(cell): "nan" for cell in EMPTY for form in (str.lower, str.upper)} | {"NaN": "nan"}
+#: It rounds as float() does, in a third of the time.
+_FLOATS: TypeAdapter[list[float]] = TypeAdapter(Annotated[list[float], FailFast()])
 _NAN = re.compile("nan", re.IGNORECASE)
 _QUOTED_EMPTY = re.compile(
     f'"({"|".join(map(re.escape, sorted(EMPTY_AMONG_NUMBERS - {""})))})"', re.IGNORECASE
@@ -38,6 +42,18 @@ class Converted(NamedTuple):
     missing: tuple[str, ...]
 
 
+class PartlyRead(NamedTuple):
+    """A column of which some rows were plain numbers, and are no longer held as text."""
+
+    values: Array
+    missing: Collection[str]
+    #: The decimal mark with which they were read.
+    mark: Mark | None
+    #: The other cells, and their rows.
+    text: str
+    rows: Positions
+
+
 def marking_quoted(text: str) -> str:
     """Delimited text in which `"NA"` can still be told from `NA` once it is split into cells."""
     return _QUOTED_EMPTY.sub(rf'"\1{QUOTED}"', text) if '"' in text else text
@@ -50,7 +66,7 @@ def convert(
 
     `stated` replaces the built-in spellings of no value.
     """
-    if not codes and (plain := _plain_numbers(column, mark, stated)):
+    if not codes and (plain := plain_numbers(column, mark, stated)):
         return plain
     cells = column.split(SEPARATOR)
     counts = Counter(cells)
@@ -78,27 +94,69 @@ def convert(
     return Converted(np.fromiter(map(values.__getitem__, cells), float, len(cells)), words, missing)
 
 
+def convert_rest(
+    column: PartlyRead, mark: Mark, where: str, stated: Collection[str] | None
+) -> Converted:
+    """What `convert` would make of the whole column. It overwrites `column.values`."""
+    values, rows = column.values, column.rows
+    if not rows.size:
+        return Converted(values, (), tuple(sorted(column.missing)))
+    values[rows] = np.nan
+    # One cell stands in for the rows that were read: some cells mean no value only among numbers.
+    stand_in = min(column.missing) if np.isnan(values).all() else "0"
+    rest = convert(column.text + SEPARATOR + stand_in, mark, where, stated)
+    missing = tuple(sorted({*column.missing, *rest.missing}))
+    if not rest.words:
+        values[rows] = rest.values[:-1]
+        return Converted(values, (), missing)
+    # One word makes words of the numbers too.
+    read = ~np.isnan(values)
+    numbers, values[read] = np.unique(values[read], return_inverse=True)
+    places = {number_text(number): place for place, number in enumerate(numbers.tolist())}
+    own, filled = rest.values[:-1], ~np.isnan(rest.values[:-1])
+    used, codes = np.unique(own[filled].astype(np.intp), return_inverse=True)
+    moved = [places.setdefault(rest.words[code], len(places)) for code in used.tolist()]
+    values[rows[filled]] = np.take(moved, codes)
+    return Converted(values, tuple(places), missing)
+
+
 def stated_numbers(stated: Collection[str], mark: Mark = ".") -> set[float]:
     """The numbers, such as −999, among the stated spellings of no value."""
     numbers = (parse_number(text, ".") or parse_number(text, mark) for text in stated)
     return {number for number in numbers if number is not None}
 
 
-def _plain_numbers(column: str, mark: Mark, stated: Collection[str] | None) -> Converted | None:
-    """The quick way, for a column that float() can read."""
-    # float() would read 2020_01, and must not see a point that groups thousands.
-    if "_" in column or (mark == "," and "." in column):
+def nan_spellings(stated: Collection[str] | None) -> dict[str, str]:
+    """The cells that `plain_numbers` reads as "nan"."""
+    return _AS_NAN if stated is None else dict.fromkeys(("", *stated), "nan")
+
+
+def plain_numbers(
+    column: str, mark: Mark | None, stated: Collection[str] | None, cells: list[str] | None = None
+) -> Converted | None:
+    """The quick way, for a column of numbers as programs write them. `cells` are its own."""
+    # The parser would read 2020_01, and must not see a point that groups thousands.
+    if "_" in column or (mark != "." and "." in column):
         return None
     if stated is not None and _NAN.search(column):
         return None
-    as_nan = _AS_NAN if stated is None else dict.fromkeys(("", *stated), "nan")
-    cells = (column if mark == "." else column.replace(",", ".")).split(SEPARATOR)
-    try:
-        values = np.fromiter(map(float, map(as_nan.get, cells, cells)), float, len(cells))
-    except ValueError:
+    cells = written = cells or column.split(SEPARATOR)
+    if mark == "," and "," in column:
+        cells = column.replace(",", ".").split(SEPARATOR)
+    numbers = _floats(cells) if stated is None else None
+    numbers = numbers or _floats(list(map(nan_spellings(stated).get, written, cells)))
+    if numbers is None:
         return None
-    missing = {cells[row].strip() for row in np.flatnonzero(np.isnan(values)).tolist()}
+    values = np.fromiter(numbers, float, len(cells))
+    missing = {written[row].strip() for row in np.flatnonzero(np.isnan(values)).tolist()}
     return Converted(values, (), tuple(sorted(missing)))
+
+
+def _floats(cells: list[str]) -> list[float] | None:
+    try:
+        return _FLOATS.validate_python(cells)
+    except ValidationError:
+        return None
 
 
 def _empty_cells(

@@ -1,29 +1,34 @@
-"""A table from rows of text: CSV and its relatives, and the sheets of workbooks."""
+"""Tables from rows of text: CSV and its relatives, and the sheets of workbooks.
+
+The first rows are read one by one, and settle the layout. After them, each piece of the text that
+holds nothing but regular rows is split in bulk. Any other piece is read row by row again, so both
+ways give the same table and the same errors.
+"""
 
 import itertools
 import logging
 import re
-from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from proxmesh.data.numerals import is_number
-from proxmesh.data.rows import TOTALS, Row
-from proxmesh.data.tables.cells import SEPARATOR
-from proxmesh.data.tables.columns import assemble
-from proxmesh.data.tables.layout import (
-    COMMENT_MARKS,
-    Layout,
-    extent,
-    filled,
-    find_layout,
-    is_comment,
+from proxmesh.data.numerals import Mark, is_number
+from proxmesh.data.rows import Row, RowReader
+from proxmesh.data.tables.body import Body, note_ignored
+from proxmesh.data.tables.bulk import Plan
+from proxmesh.data.tables.cells import SEPARATOR, PartlyRead, plain_numbers
+from proxmesh.data.tables.columns import (
+    assemble,
+    code_columns,
+    distinct_names,
+    named_columns,
+    stated_missing,
 )
+from proxmesh.data.tables.layout import Layout, find_layout, is_comment
+from proxmesh.data.tables.marks import likely_mark, votes
+from proxmesh.data.tables.store import ColumnStore
 from proxmesh.data.tables.table import Table, require_shape
+from proxmesh.files.pieces import ReadWhole
 from proxpda.errors import InputError
-from proxpda.wording import counted, quoted
 
 if TYPE_CHECKING:
     from proxmesh.runfile.problem import Reading
@@ -31,53 +36,153 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 _HEAD_ROWS = 300
-#: Small batches stay in the processor's cache, and give the garbage collector little to do.
-_BATCH_ROWS = 256
-_FOOTER_ROWS_MAX = 10
 _TEXT = re.compile(r"[^\0\s]")
 
 
-def table_from_rows(
-    rows: Iterator[Row], origin: str, options: "Reading", delimiter: str | None
-) -> Table:
-    head = list(itertools.islice(rows, _HEAD_ROWS))
-    if not head:
-        raise InputError(f"{origin} is empty; check the file")
-    layout = find_layout(head, origin, options.header, delimiter)
-    require_shape(0, layout.span, origin)
-    header_line, header = layout.header or (0, [])
-    above = [row for row in head[: layout.start] if not is_comment(row[1], layout.width)]
-    _note_ignored(origin, "above the data", [row for row in above if row[0] != header_line])
-    if any(map(is_number, header)) and options.header is None:
-        logger.warning(
-            "%s: took line %d as the header, though it holds numbers; if it is data, "
-            "set problem.header: false",
-            origin,
-            header_line,
-        )
-    body = _Body(origin, layout)
-    body.extend(itertools.chain(head[layout.start :], rows))
-    columns = body.columns()
-    if not body.lines:
-        raise InputError(f"{origin} has no rows of data; check the file")
+class RowsToTables:
+    """Gives all rows as one table, or as tables of about `block_cells` cells."""
 
-    names = [*header, *[""] * layout.span][: layout.span]
-    # Trailing separators and a spreadsheet's margins make columns with no name and no value.
-    kept = [i for i, column in enumerate(columns) if names[i].strip() or _TEXT.search(column)]
-    if not header and kept:  # Without names, a gap may be a column, and its position counts.
-        kept = list(range(kept[0], kept[-1] + 1))
-    if header and len(kept) > 1 and not names[kept[0]].strip() and _all_differ(columns[kept[0]]):
-        logger.warning("%s: ignored the unnamed first column, which numbers the rows", origin)
-        del kept[0]
-    return assemble(
-        origin,
-        [names[index] for index in kept],
-        [columns[index] for index in kept],
-        np.array(body.lines, dtype=np.intp),
-        "line" if delimiter else "row",
-        options,
-        delimiter,
-    )
+    def __init__(
+        self,
+        origin: str,
+        options: "Reading",
+        verbatim: Collection[str] = (),
+        block_cells: int | None = None,
+    ) -> None:
+        self._origin, self._options = origin, options
+        self._verbatim, self._block_cells = verbatim, block_cells
+        self._delimiter: str | None = None
+        self._header: list[str] = []
+        #: The columns that were kept, and their names, once a table has been given.
+        self._given: tuple[list[int], tuple[str, ...]] | None = None
+        #: The columns that the first rows kept, and the decimal marks that they showed.
+        self._kept: list[int] = []
+        self._shown: dict[int, Mark] = {}
+        #: The decimal marks of the tables given so far, by the columns' places in them.
+        self._marks: dict[int, Mark] = {}
+
+    def of_rows(self, rows: Iterator[Row]) -> Table:
+        body = self._begin(rows)
+        body.finish()
+        return self._table(body.store)
+
+    def of_text(self, reader: RowReader, *, in_bulk: bool) -> Iterator[Table]:
+        self._delimiter = reader.delimiter
+        body, plan = self._begin(reader.at_least(_HEAD_ROWS)), None
+        for piece in reader.pieces:
+            if in_bulk and plan is None:
+                body.flush()
+                plan = self._plan(body.store, reader.delimiter)
+                body.store.follow(plan, self._kept)
+            if plan and body.store.rows * plan.span >= (self._block_cells or float("inf")):
+                yield self._table(body.store)
+                body.store = ColumnStore(self._origin, plan.span)
+                body.store.follow(plan, self._kept)
+            if plan and (count := body.take_in_bulk(piece, reader.lines_read + 1, plan)):
+                reader.lines_read += count
+            else:
+                body.extend(reader.rows(piece))
+        body.finish()
+        if body.store.rows or self._given is None:
+            yield self._table(body.store)
+
+    def _begin(self, rows: Iterator[Row]) -> Body:
+        head = list(itertools.islice(rows, _HEAD_ROWS))
+        if not head:
+            raise InputError(f"{self._origin} is empty; check the file")
+        layout = find_layout(head, self._origin, self._options.header, self._delimiter)
+        require_shape(0, layout.span, self._origin)
+        self._header = layout.header[1] if layout.header else []
+        self._note_head(head, layout)
+        body = Body(self._origin, layout)
+        body.extend(itertools.chain(head[layout.start :], rows))
+        return body
+
+    def _note_head(self, head: list[Row], layout: Layout) -> None:
+        header_line = layout.header[0] if layout.header else 0
+        above = [row for row in head[: layout.start] if not is_comment(row[1], layout.width)]
+        note_ignored(
+            self._origin, "above the data", [row for row in above if row[0] != header_line]
+        )
+        if any(map(is_number, self._header)) and self._options.header is None:
+            logger.warning(
+                "%s: took line %d as the header, though it holds numbers; if it is data, "
+                "set problem.header: false",
+                self._origin,
+                header_line,
+            )
+
+    def _name(self, column: int) -> str:
+        return self._header[column] if column < len(self._header) else ""
+
+    def _keep(self, columns: Sequence[str | PartlyRead]) -> tuple[list[int], bool]:
+        """The columns to keep, and whether one before them numbers the rows."""
+        # Trailing separators and a spreadsheet's margins make columns with no name and no value.
+        kept = [
+            index
+            for index, column in enumerate(columns)
+            if self._name(index).strip() or not isinstance(column, str) or _TEXT.search(column)
+        ]
+        if not self._header and kept:  # Without names, a gap may be a column, and it counts.
+            kept = list(range(kept[0], kept[-1] + 1))
+        if self._header and len(kept) > 1 and not self._name(kept[0]).strip():
+            first = columns[kept[0]]
+            if isinstance(first, str) and kept[0] not in self._kept and _all_differ(first):
+                return kept[1:], True
+        return kept, False
+
+    def _as_text(self, kept: list[int]) -> set[int]:
+        """The columns whose cells are needed as they were written."""
+        names = distinct_names(list(map(self._name, kept)))
+        places = code_columns(names, self._options) | named_columns(names, self._verbatim)
+        return {kept[place] for place in places}
+
+    def _plan(self, store: ColumnStore, delimiter: str) -> Plan:
+        columns = list(map(store.text, range(store.span)))
+        self._kept = self._keep(columns)[0]
+        as_text, stated = self._as_text(self._kept), stated_missing(self._options)
+        texts = {index: columns[index] for index in self._kept if index not in as_text}
+        mark = self._options.decimal or likely_mark(texts, delimiter)
+        if mark is not None:
+            self._shown = {
+                i: mark for i, text in texts.items() if mark in text and votes(text)[mark]
+            }
+        numeric = {index for index, text in texts.items() if plain_numbers(text, mark, stated)}
+        return Plan(delimiter, store.span, frozenset(numeric), mark, stated)
+
+    def _table(self, store: ColumnStore) -> Table:
+        if not store.rows:
+            raise InputError(f"{self._origin} has no rows of data; check the file")
+        lines, columns, cells = store.finish()
+        if self._given is None:
+            kept, numbered = self._keep(columns)
+            if numbered:
+                logger.warning(
+                    "%s: ignored the unnamed first column, which numbers the rows", self._origin
+                )
+            names: Sequence[str] = list(map(self._name, kept))
+        else:
+            kept, names = self._given
+        if any(not isinstance(columns[index], str) for index in self._as_text(kept)):
+            raise ReadWhole(f"{self._origin} has a column without a name; give it one")
+        table = assemble(
+            self._origin,
+            names,
+            [columns[index] for index in kept],
+            lines,
+            "line" if self._delimiter else "row",
+            self._options,
+            self._delimiter,
+            verbatim=self._verbatim,
+            cells=cells if kept == self._kept else None,
+            marks=self._marks,
+        )
+        self._given = kept, table.names
+        shown = {
+            place: self._shown[index] for place, index in enumerate(kept) if index in self._shown
+        }
+        self._marks = shown | self._marks
+        return table
 
 
 def _all_differ(column: str) -> bool:
@@ -86,102 +191,3 @@ def _all_differ(column: str) -> bool:
     return len(set(cells)) == len(cells) and not any(
         is_number(cell) and not cell.strip().isdecimal() for cell in cells[:_HEAD_ROWS]
     )
-
-
-class _Body:
-    """Gathers the rows of data into columns."""
-
-    def __init__(self, origin: str, layout: Layout) -> None:
-        self.origin = origin
-        self.layout = layout
-        self.lines = array("q")
-        self._pieces: list[list[str]] = [[] for _ in range(layout.span)]
-        self._batch: list[list[str]] = []
-        #: Rows of another width: a footer if no data follows them, and otherwise an error.
-        self._strays: list[Row] = []
-
-    def extend(self, rows: Iterable[Row]) -> None:
-        span = self.layout.span
-        header = self.layout.header[1][self.layout.short_header :] if self.layout.header else None
-        repeats = []
-        for line, cells in rows:
-            if cells == header:
-                repeats.append((line, cells))
-                continue
-            if len(cells) != span or cells[0].startswith(COMMENT_MARKS):
-                if is_comment(cells, self.layout.width):
-                    continue
-                if len(cells) < self.layout.width or extent(cells) > span:
-                    self._strays.append((line, cells))
-                    if len(self._strays) <= _FOOTER_ROWS_MAX:
-                        continue
-                cells = [*cells, *[""] * span][:span]
-            if self._strays:
-                raise self._ragged(*self._strays[0])
-            self.lines.append(line)
-            self._batch.append(cells)
-            if len(self._batch) == _BATCH_ROWS:
-                self._store(_BATCH_ROWS - _FOOTER_ROWS_MAX)
-        _note_ignored(self.origin, "that repeat the header", repeats)
-
-    def columns(self) -> list[str]:
-        for line, cells in self._strays:
-            if not _is_remark(cells):
-                raise self._ragged(line, cells)
-        footer = self._strays
-        while len(self._batch) > 1 and self._ends_in_footer():
-            footer.insert(0, (self.lines.pop(), self._batch.pop()))
-        _note_ignored(self.origin, "below the data", footer)
-        self._store(len(self._batch))
-        columns = []
-        for pieces in self._pieces:
-            columns.append(SEPARATOR.join(pieces))
-            pieces.clear()
-        return columns
-
-    def _store(self, count: int) -> None:
-        require_shape(len(self.lines), self.layout.span, self.origin)
-        for pieces, cells in zip(
-            self._pieces, zip(*self._batch[:count], strict=True), strict=False
-        ):
-            pieces.append(SEPARATOR.join(cells))
-        del self._batch[:count]
-
-    def _ends_in_footer(self) -> bool:
-        *earlier, last = self._batch
-        texts = filled(last)
-        if TOTALS.fullmatch(texts[0]):
-            return not any(texts[0] in filled(cells) for cells in earlier)
-        return len(texts) == 1 and self.layout.width > 2 and not is_number(texts[0])
-
-    def _ragged(self, line: int, cells: list[str]) -> InputError:
-        cure = (
-            "put cells that hold the delimiter in quotes"
-            if len(cells) > self.layout.span
-            else "complete the row or remove it"
-        )
-        return InputError(
-            f"{self.origin}, line {line}: {counted(len(cells), 'cell')}, but the table has "
-            f"{counted(self.layout.width, 'column')}; {cure}"
-        )
-
-
-def _is_remark(cells: list[str]) -> bool:
-    """Words such as `Source: …` or `(569 rows)`, and not a row that was cut short."""
-    texts = filled(cells)
-    return not is_number(texts[0]) and (
-        not any(map(is_number, texts)) or texts[0].endswith(":") or bool(TOTALS.match(texts[0]))
-    )
-
-
-def _note_ignored(origin: str, which: str, rows: list[Row]) -> None:
-    if rows:
-        line, cells = rows[0]
-        logger.warning(
-            "%s: ignored %s %s, from line %d (%s)",
-            origin,
-            counted(len(rows), "line"),
-            which,
-            line,
-            quoted(" ".join(filled(cells))),
-        )

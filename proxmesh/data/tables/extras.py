@@ -5,14 +5,18 @@ import io
 import logging
 import re
 import warnings
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO
 
-from proxmesh.data.numerals import QUOTED, is_empty
+import numpy as np
+
+from proxmesh.data.numerals import QUOTED, Mark, is_empty
 from proxmesh.data.rows import Row
 from proxmesh.data.tables.cells import SEPARATOR
-from proxmesh.data.tables.columns import assemble, code_columns
+from proxmesh.data.tables.columns import assemble, code_columns, named_columns
 from proxmesh.data.tables.table import Table, require_shape, row_numbers
+from proxmesh.files.progress import progress
 from proxmesh.files.reading import reading, require_plausible_packing
 from proxpda.arrays import Array
 from proxpda.errors import InputError
@@ -24,6 +28,8 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 _PANDAS_INDEX = re.compile(r"__index_level_\d+__")
+_BATCH_CELLS = 2**19
+_BUFFER_BYTES = 2**16
 #: Excel's own limit.
 _SHEET_ROWS_MAX = 2**20
 
@@ -38,34 +44,79 @@ def _optional(module: str, extra: str, origin: str) -> Any:
         ) from None
 
 
-def read_parquet(content: bytes, origin: str, options: "Reading") -> Table:
-    parquet = _optional("pyarrow.parquet", "parquet", origin)
-    with reading(origin, "Parquet file"):
-        file = parquet.ParquetFile(io.BytesIO(content))
-        stated = file.metadata
-        require_shape(stated.num_rows, stated.num_columns, origin)
+def is_parquet(file: BinaryIO) -> bool:
+    if file.read(4) != b"PAR1":
+        return False
+    file.seek(-4, io.SEEK_END)
+    return file.read() == b"PAR1"
+
+
+def read_parquet(
+    source: BinaryIO,
+    origin: str,
+    options: "Reading",
+    verbatim: Collection[str],
+    block_cells: int | None,
+) -> Iterator[Table]:
+    """One table, or tables of about `block_cells` cells."""
+    parquet, size = _optional("pyarrow.parquet", "parquet", origin), source.seek(0, io.SEEK_END)
+    with reading(origin, "Parquet file"), progress(Path(origin), size) as show:
+        file = parquet.ParquetFile(source, buffer_size=_BUFFER_BYTES, pre_buffer=False)
+        stated, found = file.metadata, file.schema_arrow.names
+        total, width = stated.num_rows, max(stated.num_columns, 1)
+        batch_rows = max((block_cells or _BATCH_CELLS) // width, 1)
+        require_shape(batch_rows if block_cells else total, width, origin)
         groups = map(stated.row_group, range(stated.num_row_groups))
         # Runs of equal values take no room even before compression, so cells count as bytes too.
-        unpacked = max(
-            sum(group.total_byte_size for group in groups), stated.num_rows * stated.num_columns
-        )
-        require_plausible_packing(unpacked, len(content), origin)
-        table = file.read(use_threads=False)
-        kept = [i for i, name in enumerate(table.column_names) if not _PANDAS_INDEX.fullmatch(name)]
-        names = [table.column_names[index] for index in kept]
-        codes = code_columns(names, options)
-        columns = [
-            _arrow_column(table.column(index), options, is_code=place in codes)
-            for place, index in enumerate(kept)
-        ]
-    return assemble(origin, names, columns, row_numbers(table.num_rows), "row", options)
+        unpacked = max(sum(group.total_byte_size for group in groups), total * width)
+        require_plausible_packing(unpacked, size, origin)
+        kept = [index for index, name in enumerate(found) if not _PANDAS_INDEX.fullmatch(name)]
+        names: Sequence[str] = [found[index] for index in kept]
+        as_text = code_columns(names, options) | named_columns(names, verbatim)
+        marks: dict[int, Mark] = {}
+        done = 0
+        batches = file.iter_batches(batch_rows, use_threads=False)
+        for block in ([batch] for batch in batches) if block_cells else [batches]:
+            first, rows = done, block[0].num_rows if block_cells else total
+            cells = np.empty((rows, len(kept)))
+            texts: dict[int, list[str]] = {}
+            for batch in block:
+                own = cells[done - first : done - first + batch.num_rows]
+                for place, index in enumerate(kept):
+                    column = _arrow_column(batch.column(index), options, place in as_text)
+                    if isinstance(column, str):
+                        texts.setdefault(place, []).append(column)
+                    else:
+                        own[:, place] = column
+                done += batch.num_rows
+                show(size * done // total)
+            if done != first + rows:
+                raise ValueError("it has fewer rows than it states")
+            columns = [
+                SEPARATOR.join(texts[place]) if place in texts else cells[:, place]
+                for place in range(len(kept))
+            ]
+            lines = first + row_numbers(rows)
+            table = assemble(
+                origin,
+                names,
+                columns,
+                lines,
+                "row",
+                options,
+                verbatim=verbatim,
+                cells=cells,
+                marks=marks,
+            )
+            names = table.names
+            yield table
 
 
 def _arrow_column(column: Any, options: "Reading", is_code: bool) -> str | Array:
     from pyarrow import types
 
     if types.is_floating(column.type) or (types.is_integer(column.type) and not is_code):
-        numbers: Array = column.cast("float64", safe=False).to_numpy()
+        numbers: Array = column.cast("float64", safe=False).to_numpy(zero_copy_only=False)
         return numbers
     cells = (_text(value).replace(SEPARATOR, " ") for value in column.to_pylist())
     if options.table_rules > 1:  # Parquet has a null of its own, so its "NA" is as if quoted.

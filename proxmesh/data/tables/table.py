@@ -43,6 +43,8 @@ class Table:
     dropped_rows: int = 0
     #: Whether the rows are one agent's share of a larger table.
     dealt: bool = False
+    #: The cells, as they were written, of the columns that were asked for by name.
+    texts: dict[str, list[str]] = field(default_factory=dict)
 
     @property
     def rows(self) -> int:
@@ -73,7 +75,9 @@ class Table:
             kept = np.union1d(cells.indices, [len(names) - 1])
             cells, names = cells[:, kept], tuple(map(names.__getitem__, kept.tolist()))
             words = {len(kept) - 1: labels for labels in words.values()}
-        return replace(self, names=names, cells=cells, lines=self.lines[rows], words=words)
+        texts = {name: [own[row] for row in rows.tolist()] for name, own in self.texts.items()}
+        lines = self.lines[rows]
+        return replace(self, names=names, cells=cells, lines=lines, words=words, texts=texts)
 
 
 def require_shape(rows: int, columns: int, origin: str, sparse: bool = False) -> None:

@@ -1,0 +1,185 @@
+"""Splits a piece of regular delimited text into columns at once, with pyarrow if it is there."""
+
+import csv
+import functools
+import importlib.util
+import itertools
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from proxmesh.data.numerals import Mark
+from proxmesh.data.rows import WHITESPACE
+from proxmesh.data.tables.cells import SEPARATOR, Converted, nan_spellings, plain_numbers
+
+#: With fewer rows in a piece, pyarrow's cost for each column outweighs its speed.
+ARROW_ROWS_MIN = 500
+#: The cells of this many rows stay in the processor's cache.
+_BATCH_ROWS = 512
+_LEADING_SPACES = re.compile(r"(?<![^\0]) +")
+_ODD_SPACES = '"\x0b\x0c'
+
+#: Some rows of one column: numbers, or text joined by `SEPARATOR`.
+Part = Converted | str
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What the first rows have settled."""
+
+    delimiter: str
+    span: int
+    #: The columns to try as numbers.
+    numeric: Collection[int]
+    #: None takes only numbers that have no mark.
+    mark: Mark | None
+    missing_values: Collection[str] | None
+
+
+@functools.cache
+def has_arrow() -> bool:
+    return importlib.util.find_spec("pyarrow") is not None
+
+
+def split_columns(piece: str, count: int, plan: Plan) -> list[Part] | None:
+    """The columns of `count` lines, as `csv.reader` would give them.
+
+    None unless every line is one row of `plan.span` cells.
+    """
+    delimiter, quotes = plan.delimiter, '"' in piece
+    if delimiter == WHITESPACE:
+        if any(odd in piece for odd in _ODD_SPACES):
+            return None
+        lines = (b"\t".join(line.split()) for line in piece.encode().split(b"\n"))
+        piece, delimiter = b"\n".join(lines).decode(), "\t"
+    elif not quotes and delimiter + " " in piece[:1000]:
+        piece = piece.replace(delimiter + " ", delimiter)
+    by_arrow = count >= ARROW_ROWS_MIN and delimiter.isascii() and has_arrow()
+    parts = (_by_arrow if by_arrow else _by_python)(piece, count, delimiter, plan)
+    for index, part in enumerate(parts or ()):
+        if parts and isinstance(part, str) and (part[:1] == " " or SEPARATOR + " " in part):
+            if not quotes:
+                parts[index] = _LEADING_SPACES.sub("", part)
+            elif by_arrow:  # To pyarrow, a quote after a space opens nothing.
+                return _by_python(piece, count, delimiter, plan)
+    return parts
+
+
+def _by_python(piece: str, count: int, delimiter: str, plan: Plan) -> list[Part] | None:
+    lines, span = piece.split("\n")[:count], plan.span
+    numbers: dict[int, list[Converted]] = {index: [] for index in plan.numeric}
+    texts: list[list[str]] = [[] for _ in range(span)]
+    for start in range(0, count, _BATCH_ROWS):
+        if (flat := _cells(lines[start : start + _BATCH_ROWS], delimiter, span)) is None:
+            return None
+        for index in range(span):
+            own = flat[index::span]
+            texts[index].append(text := SEPARATOR.join(own))
+            if index in numbers:
+                if found := plain_numbers(text, plan.mark, plan.missing_values, own):
+                    numbers[index].append(found)
+                else:
+                    del numbers[index]
+    return [
+        _joined(numbers[index]) if index in numbers else SEPARATOR.join(texts[index])
+        for index in range(span)
+    ]
+
+
+def _cells(lines: list[str], delimiter: str, span: int) -> list[str] | None:
+    """The cells of all the lines, in turn."""
+    text = delimiter.join(lines)
+    if '"' not in text:
+        regular = all(line.count(delimiter) == span - 1 for line in lines)
+        return text.split(delimiter) if regular else None
+    try:
+        # With the last, empty line, a quote that is left open takes one line too many.
+        *rows, last = csv.reader([*lines, ""], delimiter=delimiter, skipinitialspace=True)
+    except csv.Error:
+        return None
+    regular = not last and len(rows) == len(lines) and set(map(len, rows)) == {span}
+    return list(itertools.chain.from_iterable(rows)) if regular else None
+
+
+def _joined(parts: list[Converted]) -> Converted:
+    missing = {spelling for part in parts for spelling in part.missing}
+    return Converted(np.concatenate([part.values for part in parts]), (), tuple(missing))
+
+
+def _by_arrow(piece: str, count: int, delimiter: str, plan: Plan) -> list[Part] | None:
+    import pyarrow
+    from pyarrow import csv as arrow_csv
+
+    content, names = piece.encode(), list(map(str, range(plan.span)))
+    try:
+        # As text first, so that one odd cell costs only its own column the quick way.
+        table = arrow_csv.read_csv(
+            pyarrow.py_buffer(content),
+            arrow_csv.ReadOptions(
+                use_threads=False, block_size=len(content) + 1, column_names=names
+            ),
+            arrow_csv.ParseOptions(delimiter=delimiter),
+            arrow_csv.ConvertOptions(
+                check_utf8=False, column_types=dict.fromkeys(names, pyarrow.string())
+            ),
+        )
+    except pyarrow.ArrowException:
+        return None
+    if table.num_rows != count:
+        return None
+    columns = (own.chunk(0) if own.num_chunks == 1 else own.combine_chunks() for own in table)
+    return [
+        (index in plan.numeric and _arrow_numbers(cells, plan)) or _arrow_text(cells)
+        for index, cells in enumerate(columns)
+    ]
+
+
+def _arrow_text(cells: Any) -> str:
+    _, offsets, content = cells.buffers()
+    ends = np.frombuffer(offsets, np.int32, len(cells) + 1)
+    joined = np.insert(np.frombuffer(content, np.uint8, ends[-1]), ends[1:-1], ord(SEPARATOR))
+    return joined.tobytes().decode()
+
+
+def _arrow_numbers(cells: Any, plan: Plan) -> Converted | None:
+    """As `plain_numbers`, though it may give up sooner."""
+    from pyarrow import compute
+
+    content = cells.buffers()[2].to_pybytes() if plan.mark != "." else b""
+    if b"." in content:
+        return None
+    written = cells
+    if plan.mark == "," and b"," in content:
+        cells = compute.replace_substring(cells, ",", ".")
+    if plan.missing_values is None and (values := _cast(cells, 0)) is not None:
+        return Converted(values, (), ())
+    is_missing = compute.is_in(written, _arrow_strings(nan_spellings(plan.missing_values)))
+    missing = written.filter(is_missing)
+    values = _cast(compute.if_else(is_missing, _arrow_strings(["nan"])[0], cells), len(missing))
+    return None if values is None else Converted(values, (), tuple(missing.unique().to_pylist()))
+
+
+def _arrow_strings(texts: Collection[str]) -> Any:
+    """`pyarrow.array` would import pandas, where that is installed."""
+    import pyarrow
+
+    encoded = [text.encode() for text in texts]
+    ends = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    buffers = map(pyarrow.py_buffer, (ends, b"".join(encoded)))
+    return pyarrow.StringArray.from_buffers(len(encoded), *buffers)
+
+
+def _cast(cells: Any, missing: int) -> Any:
+    """The numbers, if all cells are numbers and just `missing` of them are NaN."""
+    import pyarrow
+
+    try:
+        # A failure costs far more than a success, so a few cells are tried first.
+        cells[:64].cast(pyarrow.float64())
+        values = np.frombuffer(cells.cast(pyarrow.float64()).buffers()[1], float, len(cells))
+    except pyarrow.ArrowInvalid:
+        return None
+    return values if np.count_nonzero(np.isnan(values)) == missing else None
