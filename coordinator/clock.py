@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from coordinator.history import History
-from coordinator.journal import ClockState
+from coordinator.journal import ClockState, StoredPlan
 from protocol.codec import DecodeError
 from protocol.messages import Lease, Report, Status
 from proxpda.arrays import Array
@@ -38,7 +38,7 @@ class RoundClock:
         self.ending: tuple[Status, str] | None = None
         #: Whether `dump` is a state that the run could go on from.
         self.resumable = True
-        self._planned = deque(state.planned if state else ())
+        self._planned = deque(stored.plan() for stored in (state.planned if state else ()))
         self._depth = 2 if lagged else 1
         self._positions = {agent: position for position, agent in enumerate(agents)}
         self._history, self._max_rounds = history, max_rounds
@@ -115,6 +115,6 @@ class RoundClock:
         return ClockState(
             judged=self.judged,
             sound=self.sound,
-            planned=tuple(self._planned),
+            planned=tuple(map(StoredPlan.of, self._planned)),
             controller=self.controller.dump(),
         )

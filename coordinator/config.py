@@ -9,7 +9,7 @@ from xxhash import xxh3_64_hexdigest
 
 from protocol.faults import Fault
 from protocol.messages import Minibatches
-from proxpda.control.plan import Settings
+from proxpda.control.plan import Schedule, Settings
 from proxpda.network import Network
 
 
@@ -41,12 +41,14 @@ class RunConfig:
     def identity(self) -> dict[str, Any]:
         """What decides the iterates, and so may not change when a run is resumed."""
         graph = json.dumps([list(self.network.agents), list(self.network.edges)])
-        beta = self.settings.beta
+        beta: object = self.settings.beta
+        if isinstance(beta, Schedule):
+            beta = {"start": beta.start, "increment": beta.increment, "power": beta.power}
         identity = {
             "topology": xxh3_64_hexdigest(graph.encode()),
             **{f"problem.{key}": value for key, value in self.problem.items()},
             "algorithm.name": self.settings.method,
-            "algorithm.beta": getattr(beta, "__dict__", beta),
+            "algorithm.beta": beta,
             **{
                 f"algorithm.{key}": value
                 for key, value in self.minibatches.model_dump(exclude={"auto_beta"}).items()

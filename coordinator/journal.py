@@ -1,15 +1,18 @@
-"""What the coordinator keeps on disk in order to go on after a crash."""
+"""What the coordinator keeps on disk in order to go on after a crash.
 
-from contextlib import suppress
+The models here are the stored schema. Live objects, such as a `Plan`, are copied into them field
+by field, and tests/stored/keys.txt lists every key.
+"""
+
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field
 from xxhash import xxh3_64_intdigest
 
 from coordinator.history import WIDTH
-from protocol.codec import FLOAT, DecodeError, Format, VersionError
+from protocol.codec import FLOAT, DecodeError, Format, Header, VersionError
 from protocol.messages import Count, Share, Tag
 from protocol.model import AgentId, FrozenModel
 from protocol.summary import Pooled
@@ -27,10 +30,31 @@ _TALLY = "tally"
 _CRASHES = "crashes"
 
 
+class StoredPlan(FrozenModel):
+    """A lease that was planned, and not yet judged."""
+
+    first: Count
+    betas: tuple[float, ...]
+    base: Count
+    step_options: dict[str, float]
+
+    @classmethod
+    def of(cls, plan: Plan) -> Self:
+        return cls(
+            first=plan.first, betas=plan.betas, base=plan.base, step_options=plan.step_options
+        )
+
+    def plan(self) -> Plan:
+        return Plan(
+            first=self.first, betas=self.betas, base=self.base, step_options=self.step_options
+        )
+
+
 class ClockState(FrozenModel):
     judged: Count
     sound: Count
-    planned: tuple[Plan, ...]
+    planned: tuple[StoredPlan, ...]
+    #: In the keys of `proxpda.control.stored`.
     controller: dict[str, Any]
 
 
@@ -86,10 +110,13 @@ class Crashes(FrozenModel):
     count: Count = 0
 
 
+def _upgrade_from_1(journal: Header) -> Header:
+    """Version 2 only adds keys, whose defaults mean what version 1 did."""
+    return journal
+
+
 CRASHES: Format[Crashes] = Format(b"PXMR", 1, Crashes)
-JOURNAL: Format[Journal] = Format(b"PXMJ", FORMAT_VERSION, Journal)
-#: Format 2 only added keys, each with a default.
-_JOURNAL_1: Format[Journal] = Format(b"PXMJ", 1, Journal)
+JOURNAL: Format[Journal] = Format(b"PXMJ", FORMAT_VERSION, Journal, {1: _upgrade_from_1})
 TALLY: Format[Tally] = Format(b"PXMT", 1, Tally)
 
 
@@ -171,11 +198,7 @@ class JournalStore:
 
 def _read(form: Format[Any], disk: Disk, name: str, past: Past) -> Any:
     try:
-        data = disk.read(name)
-        if form is JOURNAL:
-            with suppress(VersionError):
-                return _JOURNAL_1.decode(data)
-        return form.decode(data)
+        return form.decode(disk.read(name))
     except FileNotFoundError:
         return None
     except VersionError as error:

@@ -2,12 +2,12 @@
 
 from collections.abc import Collection
 
-from protocol.codec import DecodeError, Floats, Format
+from protocol.codec import DecodeError, Floats, Format, Header, VersionError
 from protocol.messages import Count, Tag
 from protocol.model import AgentId, FrozenModel
 from proxhost.storage import Disk
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _SUFFIX = ".checkpoint"
 
 
@@ -22,7 +22,12 @@ class Checkpoint(FrozenModel):
     states: dict[int, dict[str, Floats]]
 
 
-CHECKPOINT: Format[Checkpoint] = Format(b"PXMS", FORMAT_VERSION, Checkpoint)
+def _upgrade_from_1(checkpoint: Header) -> Header:
+    """Version 2 only adds arrays to the states, and a step goes on without them."""
+    return checkpoint
+
+
+CHECKPOINT: Format[Checkpoint] = Format(b"PXMS", FORMAT_VERSION, Checkpoint, {1: _upgrade_from_1})
 
 
 class Checkpoints:
@@ -45,6 +50,8 @@ class Checkpoints:
             checkpoint = CHECKPOINT.decode(self.disk.read(name))
             if (checkpoint.run, checkpoint.tag, checkpoint.agent) != (run, tag, self._agent):
                 raise DecodeError("it belongs to another agent, run or round")
+        except VersionError as error:
+            raise DecodeError(f"cannot read {self.disk.where(name)}: {error}") from None
         except (OSError, DecodeError) as error:
             raise DecodeError(
                 f"the checkpoint {self.disk.where(name)} is damaged: {error}"

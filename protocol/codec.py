@@ -6,8 +6,10 @@ All is little-endian. The header is padded with spaces to a multiple of 8 bytes,
 numbers behind it can be read in place.
 """
 
+import json
 import math
 import struct
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Generic, TypeVar
 
@@ -26,6 +28,9 @@ from xxhash import xxh3_64, xxh3_64_intdigest
 Bytes = bytes | bytearray
 Numbers = NDArray[np.float64]
 T = TypeVar("T")
+Header = dict[str, Any]
+#: Turns a header of one version into that of the next.
+Upgrade = Callable[[Header], Header]
 
 FLOAT = np.dtype("<f8")
 _PREFIX = struct.Struct("<4sIQQ")
@@ -115,10 +120,15 @@ Floats = Annotated[Numbers, PlainValidator(_detach), PlainSerializer(_attach)]
 
 
 class Format(Generic[T]):
-    """One kind of envelope, whose header is a pydantic model or a union of them."""
+    """One kind of envelope, whose header is a pydantic model or a union of them.
 
-    def __init__(self, magic: bytes, version: int, shape: Any) -> None:
-        self._magic, self._version = magic, version
+    `upgrades` has an entry for each earlier version that can still be read.
+    """
+
+    def __init__(
+        self, magic: bytes, version: int, shape: Any, upgrades: Mapping[int, Upgrade] | None = None
+    ) -> None:
+        self._magic, self._version, self._upgrades = magic, version, upgrades or {}
         self._adapter: TypeAdapter[T] = TypeAdapter(shape)
 
     def encode(self, value: T) -> bytes:
@@ -127,8 +137,21 @@ class Format(Generic[T]):
         return seal(self._magic, self._version, header, *attachments.arrays)
 
     def decode(self, data: Bytes) -> T:
-        header, numbers = unseal(self._magic, self._version, data)
+        found = _PREFIX.unpack_from(data)[1] if len(data) >= _PREFIX.size else None
+        version = found if found is not None and found in self._upgrades else self._version
+        header, numbers = unseal(self._magic, version, data)
+        if version != self._version:
+            header = self._upgraded(header, version)
         try:
             return self._adapter.validate_json(header, context=numbers)
         except ValidationError as error:
             raise DecodeError(first_problem(error)) from None
+
+    def _upgraded(self, header: Bytes, version: int) -> bytes:
+        try:
+            fields = json.loads(header)
+            for earlier in range(version, self._version):
+                fields = self._upgrades[earlier](fields)
+        except (ValueError, LookupError, TypeError) as error:
+            raise DecodeError(f"its header is not that of version {version}: {error!r}") from None
+        return json.dumps(fields).encode()

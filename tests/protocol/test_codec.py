@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from coordinator.journal import JOURNAL, TALLY
-from node_service.checkpoints import CHECKPOINT, Checkpoint
-from protocol.codec import DecodeError, VersionError, seal
+from node_service.checkpoints import CHECKPOINT, FORMAT_VERSION, Checkpoint
+from protocol.codec import DecodeError, Floats, Format, VersionError, seal
 from protocol.frames import FrameReader, FrameWriter
 from protocol.limits import VERSION
 from protocol.messages import FROM_AGENT, TO_AGENT, Failure, Report
@@ -107,7 +107,17 @@ def test_a_refusal_gives_its_reason(data, reason):
 
 def test_a_newer_stored_format_is_told_from_damage():
     with pytest.raises(VersionError):
-        CHECKPOINT.decode(STORED[:4] + struct.pack("<I", 2) + STORED[8:])
+        CHECKPOINT.decode(STORED[:4] + struct.pack("<I", FORMAT_VERSION + 1) + STORED[8:])
+
+
+def test_an_older_header_goes_through_each_upgrade_in_turn():
+    upgrades = {1: lambda old: {"b": old["a"]}, 2: lambda old: {"c": old["b"]}}
+    form = Format(b"TEST", 3, dict[str, Floats], upgrades)
+    for version, key in enumerate("abc", 1):
+        data = Format(b"TEST", version, dict[str, Floats]).encode({key: np.arange(2.0)})
+        assert form.decode(data)["c"].tolist() == [0, 1]
+    with pytest.raises(DecodeError, match="not that of version 1"):
+        form.decode(seal(b"TEST", 1, b"{}"))
 
 
 def test_an_array_that_two_states_share_is_stored_once():
