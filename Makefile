@@ -12,7 +12,7 @@ LOWEST_TESTS := tests/proxmesh/data tests/proxmesh/runfile tests/proxpda/objecti
 	tests/proxmesh/web/report/test_command.py tests/proxmesh/test_api.py tests/proxmesh/security/test_certs.py \
 	tests/proxmesh/web/dashboard/test_operators.py
 
-.PHONY: demo test test-lowest test-slow test-sweep test-docker lint bench clean
+.PHONY: demo test test-lowest test-slow test-sweep test-docker lint docs bench clean
 
 demo: $(VENV)/has-base
 	$(BIN)/proxmesh demo
@@ -45,6 +45,9 @@ lint: $(VENV)/has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/has-docs
+	$(BIN)/mkdocs build
 
 bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks $(BENCH)
