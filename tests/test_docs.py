@@ -1,5 +1,6 @@
 """The manual: its links lead somewhere, and its commands and Python blocks run."""
 
+import ast
 import os
 import re
 import shlex
@@ -42,6 +43,24 @@ def source_files(page):
         "proxmesh|proxpda|proxhost|protocol|coordinator|node_service|tests|benchmarks|examples"
     )
     return re.findall(rf"`((?:{packages})/[\w/.]*)", prose(page))
+
+
+def linked_names(page):
+    """Links such as [`Class.method`](file.py)."""
+    return re.findall(r"\[`([\w.]+)`\]\(([\w./]+\.py)\)", prose(page))
+
+
+def definitions(node, prefix=""):
+    """The classes, functions and assigned names of a module, and `Class.member` for theirs."""
+    for child in node.body:
+        if isinstance(child, ast.ClassDef):
+            yield from definitions(child, f"{child.name}.")
+        if isinstance(child, ast.ClassDef | ast.FunctionDef | ast.AsyncFunctionDef):
+            yield prefix + child.name
+        elif isinstance(child, ast.AnnAssign):
+            yield prefix + ast.unparse(child.target)
+        elif isinstance(child, ast.Assign):
+            yield from (prefix + ast.unparse(target) for target in child.targets)
 
 
 def command_lines(page, program):
@@ -108,6 +127,12 @@ def test_the_readme_lists_every_page():
 def test_named_source_files_exist(page):
     for name in source_files(page):
         assert (ROOT / name).exists(), name
+
+
+@pages(filter(linked_names, PAGES))
+def test_linked_names_are_defined_in_their_files(page):
+    for name, file in linked_names(page):
+        assert name in definitions(ast.parse((page.parent / file).read_text())), name
 
 
 @pages(page for page in PAGES if command_lines(page, "proxmesh"))
