@@ -71,7 +71,7 @@ class FailureDetector:
         if any(self._roster.records[name].stage > Stage.PARKED for name in agents):
             return (
                 f"{silent} on a link that is still open (the process is frozen or cut off, or a "
-                "step holds Python's interpreter lock, which needs a higher recovery.loss_timeout)"
+                "step holds Python's interpreter lock and the agent's watcher was not heard)"
             )
         return silent
 

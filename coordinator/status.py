@@ -140,7 +140,7 @@ def _agents(machine: CoordinatorMachine) -> Iterator[AgentStatus]:
         name: record.heartbeat
         for name, record in records.items()
         if record.heartbeat
-        and record.heartbeat.epoch == machine.epoch
+        and (record.heartbeat.epoch == machine.epoch or record.heartbeat.standby)
         and machine.phase is Phase.RUNNING
     }
     states = {

@@ -17,6 +17,7 @@ from node_service.checkpoints import Checkpoints
 from node_service.host import AgentHost
 from node_service.machine import TICK_SECONDS, AgentConfig, AgentMachine
 from node_service.peers import Peers
+from node_service.second_link import Identity
 from node_service.workload import Source
 from protocol import exits
 from protocol.address import Address
@@ -67,6 +68,7 @@ class AgentService(AgentHost):
         super().__init__(machine, Checkpoints(disk, config.id))
         self.link_config = link_config
         self.claim = Claim(agent_party(config.id), COORDINATOR_PARTY, life=machine.incarnation)
+        self.identity = Identity(link_config.coordinator, self.claim, link_config.credentials)
         self.now = perf_counter
         self._keep = keep
         self._kept: tuple[Collect, Future[str | None]] | None = None

@@ -10,15 +10,14 @@ import asyncio
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from time import perf_counter
 
 from node_service import actions as do
+from node_service.second_link import SecondLink
 from node_service.service import AgentService
 from protocol.codec import Bytes, DecodeError
-from protocol.dial import DialError, dial
-from protocol.limits import HEARTBEAT_SECONDS, MESSAGE_BYTES_MAX
+from protocol.limits import HEARTBEAT_SECONDS
 from protocol.link import Link
 from protocol.messages import FROM_AGENT, TO_AGENT, Collect, Finish, Heartbeat, Refuse
 
@@ -27,7 +26,6 @@ class Standby:
     def __init__(self, agents: Sequence[AgentService], abandon: Callable[[do.Exit], None]) -> None:
         """`abandon` is called, in this thread, if the run ends while the step still runs."""
         self._agents, self._abandon = agents, abandon
-        self._links: dict[AgentService, Link] = {}
         self._answered: dict[Link, Collect] = {}
         self._stopped = threading.Event()
 
@@ -46,32 +44,16 @@ class Standby:
         return any(_busy_seconds(agent) > HEARTBEAT_SECONDS for agent in self._agents)
 
     async def _cover(self) -> None:
+        links = {
+            agent: SecondLink(agent.identity, partial(self._told, agent)) for agent in self._agents
+        }
         try:
             while self._blocked() and not self._stopped.is_set():
-                await asyncio.gather(*map(self._heartbeat, self._agents))
+                await asyncio.gather(*(link.send(_heartbeat(each)) for each, link in links.items()))
                 await asyncio.sleep(HEARTBEAT_SECONDS / 2)
         finally:
-            links, self._links, self._answered = list(self._links.values()), {}, {}
-            for link in links:
-                link.close()
-            await asyncio.gather(*(link.wait_closed() for link in links))
-
-    async def _heartbeat(self, agent: AgentService) -> None:
-        link = self._links.get(agent)
-        if link is None or link.closed.done():
-            claim = replace(agent.claim, standby="yes")
-            try:
-                link = await dial(
-                    agent.link_config.coordinator, claim, agent.link_config.credentials
-                )
-            except DialError:
-                return
-            self._links[agent] = link
-            link.start(partial(self._told, agent, link), MESSAGE_BYTES_MAX)
-        exchange = agent.machine.exchange
-        epoch, sent = (exchange.epoch, exchange.sent) if exchange else (0, -1)
-        heartbeat = Heartbeat(epoch=epoch, sent=sent, busy=_busy_seconds(agent), standby=True)
-        link.send(FROM_AGENT.encode(heartbeat))
+            self._answered = {}
+            await asyncio.gather(*(link.close() for link in links.values()))
 
     def _told(self, agent: AgentService, link: Link, data: Bytes) -> None:
         with suppress(DecodeError):
@@ -93,6 +75,12 @@ class Standby:
                 link.send(FROM_AGENT.encode(action.message))
             elif isinstance(action, do.Keep):
                 agent.keep(action)
+
+
+def _heartbeat(agent: AgentService) -> Heartbeat:
+    exchange = agent.machine.exchange
+    epoch, sent = (exchange.epoch, exchange.sent) if exchange else (0, -1)
+    return Heartbeat(epoch=epoch, sent=sent, busy=_busy_seconds(agent), standby=True)
 
 
 def _busy_seconds(agent: AgentService) -> float:

@@ -14,6 +14,7 @@ from node_service.actions import Exit
 from node_service.machine import AgentConfig
 from node_service.service import AgentService, LinkConfig
 from node_service.standby import Standby
+from node_service.watcher import watched
 from node_service.workload import Source
 from protocol import exits
 from protocol.address import Address, bind
@@ -57,7 +58,8 @@ def serve_agents(
 
         on_stop_signal(stop, at_once=on_signal or _abandon_soon)
         try:
-            return await asyncio.gather(*map(AgentService.run, services, sockets))
+            with watched([service.identity for service in services]):
+                return await asyncio.gather(*map(AgentService.run, services, sockets))
         finally:
             standby.stop()
 

@@ -12,7 +12,7 @@ import proxmesh
 from protocol.address import Address, bind
 from tests.support import assert_same_bits, write_run
 from tests.system.deploy.site import ANYWHERE, Site, assert_ends
-from tests.system.faults.jobs import Wavy, simulation_of, wavy
+from tests.system.faults.jobs import RING_OPTIONS, Wavy, ring, simulation_of, wavy
 
 IMPATIENT = {"loss_timeout": 1, "on_loss": "continue"}
 #: An iterate and an answer take 80 kB each.
@@ -127,15 +127,23 @@ class HoldsTheLock(Wavy):
     def gradient(self, x):
         self.calls += 1
         if self.calls == 40:
-            ctypes.PyDLL(None).sleep(60)  # Unlike CDLL, it keeps the lock during the call.
+            ctypes.PyDLL(None).sleep(12)  # Unlike CDLL, it keeps the lock during the call.
         return super().gradient(x)
 
 
 @pytest.mark.slow
-def test_a_step_that_holds_the_interpreter_lock_is_named_as_a_cause():
+def test_a_step_that_holds_the_interpreter_lock_is_no_silence():
     objectives = wavy(3)
     objectives[1] = HoldsTheLock(objectives[1].centre)
-    options = {"method": "prox-gpda", "tolerance": 0, "recovery": {"loss_timeout": 1}}
+    options = RING_OPTIONS | {"recovery": IMPATIENT | {"loss_timeout": 4}}
     result = proxmesh.solve(objectives, nx.cycle_graph(3), backend="processes", **options)
+    assert result.seconds > 12
+    assert_same_bits(result, ring(count=3))
+
+
+@pytest.mark.slow
+def test_the_watcher_does_not_speak_for_a_frozen_process():
+    pause = {"kind": "pause", "target": 1, "at_round": 20, "seconds": 60}
+    result = ring("processes", count=3, faults=[pause], recovery={"loss_timeout": 2})
     assert (result.status, result.lost) == ("failed", ("1",))
-    assert "interpreter lock, which needs a higher recovery.loss_timeout" in result.message
+    assert "the process is frozen or cut off" in result.message
