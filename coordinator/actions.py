@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from coordinator.accounts import Accounts
+from coordinator.change_log import ChangeRecord
 from coordinator.journal import Crashes, Journal, Tally
 from protocol.faults import ProcessFault
 from protocol.messages import Answer, Finish, ToAgent
@@ -38,7 +39,8 @@ class InjectFault:
 class Event:
     """A line of the event log."""
 
-    #: A fault's kind, or: table, start, recovery, restart, disconnect, lost, refused, warning, end.
+    #: A fault's kind, or: table, start, recovery, restart, disconnect, lost, waiting,
+    #: scheduled, change, refused, warning, end.
     kind: str
     round: int
     text: str
@@ -74,6 +76,10 @@ class Conclusion:
     restarts: int
     seconds: float
     accounts: Accounts
+    #: The graph at the end, and every change that was made, refused or never reached.
+    members: tuple[str, ...]
+    links: tuple[tuple[str, str], ...]
+    changes: tuple[ChangeRecord, ...]
     statistics: tuple[ColumnStatistics, ...] = ()
 
 

@@ -6,8 +6,10 @@ from collections.abc import Mapping
 
 from xxhash import xxh3_64_intdigest
 
+from coordinator.change_log import ChangeLog
 from coordinator.config import RunConfig
 from coordinator.journal import Journal, Member
+from coordinator.membership import named
 from coordinator.roster import agents_named
 from protocol.messages import Share
 from protocol.summary import Summary
@@ -47,6 +49,18 @@ def check_agreement(shares: Mapping[str, Share]) -> None:
                 f"agent {agent!r} has a {shape[0]} problem of dimension {shape[1]}, unlike "
                 f"{others} ({usual[0]}, dimension {usual[1]}); all must agree"
             )
+
+
+def check_newcomer(agent: str, share: Share, members: Mapping[str, Member]) -> None:
+    for name, member in members.items():
+        if (share.form, share.shared_dim) != (member.share.form, member.share.shared_dim):
+            raise InputError(
+                f"agent {agent!r} has a {share.form} problem of dimension {share.shared_dim}, "
+                f"unlike agent {name!r} ({member.share.form}, dimension "
+                f"{member.share.shared_dim}); all must agree"
+            )
+        if share.facts.get("rank") != member.share.facts.get("rank"):
+            raise InputError(f"agent {agent!r} has another `rank` than agent {name!r}")
 
 
 def check_same_summary(agent: str, member: Member, summary: Summary | None) -> None:
@@ -91,3 +105,22 @@ def check_same_run(config: RunConfig, journal: Journal) -> None:
             f"cannot resume: {', '.join(changed)} changed since the run began; only stop, "
             "recovery, faults and the pace may. Restore it, or start a new run in another folder"
         )
+    _check_same_changes(config, journal)
+
+
+def _check_same_changes(config: RunConfig, journal: Journal) -> None:
+    """Those that are still to come may be edited."""
+    log, began = ChangeLog(config.changes, journal.changes), journal.generation.round
+    for record in log.applied:
+        if not record.number and record.change not in config.changes:
+            raise InputError(
+                f"cannot resume: `changes` lacks {named(record.change)}, which was made; restore it"
+            )
+    if began and config.max_rounds <= began:
+        raise InputError(f"cannot resume: stop.max_rounds must be past the change at round {began}")
+    for record in log.scheduled:
+        if record.change.at_round < began:
+            raise InputError(
+                f"cannot resume: {named(record.change)} would come before the one that was made "
+                f"at round {began:,}; give it a later round"
+            )

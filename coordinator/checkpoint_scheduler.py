@@ -50,7 +50,7 @@ class CheckpointScheduler:
         now: float,
     ) -> Save | None:
         """The order to save the lease end just judged, if that is possible and of any use."""
-        newest = self.commits[-1].clock.judged if self.commits else 0
+        newest = self.commits[-1].clock.judged if self.commits else clock.began
         # A waiting journal is composed later, and must still show how far its epoch went back.
         if self.under_way or self.journal_waits or not clock.resumable or clock.judged <= newest:
             return None
@@ -84,8 +84,12 @@ class CheckpointScheduler:
     def abandon(self) -> None:
         self._pending = None
 
+    def forget(self) -> None:
+        """A new generation has no use for the checkpoints of the last."""
+        self.commits, self._pending = (), None
+
     def go_back(self, records: Iterable[AgentRecord], max_rounds: int) -> Commit | None:
-        """The newest commit that all hold; the later ones are forgotten. None is round 0."""
+        """The newest commit that all hold; the later ones are forgotten."""
         held = set.intersection(*(record.checkpoints for record in records))
         self.commits = tuple(
             commit

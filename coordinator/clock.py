@@ -14,12 +14,15 @@ from proxpda.arrays import Array
 from proxpda.control.plan import Plan, RoundController
 from proxpda.steps.measures import MEASURE_COUNT
 
+_ARRIVED = ("converged", "plateau")
+
 
 class RoundClock:
     """Lease k + 2 is planned when lease k is judged, whatever has come of k + 1 by then.
 
     Plans ignore the round limit, and only the granted lease is cut short. A run that is resumed
-    with a higher limit therefore has the leases, and the bits, of one that had it all along.
+    with a higher limit therefore has the leases, and the bits, of one that had it all along. The
+    round of a change is such a limit too.
     """
 
     def __init__(
@@ -31,10 +34,14 @@ class RoundClock:
         lagged: bool,
         max_rounds: int,
         state: ClockState | None = None,
+        began: int = 0,
+        until: int | None = None,
     ) -> None:
+        #: The round after which this generation began, and that of the next change.
+        self.began, self.until = began, until
         self.controller = controller
         #: The end of the last lease judged, and of the last that can be the result.
-        self.judged, self.sound = (state.judged, state.sound) if state else (0, 0)
+        self.judged, self.sound = (state.judged, state.sound) if state else (began, began)
         self.ending: tuple[Status, str] | None = None
         #: Whether `dump` is a state that the run could go on from.
         self.resumable = True
@@ -52,10 +59,10 @@ class RoundClock:
         if self.ending or len(self._open) == len(self._planned):
             return None
         plan = self._planned[len(self._open)]
-        if plan.first > self._max_rounds:
+        if plan.first > self.limit:
             return None
-        if plan.last > self._max_rounds:
-            plan = replace(plan, betas=plan.betas[: self._max_rounds - plan.first + 1])
+        if plan.last > self.limit:
+            plan = replace(plan, betas=plan.betas[: self.limit - plan.first + 1])
         reports = np.empty((len(self._positions), len(plan.betas), MEASURE_COUNT))
         self._open[plan.last] = plan, reports, set()
         return Lease(
@@ -90,7 +97,8 @@ class RoundClock:
         self.judged = plan.last
         if judgement.sound:
             self.sound = plan.last
-        if judgement.status is not None:
+        change_to_come = judgement.status in _ARRIVED and self.until is not None
+        if judgement.status is not None and not change_to_come:
             self.ending, self.resumable = (judgement.status, judgement.message), False
         self._plan_ahead()
         return True
@@ -99,7 +107,26 @@ class RoundClock:
         while self.resumable and len(self._planned) < self._depth:
             self._planned.append(self.controller.plan())
         if self.ending is None and self.judged >= self._max_rounds:
-            self.ending = "max_rounds", self.controller.explain_limit()
+            early = f"the change at round {self.until} is still to come; raise stop.max_rounds"
+            why = self.controller.explain_limit() if self.until is None else early
+            self.ending = "max_rounds", why
+
+    @property
+    def limit(self) -> int:
+        return self._max_rounds if self.until is None else min(self.until, self._max_rounds)
+
+    @property
+    def has_converged(self) -> bool:
+        return self.ending is not None and self.ending[0] in _ARRIVED
+
+    @property
+    def at_change(self) -> bool:
+        return self.judged == self.until and (self.ending is None or self.has_converged)
+
+    @property
+    def free_round(self) -> int:
+        """The first round at which a change would find the run as if it had been planned."""
+        return self.judged if self.has_converged else max(self.judged, self.began + 1, *self._open)
 
     @property
     def next_end(self) -> int:

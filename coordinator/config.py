@@ -7,6 +7,8 @@ from typing import Any, Literal
 
 from xxhash import xxh3_64_hexdigest
 
+from coordinator.starting_point import StartingPoint, Units
+from protocol.changes import Change
 from protocol.faults import Fault
 from protocol.messages import Minibatches
 from proxpda.control.plan import Schedule, Settings
@@ -28,6 +30,11 @@ class RunConfig:
     checkpoint_seconds: float = 2.0
     faults: tuple[Fault, ...] = ()
     seed: int = 0
+    changes: tuple[Change, ...] = ()
+    #: A warm start.
+    start: StartingPoint | None = None
+    #: For problems on tables.
+    units: Units | None = None
     #: Whether people start the agents. One with unusable data is then sent away and may come
     #: back mended; a launcher's agent never would, so it ends the run.
     attended: bool = False

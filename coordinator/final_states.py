@@ -1,13 +1,32 @@
-"""The last phase: gather every agent's state at the round that is the result."""
+"""Gather every agent's state at the round that is the result, or that of a change."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from protocol.limits import silence_after
 from protocol.messages import Answer, Collect
+from proxpda.arrays import Array
 
 #: How long a run that is being given up waits for answers, and any run for its last checkpoint.
 PATIENCE_SECONDS = 2.5
+
+
+@dataclass
+class Handover:
+    """The states from which the next generation starts."""
+
+    agents: tuple[str, ...]
+    _filed: dict[str, dict[str, Array]] = field(default_factory=dict)
+
+    def file(self, agent: str, arrays: dict[str, Array]) -> None:
+        self._filed[agent] = arrays
+
+    @property
+    def is_complete(self) -> bool:
+        return all(agent in self._filed for agent in reversed(self.agents))
+
+    def solutions(self) -> dict[str, dict[str, Array]]:
+        return {agent: self._filed[agent] for agent in self.agents}
 
 
 @dataclass

@@ -59,7 +59,7 @@ class CoordinatorHost(ABC):
 
     def _in_order(self, event: do.Event) -> do.Event:
         """Agents run ahead of the judging, so a fault's round may be above that of its effects."""
-        if event.kind != "recovery":
+        if event.kind not in ("recovery", "change"):
             event = replace(event, round=max(event.round, self._logged_round))
         self._logged_round = event.round
         return event

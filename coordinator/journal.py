@@ -11,8 +11,10 @@ import numpy as np
 from pydantic import Field
 from xxhash import xxh3_64_intdigest
 
+from coordinator.change_log import ChangeRecord
 from coordinator.history import WIDTH
-from protocol.codec import FLOAT, DecodeError, Format, Header, VersionError
+from coordinator.starting_point import StartingPoint
+from protocol.codec import FLOAT, DecodeError, Floats, Format, Header, VersionError
 from protocol.messages import Count, Share, Tag
 from protocol.model import AgentId, FrozenModel
 from protocol.summary import Pooled
@@ -77,6 +79,16 @@ class Member(FrozenModel):
     fingerprint: str | None = None
 
 
+class Generation(FrozenModel):
+    """The rounds between two changes. No recovery goes back further than its beginning."""
+
+    #: The round after which it began, and where; None is each objective's own start.
+    round: Count = 0
+    point: StartingPoint | None = None
+    #: The rows up to that round, which could not be worked out again.
+    history: Floats = Field(default_factory=lambda: np.empty((0, WIDTH)))
+
+
 class Journal(FrozenModel):
     run: Tag
     serial: Count
@@ -89,6 +101,8 @@ class Journal(FrozenModel):
     commits: tuple[Commit, ...]
     seconds: float
     bytes_sent: Count = 0
+    changes: tuple[ChangeRecord, ...] = ()
+    generation: Generation = Field(default_factory=Generation)
 
 
 class Tally(FrozenModel):
@@ -111,8 +125,16 @@ class Crashes(FrozenModel):
 
 
 def _upgrade_from_1(journal: Header) -> Header:
-    """Version 2 only adds keys, whose defaults mean what version 1 did."""
-    return journal
+    """Version 2 lists each loss as a change. Its other new keys' defaults mean what 1 did."""
+    commits, lost = journal["commits"], journal["lost"]
+    gone = commits[-1]["lost"] if commits else lost
+    going = [agent for agent in lost if agent not in gone]
+    # The rounds of the losses were not kept. The newest commit may be from before the last.
+    made = {"change": {"at_round": 0, "lost": gone}, "state": "applied", "number": 1}
+    due = {"change": {"at_round": 0, "lost": going}, "state": "requested", "number": 2}
+    changes = [made] * bool(gone) + [due | {"absent": going}] * bool(going)
+    commits = [commit for commit in commits if commit["lost"] == gone]
+    return journal | {"changes": changes, "commits": commits}
 
 
 CRASHES: Format[Crashes] = Format(b"PXMR", 1, Crashes)
@@ -151,7 +173,9 @@ class JournalStore:
             journal, name = max(whole, key=lambda found: found[0].serial)
             self._slot = 1 - _SLOTS.index(name)
             past.history = history = self._read_history()
-            self._rows_written = len(history)
+            self._rows_written, begun = len(history), journal.generation.history
+            if history_checksum(history[: len(begun)]) != history_checksum(begun):
+                past.history, self._rows_written = begun, 0
             commits = tuple(
                 commit
                 for commit in journal.commits

@@ -1,10 +1,13 @@
 """Composes each journal, and keeps the run's own time."""
 
+from collections import deque
+
 from coordinator.actions import Action, Event, WriteJournal, WriteTally
 from coordinator.bootstrap import Bootstrap
+from coordinator.change_log import ChangeRecord
 from coordinator.config import RunConfig
 from coordinator.history import History
-from coordinator.journal import Commit, Journal, Tally
+from coordinator.journal import Commit, Generation, Journal, Tally
 
 
 class JournalWriter:
@@ -21,6 +24,9 @@ class JournalWriter:
         self._serial = last.serial if last else 0
         self._seconds_before = last.seconds if last else 0.0
         self._began: float | None = None
+        #: The changes in the journal that is being written, and in the two copies on disk.
+        self._writing: tuple[ChangeRecord, ...] = ()
+        self._copies = deque([(), last.changes if last else ()], maxlen=2)
         self._warned: set[str | None] = set()
 
     def begin(self, now: float) -> None:
@@ -39,7 +45,10 @@ class JournalWriter:
         tally: Tally,
         now: float,
         bytes_sent: int,
+        changes: tuple[ChangeRecord, ...],
+        generation: Generation,
     ) -> list[Action]:
+        self._writing = changes
         self._serial += 1
         journal = Journal(
             run=self._run,
@@ -52,10 +61,26 @@ class JournalWriter:
             commits=commits,
             seconds=self.seconds(now),
             bytes_sent=bytes_sent,
+            changes=changes,
+            generation=generation,
         )
-        history = self._history.rows[: commits[-1].clock.judged if commits else 0]
+        history = self._history.rows[: commits[-1].clock.judged if commits else generation.round]
         eventful = tally.counts or tally.restarts
         return [WriteJournal(journal, history), *([WriteTally(tally)] if eventful else [])]
+
+    def written(self) -> None:
+        self._copies.append(self._writing)
+
+    def has(self, record: ChangeRecord) -> bool:
+        """Whether a change outlives a crash, with its round if it has one."""
+        return any(
+            (one.number, one.change) == (record.number, record.change)
+            and (one.state != "requested" or record.state == "requested")
+            for one in self._copies[-1]
+        )
+
+    def has_in_both_copies(self, applied: int) -> bool:
+        return all(sum(r.state == "applied" for r in copy) >= applied for copy in self._copies)
 
     def unwritten(self, agent: str | None, error: str, round_: int) -> list[Action]:
         """Warn, once for each disk, that a write failed. None is the coordinator."""

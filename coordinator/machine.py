@@ -12,13 +12,15 @@ This module hands each event to the function in `coordinator.phases` that deals 
 from collections.abc import Mapping
 
 from coordinator.actions import Action, Event, Tell, WriteTally
+from coordinator.change_log import ChangeRecord
 from coordinator.config import RunConfig
 from coordinator.journal import Crashes, Past
-from coordinator.phases import collecting, gathering, recovering, running, saving
+from coordinator.phases import changing, collecting, gathering, recovering, running, saving, vetting
 from coordinator.phases.collecting import RESUMABLE
 from coordinator.roster import AgentRecord, Stage
 from coordinator.state import TICK_SECONDS, Phase, RunState
 from protocol import messages as say
+from protocol.changes import Change
 from protocol.faults import COORDINATOR, Fault
 from proxhost.stopwatch import Stopwatch
 
@@ -53,8 +55,10 @@ class CoordinatorMachine(RunState):
         joined = record.stage > Stage.PARKED or (
             isinstance(message, say.Heartbeat) and message.standby
         )
-        if not joined or agent not in self.roster.active or self.conclusion:
+        if not joined or self.conclusion:
             return []
+        if agent not in self.roster.active:
+            return vetting.heard(self, record, message) + self._go_on()
         record.silent_seconds = 0.0
         if isinstance(message, say.Report | say.Heartbeat):
             self.accounts.count_bytes(record, message.bytes_sent)
@@ -73,6 +77,9 @@ class CoordinatorMachine(RunState):
                 return gathering.on_setup_failure(self, record, message)
             case say.Failure() if self.is_current(message.epoch):
                 return running.on_step_failure(self, record, message)
+            case say.Point() if self.is_current(message.epoch):
+                changing.on_point(self, record, message)
+                return self._go_on()
             case say.Answer() if self.collection:
                 self.collection.file(agent, message)
                 return collecting.conclude_if_over(self)
@@ -95,7 +102,31 @@ class CoordinatorMachine(RunState):
             collection.tick(elapsed, arriving or {})
         if collection is None or (collection.insists and collection.awaited):
             actions += recovering.watch(self, elapsed, arriving or {})
-        return actions + collecting.conclude_if_over(self) + running.grant(self)
+        if self.phase is Phase.RUNNING:
+            actions += vetting.tick(self) + changing.tick(self, elapsed)
+        return actions + collecting.conclude_if_over(self) + self._go_on()
+
+    def request(self, change: Change, now: float) -> tuple[ChangeRecord, list[Action]]:
+        """An operator asks for a change. Raises `InputError` to refuse it at once."""
+        self.now = now
+        record, actions = changing.on_request(self, change)
+        if self.phase is Phase.GATHERING and record.absent:
+            return record, actions + running.open_epoch(self)
+        if self.phase is Phase.RUNNING:
+            actions += changing.tick(self, 0.0)
+        return record, actions + self._go_on()
+
+    def expects(self, agent: str) -> bool:
+        """Whether the run has a place, or a last word, for an agent."""
+        return agent in self.roster.membership.indices or bool(self.change_log.joining(agent))
+
+    def has_given_up(self, agent: str) -> bool:
+        log = self.change_log
+        return agent in self.roster.lost and log.gave_up(agent) and not log.joining(agent)
+
+    def turned_away(self, agent: str) -> list[Action]:
+        """An agent that the run has no place for has dialled, and waits to be admitted."""
+        return vetting.on_stranger(self, agent)
 
     def interrupt(self, now: float) -> list[Action]:
         self.now = now
@@ -111,11 +142,21 @@ class CoordinatorMachine(RunState):
     def journaled(self, error: str | None) -> list[Action]:
         return saving.on_journaled(self, error)
 
+    def _go_on(self) -> list[Action]:
+        return running.go_on(self) if self.phase is Phase.RUNNING else []
+
     def _hello(self, record: AgentRecord, hello: say.Hello) -> list[Action]:
         if self.conclusion:
             return [Tell((record.id,), self.conclusion.finish)]
-        if refusal := self.bootstrap.refusal(record.id, hello):
+        if refusal := self.bootstrap.refusal(
+            record.id, hello, given_up=self.has_given_up(record.id)
+        ):
+            joining = self.change_log.joining(record.id)
+            if joining and joining.state == "requested" and record.id not in self.roster.active:
+                return vetting.refuse(self, joining, refusal.reason)
             return gathering.refuse(self, record, refusal)
+        if record.id not in self.roster.active:
+            return vetting.on_hello(self, record, hello)
         return recovering.on_hello(self, record, hello)
 
     def _heartbeat(self, record: AgentRecord, heartbeat: say.Heartbeat) -> list[Action]:

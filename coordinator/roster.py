@@ -4,8 +4,8 @@ from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 
-from coordinator.config import RunConfig
-from coordinator.controller_factory import without
+from coordinator.membership import Membership
+from protocol.limits import HEARTBEAT_SECONDS
 from protocol.messages import Heartbeat, Hello, Neighbour, Share
 from protocol.summary import Summary
 from proxpda.wording import listing
@@ -16,7 +16,7 @@ _WORK_DECAY = 0.8
 
 class Stage(IntEnum):
     ABSENT = 0
-    #: Connected, but kept waiting: for an injected kill's `restart_after`, or the run's end.
+    #: Connected, but kept waiting: for an injected kill's `restart_after`, a change, or the end.
     PARKED = 1
     WELCOMED = 2
     SUMMARISED = 3
@@ -47,41 +47,63 @@ class AgentRecord:
     #: Seconds of recent computing, decayed.
     work: float = 0.0
 
+    @property
+    def is_silent(self) -> bool:
+        return self.silent_seconds > 2 * HEARTBEAT_SECONDS
+
 
 def agents_named(agents: Sequence[str]) -> str:
     return f"agent{'s' * (len(agents) != 1)} {listing(agents)}"
 
 
 class Roster:
-    def __init__(self, config: RunConfig) -> None:
-        self._config = config
-        agents = config.network.agents
-        self.records = {agent: AgentRecord(agent, index) for index, agent in enumerate(agents)}
-        for i, j in sorted((min(edge), max(edge)) for edge in config.network.edges):
-            self.records[agents[i]].neighbours.append(agents[j])
-            self.records[agents[j]].neighbours.append(agents[i])
-        self.lost: tuple[str, ...] = ()
-        #: The records of those who are not lost, in the topology's order.
-        self.active = dict(self.records)
+    def __init__(self, membership: Membership) -> None:
+        #: Everyone who is, was or is about to be a member.
+        self.records: dict[str, AgentRecord] = {}
+        #: Members that nobody waits for any more → whether they count as lost.
+        self._dropped: dict[str, bool] = {}
+        self._outsiders: list[str] = []
+        self.regroup(membership)
 
-    def lose(self, agents: Iterable[str]) -> None:
-        self.lost += tuple(agents)
-        self.active = {
-            name: record for name, record in self.records.items() if name not in self.lost
-        }
-        for record in self.active.values():
-            record.neighbours = [name for name in record.neighbours if name in self.active]
+    def regroup(self, membership: Membership) -> None:
+        self.membership = membership
+        for agent, index in membership.indices.items():
+            self.expect(agent).index = index
+        members = membership.network.agents
+        self._dropped = {name: lost for name, lost in self._dropped.items() if name in members}
+        #: The records of the members that take part, in the order of their indices.
+        self.active = {name: self.records[name] for name in members if name not in self._dropped}
+        for record in self.records.values():
+            record.neighbours = []
+        for i, j in sorted((min(edge), max(edge)) for edge in membership.network.edges):
+            if members[i] in self.active and members[j] in self.active:
+                self.records[members[i]].neighbours.append(members[j])
+                self.records[members[j]].neighbours.append(members[i])
+        self._outsiders = [name for name in self.records if name not in self.active]
+
+    def expect(self, agent: str) -> AgentRecord:
+        if agent not in self.records:
+            self.records[agent] = AgentRecord(agent, len(self.records))
+            self._outsiders.append(agent)
+        return self.records[agent]
+
+    def drop(self, agents: Iterable[str], *, lost: bool) -> None:
+        self._dropped |= dict.fromkeys(agents, lost)
+        self.regroup(self.membership)
+
+    @property
+    def lost(self) -> tuple[str, ...]:
+        return (*self.membership.lost, *(name for name, lost in self._dropped.items() if lost))
+
+    def outsiders(self) -> list[AgentRecord]:
+        return [self.records[name] for name in self._outsiders if name not in self._dropped]
+
+    def links(self) -> tuple[tuple[str, str], ...]:
+        return tuple(link for link in self.membership.links if self.active.keys() >= set(link))
 
     def parts_without(self, agents: Iterable[str]) -> list[list[str]]:
         """The connected parts that would be left."""
-        import networkx as nx
-
-        network = without(self._config.network, {*self.lost, *agents})
-        graph = nx.empty_graph(len(network.agents))
-        graph.add_edges_from(network.edges)
-        return [
-            [network.agents[i] for i in sorted(part)] for part in nx.connected_components(graph)
-        ]
+        return self.membership.parts_without((*self._dropped, *agents))
 
     def all_reached(self, stage: Stage) -> bool:
         # From the end, since agents tend to arrive in order and this is asked at each arrival.

@@ -14,12 +14,14 @@ from coordinator import actions as do
 from coordinator.host import CoordinatorHost
 from coordinator.journal import JournalStore
 from coordinator.machine import TICK_SECONDS, CoordinatorMachine
+from protocol.changes import Change
 from protocol.codec import Bytes
 from protocol.handshake import Claim, Rejection
 from protocol.limits import GRACE_SECONDS, MESSAGE_BYTES_MAX
 from protocol.link import Link, arriving_on
 from protocol.listener import Listener, Route
 from protocol.messages import TO_AGENT
+from protocol.model import AGENT_ID_CHARS_MAX
 from protocol.security import COORDINATOR_PARTY, Credentials, describe, party_agent
 from proxhost.process_faults import inject_fault
 from proxpda.wording import listing
@@ -46,6 +48,8 @@ class CoordinatorService(CoordinatorHost):
         self._standby: dict[str, Link] = {}
         self._incarnations: dict[str, str] = {}
         self._concluded = asyncio.Event()
+        #: An operator who has asked for a change needs a moment to read its round.
+        self._stay_until = 0.0
         # A write can block for seconds, in which agents would take the coordinator for dead.
         self._disk_thread = ThreadPoolExecutor(1, "journal")
         self._writes: set[asyncio.Future[str | None]] = set()
@@ -85,6 +89,12 @@ class CoordinatorService(CoordinatorHost):
             for link in [*self._links.values(), *self._standby.values()]:
                 link.abort("the coordinator is done")
 
+    def request(self, change: Change) -> int:
+        """An operator's change; returns its number. Raises `InputError` to refuse it at once."""
+        record, actions = self.machine.request(change, self.now())
+        self.perform(actions)
+        return record.number
+
     def interrupt(self) -> None:
         self.perform(self.machine.interrupt(self.now()))
 
@@ -105,13 +115,24 @@ class CoordinatorService(CoordinatorHost):
         while self.now() < deadline and (self._links or unseen):
             await asyncio.sleep(0.01)
             unseen -= set(self._links)
+        await asyncio.sleep(self._stay_until - self.now())
 
     async def _admit(self, claim: Claim) -> Callable[[Link], None]:
-        agent, records = party_agent(claim.source), self.machine.roster.records
-        if agent is None or agent not in records:
+        agent, machine = party_agent(claim.source), self.machine
+        if agent is not None and self._awaits_admission(agent, claim):
+            self.perform(machine.turned_away(agent))
+            raise Rejection(
+                HTTPStatus.SERVICE_UNAVAILABLE,
+                f"{describe(claim.source)} is not a member of the run, and waits until it is "
+                "admitted by `proxmesh change URL --join ID --links ID,ID`; the members are "
+                + listing(machine.roster.active),
+            )
+        if agent is None or not machine.expects(agent):
+            ids = listing(machine.roster.membership.indices)
             raise Rejection(
                 HTTPStatus.NOT_FOUND,
-                f"{describe(claim.source)} is unknown: the topology's ids are {listing(records)}",
+                f"{describe(claim.source)} is unknown: the topology's ids are {ids}, and only a "
+                "run with a token or certificates admits others",
             )
         if claim.standby:
             if self._incarnations.get(agent, claim.life) != claim.life:
@@ -124,6 +145,16 @@ class CoordinatorService(CoordinatorHost):
             )
         self._incarnations[agent] = claim.life
         return partial(self._adopt, self._links, agent)
+
+    def _awaits_admission(self, agent: str, claim: Claim) -> bool:
+        """Whether an operator could still let it in. The very process that was lost is told so."""
+        machine, own = self.machine, self.credentials
+        if not (own.token or own.certificates) or len(agent) > AGENT_ID_CHARS_MAX:
+            return False
+        if not machine.expects(agent):
+            return True
+        restarted = machine.roster.records[agent].incarnation != claim.life
+        return machine.config.attended and restarted and machine.has_given_up(agent)
 
     async def _is_alive(self, agent: str) -> bool:
         """Whether the process that holds this id still sends; a crash may have left its link."""
@@ -189,6 +220,8 @@ class CoordinatorService(CoordinatorHost):
     def act(self, action: do.InjectFault | do.Event | do.Conclusion) -> None:
         if isinstance(action, do.Event):
             self._on_event(action)
+            if action.kind == "scheduled":
+                self._stay_until = self.now() + _FAREWELL_SECONDS
         elif isinstance(action, do.InjectFault):
             self._disk_thread.submit(lambda: None).result()  # The tally must say that it fired.
             inject_fault(action.fault, self.journal_store.disk)

@@ -8,16 +8,18 @@ from coordinator import admission
 from coordinator.accounts import Accounts
 from coordinator.actions import Conclusion
 from coordinator.bootstrap import Bootstrap
+from coordinator.change_log import ChangeLog, ChangeRecord
 from coordinator.checkpoint_scheduler import CheckpointScheduler
 from coordinator.clock import RoundClock
 from coordinator.config import RunConfig
 from coordinator.controller_factory import ControllerFactory
 from coordinator.failure_detector import FailureDetector
 from coordinator.fault_scheduler import FaultScheduler
-from coordinator.final_states import Collection
+from coordinator.final_states import Collection, Handover
 from coordinator.history import History
-from coordinator.journal import Past
+from coordinator.journal import Generation, Past
 from coordinator.journal_writer import JournalWriter
+from coordinator.membership import Membership
 from coordinator.restarts import RestartLimit
 from coordinator.roster import Roster
 
@@ -52,8 +54,14 @@ class RunState:
         self.epoch = journal.epoch if journal else 0
         self.phase = Phase.GATHERING
         self.now = 0.0
-        self.roster = Roster(config)
-        self.roster.lose(journal.lost if journal else ())
+        self.change_log = log = ChangeLog(config.changes, journal.changes if journal else ())
+        self.generation = journal.generation if journal else Generation(point=config.start)
+        self.roster = Roster(Membership.of(config.network, (r.change for r in log.applied)))
+        for record in log.pending():
+            if record.absent:
+                self.roster.drop(record.absent, lost=bool(record.change.lost))
+            if record.change.join is not None:
+                self.roster.expect(record.change.join)
         tally = past.tally if crashed else past.tally.model_copy(update={"gone": ()})
         self.fault_scheduler = FaultScheduler(config.faults, self.roster, tally)
         self.history = History(past.history)
@@ -72,6 +80,13 @@ class RunState:
         self.next_grant = -math.inf
         #: Whether a caller watches the rounds, and whether it has yet to answer for the last.
         self.observed = self.held = False
+        # Around a change.
+        self.handover: Handover | None = None
+        #: Newcomer → the seconds for which it has been awaited.
+        self.waited_for: dict[str, float] = {}
+        #: The change whose wait is in the event log, and the agents that nobody has admitted.
+        self.announced: ChangeRecord | None = None
+        self.strangers: set[str] = set()
         # At the end.
         self.collection: Collection | None = None
         #: The agents whose absence ends the run.
@@ -82,8 +97,17 @@ class RunState:
     @property
     def round(self) -> int:
         """The last round judged."""
+        if self.clock and self.bootstrap.enrolled:
+            return self.clock.judged
         commits = self.checkpoint_scheduler.commits
-        return self.clock.judged if self.clock else commits[-1].clock.judged if commits else 0
+        return commits[-1].clock.judged if commits else self.generation.round
+
+    @property
+    def free_round(self) -> int:
+        """The round that an operator's change would get now, after those asked for before."""
+        earlier = [record.change.at_round for record in self.change_log.scheduled if record.number]
+        running = self.clock is not None and self.phase is Phase.RUNNING
+        return max([self.clock.free_round if self.clock and running else self.round, *earlier])
 
     @property
     def seconds(self) -> float:

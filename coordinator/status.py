@@ -8,23 +8,33 @@ from pydantic import Field
 
 from coordinator.accounts import AgentAccount
 from coordinator.bottleneck import Cause
+from coordinator.change_log import ChangeState
 from coordinator.forecast import rounds_left
 from coordinator.machine import CoordinatorMachine, Phase
 from coordinator.roster import AgentRecord, Stage
 from protocol import exits
-from protocol.limits import HEARTBEAT_SECONDS
 from protocol.messages import Heartbeat
 from protocol.model import FrozenModel
 from proxpda.control.plan import HISTORY_COLUMNS
 
 AgentState = Literal[
-    "absent", "joining", "ready", "running", "busy", "silent", "down", "lost", "done", "stopped"
+    "absent",
+    "joining",
+    "ready",
+    "running",
+    "busy",
+    "silent",
+    "down",
+    "lost",
+    "done",
+    "stopped",
+    "waiting",
+    "left",
 ]
 LinkState = Literal["up", "waiting", "down"]
 
 FIGURES = ("gap", "consensus_error", "objective", "beta")
-_GONE = ("absent", "down", "lost")
-_SILENT_SECONDS = 2 * HEARTBEAT_SECONDS
+_GONE = ("absent", "down", "lost", "waiting", "left")
 
 
 class AgentStatus(FrozenModel):
@@ -47,6 +57,19 @@ class AgentStatus(FrozenModel):
     computing: float = 0.0
     waiting: dict[str, float] = Field(default_factory=dict)
     bytes_sent: dict[str, int] = Field(default_factory=dict)
+    #: Whether it has a link to the coordinator.
+    connected: bool = True
+
+
+class ChangeStatus(FrozenModel):
+    #: As in the run file. Its `at_round` means nothing while it is only `requested`.
+    change: dict[str, Any]
+    state: ChangeState
+    #: Counts operators' changes and losses from 1. A change of the run file has 0.
+    number: int
+    reason: str
+    #: Whether a crash of the coordinator would leave it as it is.
+    journaled: bool
 
 
 class RunStatus(FrozenModel):
@@ -77,6 +100,9 @@ class RunStatus(FrozenModel):
     rounds_left: int | None = None
     seconds_left: float | None = None
     agents: list[AgentStatus]
+    changes: tuple[ChangeStatus, ...] = ()
+    #: Agents that have dialled with the run's secret, and that nobody has admitted.
+    unadmitted: tuple[str, ...] = ()
 
 
 def run_status(machine: CoordinatorMachine) -> RunStatus:
@@ -97,6 +123,8 @@ def run_status(machine: CoordinatorMachine) -> RunStatus:
         straggler=_straggler(machine, agents),
         **_pace(machine),
         agents=agents,
+        changes=tuple(_changes(machine)),
+        unadmitted=tuple(sorted(machine.strangers)),
     )
 
 
@@ -113,6 +141,17 @@ def _pace(machine: CoordinatorMachine) -> dict[str, Any]:
             seconds = left * max(totals.seconds / totals.rounds, machine.pace)
             pace |= {"rounds_left": left, "seconds_left": round(seconds, 1)}
     return pace
+
+
+def _changes(machine: CoordinatorMachine) -> Iterator[ChangeStatus]:
+    for record in machine.change_log.records:
+        yield ChangeStatus(
+            change=record.change.document(),
+            state=record.state,
+            number=record.number,
+            reason=record.reason,
+            journaled=not record.number or machine.journal_writer.has(record),
+        )
 
 
 def _straggler(machine: CoordinatorMachine, agents: list[AgentStatus]) -> str | None:
@@ -135,7 +174,7 @@ def _figures(machine: CoordinatorMachine) -> dict[str, float | None]:
 
 
 def _agents(machine: CoordinatorMachine) -> Iterator[AgentStatus]:
-    records = machine.roster.records
+    records = {name: one for name, one in machine.roster.records.items() if machine.expects(name)}
     heartbeats = {
         name: record.heartbeat
         for name, record in records.items()
@@ -179,22 +218,25 @@ def _agents(machine: CoordinatorMachine) -> Iterator[AgentStatus]:
             address=str(record.hello.address) if record.hello else None,
             links={other: link(name, other) for other in record.neighbours},
             **machine.accounts.agents.get(name, AgentAccount()).document(),
+            connected=record.stage is not Stage.ABSENT,
         )
 
 
 def _state(
     machine: CoordinatorMachine, record: AgentRecord, heartbeat: Heartbeat | None
 ) -> AgentState:
+    if record.id not in machine.roster.active:
+        if machine.change_log.joining(record.id):
+            return "waiting"
+        return "lost" if record.id in machine.roster.lost else "left"
     if machine.conclusion:
         if record.id in machine.conclusion.lost:
             return "lost"
         is_whole = machine.conclusion.finish.status in exits.FINISHED
         return "absent" if not record.hello else "done" if is_whole else "stopped"
-    if record.id not in machine.roster.active:
-        return "lost"
     if record.stage <= Stage.PARKED:
         return "down" if record.hello else "absent"
-    if record.silent_seconds > _SILENT_SECONDS:
+    if record.is_silent:
         return "silent"
     if record.stage < Stage.READY:
         return "joining"

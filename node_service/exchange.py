@@ -14,8 +14,6 @@ from protocol.messages import Lease, Report, Start, Trigger
 from proxpda.arrays import Array
 from proxpda.steps.base import Control, State, Step, payload_sizes
 
-#: Round 0 only tells the neighbours where the agent starts.
-OPENING = 0
 #: The coordinator is never further ahead than this.
 _LEASES_MAX = 4
 
@@ -36,6 +34,8 @@ class Exchange:
         injector: Injector,
     ) -> None:
         self.epoch = start.epoch
+        #: This round only tells the neighbours where the agent starts.
+        self._opening = start.round
         self.step = step
         self.neighbours = tuple(neighbour.id for neighbour in start.neighbours)
         #: The state at each lease end that the coordinator may still ask for.
@@ -45,7 +45,7 @@ class Exchange:
         self.halted = False
         self._account, self._injector = account, injector
         #: The last round whose step a fault has held.
-        self._held_round = OPENING
+        self._held_round = self._opening
         account.begin()
         self._readers = {one: FrameReader(run, one, numbers_max) for one in self.neighbours}
         self._writer = FrameWriter(run, start.epoch, agent)
@@ -147,8 +147,8 @@ class Exchange:
         payloads = [box[neighbour] for neighbour in self.neighbours]
         control = self._control
         if control is None:
-            self.states[OPENING] = self.step.meet(self._state, payloads)
-            self.completed = OPENING
+            self.states[self._opening] = self.step.meet(self._state, payloads)
+            self.completed = self._opening
             self._account.begin()
             return []
         self._state, measures = self.step.absorb(self._state, payloads, control)
@@ -170,7 +170,7 @@ class Exchange:
 
     def _begin_round(self) -> list[Action]:
         round_ = self.completed + 1
-        if self._awaited_fire is not None or (round_ != OPENING and not self._leases):
+        if self._awaited_fire is not None or (round_ != self._opening and not self._leases):
             return []
         if self._triggers and (trigger := self._due_trigger(round_)):
             return [Tell(trigger)]
@@ -181,7 +181,7 @@ class Exchange:
             if seconds := self._injector.slow_step():
                 self._account.held_since = self._account.now
                 return [HoldStep(seconds, self.epoch)]
-        if round_ == OPENING:
+        if round_ == self._opening:
             self._state, payload = self.step.start()
         else:
             lease = self._leases[0]

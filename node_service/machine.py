@@ -10,7 +10,7 @@ from node_service import actions as do
 from node_service.accounting import Account
 from node_service.actions import Action, Tell
 from node_service.checkpoints import Checkpoint
-from node_service.exchange import OPENING, Exchange, StepFailed
+from node_service.exchange import Exchange, StepFailed
 from node_service.injector import Injector
 from node_service.resend import ResendTimer
 from node_service.workload import Source, Workload
@@ -36,6 +36,8 @@ _REPEAT_SECONDS = 0.002
 _REFUSALS_LOGGED_MAX = 5
 #: Repeats may come before the awaited frame. More than these in one round are no progress.
 _FRAMES_ARRIVING_MAX = 6
+#: What the coordinator gets at a change. A factorisation's codes stay private.
+_HANDED_OVER = ("x", "multipliers")
 
 
 @dataclass(frozen=True)
@@ -123,6 +125,14 @@ class AgentMachine:
                 if exchange is not None:
                     exchange.halted = True
                 return [Tell(self.heartbeat()), *self.answer(message)]
+            case say.HandOver() if exchange is not None and exchange.epoch == message.epoch:
+                arrays = exchange.step.solution(exchange.states[message.round])
+                shared = {name: arrays[name] for name in _HANDED_OVER if name in arrays}
+                return [Tell(say.Point(epoch=message.epoch, arrays=shared))]
+            case say.Wait():
+                log.info("agent %r: %s", self.config.id, message.reason)
+                self.exchange = None
+                return [do.Connect(self._run, 0, (), 0)]
             case say.Finish():
                 return [do.Exit(message.exit_status, f"{message.status}: {message.message}")]
             case say.Refuse():
@@ -164,7 +174,7 @@ class AgentMachine:
         return [Tell(ready)]
 
     def loaded(self, checkpoint: Checkpoint | None) -> list[Action]:
-        """Open the epoch that `Start` announced, from this checkpoint or from round 0."""
+        """Open the epoch that `Start` announced, from this checkpoint or from its point."""
         start, workload = self._start, self._workload
         assert start is not None
         assert workload is not None
@@ -174,15 +184,12 @@ class AgentMachine:
             tuple(neighbour.degree for neighbour in start.neighbours),
         )
         try:
-            step = workload.make_step(start.method, place)
+            step = workload.make_step(start.method, place, start.point)
         except InputError as error:
             return [Tell(say.Failure(message=str(error), bad_input=True))]
-        states, completed = {}, OPENING - 1
+        states, completed = {}, start.round - 1
         if checkpoint is not None:
             states, completed = dict(checkpoint.states), checkpoint.round
-            kept = [checkpoint.neighbours.index(neighbour.id) for neighbour in start.neighbours]
-            if len(kept) < len(checkpoint.neighbours):
-                states = {end: step.restrict(state, kept) for end, state in states.items()}
         numbers_max = workload.share.payload_max
         self.exchange = exchange = Exchange(
             *(self._run, self.config.id, start, step, numbers_max, states, completed),

@@ -54,6 +54,9 @@ class Peers:
         wanted = {neighbour.id: neighbour for neighbour in plan.neighbours}
         for name in [name for name in self._edges if plan.run != self._run or name not in wanted]:
             self._remove(name)
+        if plan.frame_bytes_max != self._bytes_max:
+            for kept in self._edges.values():
+                kept.close("the frames have another size now")
         self._run, self._bytes_max = plan.run, plan.frame_bytes_max
         for name, neighbour in wanted.items():
             edge = self._edges.get(name)

@@ -106,7 +106,7 @@ class AgentService(AgentHost):
         self._loop.call_later(linger, lambda: self.perform(self.machine.interrupt()))
 
     async def _stay_joined(self, bound: Address) -> None:
-        failures, hang_ups, ever_joined = 0, 0, False
+        failures, hang_ups, ever_joined, last_kind = 0, 0, False, DialError
         while True:
             try:
                 link = await dial(
@@ -117,9 +117,9 @@ class AgentService(AgentHost):
                 if isinstance(error, Refused) or (hang_ups >= _HANG_UPS_MAX and not ever_joined):
                     self.act(do.Exit(exits.BAD_INPUT, f"cannot join the coordinator: {error}"))
                     return
-                if not failures:
+                if not failures or type(error) is not last_kind:
                     log.info("waiting for the coordinator: %s", error)
-                self._trouble, failures = str(error), failures + 1
+                self._trouble, failures, last_kind = str(error), failures + 1, type(error)
             else:
                 self._link, self._trouble, failures, ever_joined = link, "", 0, True
                 self.perform(self.machine.connected(self._advertised(bound, link)))

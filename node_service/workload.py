@@ -14,7 +14,7 @@ from proxpda.errors import InputError
 from proxpda.forms import LocalProblem
 from proxpda.objective import Objective
 from proxpda.registry import method_for
-from proxpda.steps.base import Neighbourhood, Step
+from proxpda.steps.base import Neighbourhood, State, Step
 from proxpda.steps.stochastic.settings import MinibatchSettings
 
 #: scrypt's cost. It takes a MiB and some milliseconds, and every agent of a run pays it once.
@@ -65,9 +65,9 @@ class Workload:
         self.statistics = self._source.measure(self.welcome.problem, pooled) if pooled else None
         self._built = pooled, local, share
 
-    def make_step(self, method: str, place: Neighbourhood) -> Step:
-        local = self.local
-        return method_for(local, method).make_step(local, place, self._agent, self._minibatches)
+    def make_step(self, method: str, place: Neighbourhood, point: State | None) -> Step:
+        chosen = method_for(self.local, method)
+        return chosen.make_step(self.local, place, self._agent, self._minibatches, point)
 
     @property
     def local(self) -> LocalProblem:

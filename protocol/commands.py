@@ -5,7 +5,7 @@ and a second carries a proof that covers it. A challenge serves one command, so 
 """
 
 CHALLENGE_HEADER = "Proxmesh-Challenge"
-STOP = "stop"
+STOP, CHANGE = "stop", "change"
 
 
 def command_facts(name: str, query: str, challenge: str) -> tuple[str, ...]:

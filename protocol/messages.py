@@ -102,13 +102,16 @@ class Neighbour(FrozenModel):
 
 
 class Start(FrozenModel):
-    """Opens an epoch, from a checkpoint or from round 0."""
+    """Opens an epoch, from a checkpoint or from where the generation began."""
 
     type: Literal["start"] = "start"
     epoch: Count
     checkpoint: Tag | None
+    #: Without a checkpoint: the round after which to begin, and where, if not at the own start.
+    round: Count = 0
+    point: dict[str, Floats] | None = None
     method: str
-    #: The agent's position among the survivors.
+    #: The agent's position among the present members.
     index: Count
     neighbours: tuple[Neighbour, ...]
     #: Fault number → the round before which the agent stops and sends `Trigger`.
@@ -234,6 +237,29 @@ class Answer(FrozenModel):
     scores: dict[str, float]
 
 
+class HandOver(FrozenModel):
+    """Asks for the state from which the run goes on after a change."""
+
+    type: Literal["hand-over"] = "hand-over"
+    epoch: Count
+    round: Count
+
+
+class Point(FrozenModel):
+    """The x that `HandOver` named, and a coupled block's multipliers."""
+
+    type: Literal["point"] = "point"
+    epoch: Count
+    arrays: dict[str, Floats]
+
+
+class Wait(FrozenModel):
+    """The agent is no member for now."""
+
+    type: Literal["wait"] = "wait"
+    reason: Text
+
+
 class Refuse(FrozenModel):
     """Sends one agent away for good; the run goes on without it."""
 
@@ -242,8 +268,23 @@ class Refuse(FrozenModel):
     exit_status: int = Field(ge=0, le=255)
 
 
-FromAgent = Hello | ShardSummary | Ready | Report | Saved | Heartbeat | Trigger | Failure | Answer
-ToAgent = Welcome | Setup | Start | Lease | Save | SetFaults | Fire | Collect | Finish | Refuse
+FromAgent = (
+    Hello | ShardSummary | Ready | Report | Saved | Heartbeat | Trigger | Failure | Answer | Point
+)
+ToAgent = (
+    Welcome
+    | Setup
+    | Start
+    | Lease
+    | Save
+    | SetFaults
+    | Fire
+    | Collect
+    | Finish
+    | Refuse
+    | HandOver
+    | Wait
+)
 
 FROM_AGENT: Format[FromAgent] = Format(
     b"PXMA", VERSION, Annotated[FromAgent, Field(discriminator="type")]

@@ -15,12 +15,13 @@ from pathlib import Path
 from typing import Any
 
 from protocol.summary import Pooled
-from proxmesh.data.job import Job
+from proxmesh.data.job import Job, with_planned
 from proxmesh.data.topology import from_networkx
 from proxmesh.files.progress import want_bar
 from proxmesh.results.folder import RunFolder
 from proxmesh.results.result import Result
 from proxmesh.results.resuming import job_of
+from proxmesh.results.warm_start import Start, warm_started
 from proxmesh.runfile import load, parse, parse_options
 from proxmesh.runfile.schema import MINIBATCH_KEYS, Options
 from proxmesh.runtime.backends import Launch, execute
@@ -55,6 +56,7 @@ def solve(
     backend: str = "processes",
     out: AnyPath | None = None,
     resume: bool = False,
+    start: Start | None = None,
     progress: bool | None = None,
     callback: Callback | None = None,
     dashboard: bool | str = False,
@@ -65,20 +67,22 @@ def solve(
     Args:
         objectives: one for each node, in the graph's order or by node. Each has `dim`,
             `value(x)` and usually `gradient(x)`; `matrix` and `target` make it a coupled block.
+            Agents that join by `changes` come after the graph's nodes.
         backend: "processes", "sim" or "ray".
         out: a folder for the result files and checkpoints; by default nothing is kept.
         resume: go on with the run in `out`.
+        start: an earlier result, or its folder, at whose x the agents begin.
         progress: whether to draw a bar; by default only on a terminal and in a notebook.
         callback: gets a `Progress` for each round. It stops the run by raising StopIteration.
         dashboard: serve the live dashboard, on loopback or at "HOST:PORT", and print its link.
         options: `method`, `beta`, `lease`, `tolerance` and `max_rounds`; for minibatches
             `local_steps`, `learning_rate`, `batch_size` and `bits`; and the run file's
-            `clock`, `recovery`, `faults`, `processes` and `seed`.
+            `clock`, `recovery`, `faults`, `changes`, `processes` and `seed`.
 
     Raises:
         InputError: the input cannot be used. A run that begins returns a result, however it ends.
     """
-    how = _Execution(backend, out, resume, progress, callback, dashboard)
+    how = _Execution(backend, out, resume, start, progress, callback, dashboard)
     return _wait(lambda stop: how.execute(job_for(objectives, graph, options), stop))
 
 
@@ -89,13 +93,14 @@ async def solve_async(
     backend: str = "processes",
     out: AnyPath | None = None,
     resume: bool = False,
+    start: Start | None = None,
     progress: bool | None = None,
     callback: Callback | None = None,
     dashboard: bool | str = False,
     **options: Any,
 ) -> Result:
     """`solve`, without blocking the event loop. Cancelling it interrupts the run."""
-    how = _Execution(backend, out, resume, progress, callback, dashboard)
+    how = _Execution(backend, out, resume, start, progress, callback, dashboard)
     return await _await(lambda stop: how.execute(job_for(objectives, graph, options), stop))
 
 
@@ -105,6 +110,7 @@ def run(
     backend: str = "processes",
     out: AnyPath | None = None,
     resume: bool = False,
+    start: Start | None = None,
     progress: bool | None = None,
     callback: Callback | None = None,
     dashboard: bool | str = False,
@@ -114,7 +120,7 @@ def run(
 
     `overrides` are as `--set` takes them, and the other keywords are those of `solve`.
     """
-    how = _Execution(backend, out, resume, progress, callback, dashboard)
+    how = _Execution(backend, out, resume, start, progress, callback, dashboard)
     return _wait(lambda stop: how.execute(how.read(run_file, overrides), stop))
 
 
@@ -124,13 +130,14 @@ async def run_async(
     backend: str = "processes",
     out: AnyPath | None = None,
     resume: bool = False,
+    start: Start | None = None,
     progress: bool | None = None,
     callback: Callback | None = None,
     dashboard: bool | str = False,
     overrides: Sequence[str] = (),
 ) -> Result:
     """`run`, without blocking the event loop. Cancelling it interrupts the run."""
-    how = _Execution(backend, out, resume, progress, callback, dashboard)
+    how = _Execution(backend, out, resume, start, progress, callback, dashboard)
     return await _await(lambda stop: how.execute(how.read(run_file, overrides), stop))
 
 
@@ -165,24 +172,28 @@ def job_for(
     known = (*_SHORTHANDS, *Options.model_fields)
     if unknown := [keyword for keyword in options if keyword not in known]:
         raise InputError(f"unknown keyword {quoted(unknown[0])}; {suggestion(unknown[0], known)}")
-    topology = from_networkx(graph)
-    if isinstance(objectives, Mapping):
-        given = {str(node): objective for node, objective in objectives.items()}
-        if odd := given.keys() ^ set(topology.agents):
-            raise InputError(f"give one objective for each node; {listing(sorted(odd))} differ")
-    elif len(listed := list(objectives)) == len(topology.agents):
-        given = dict(zip(topology.agents, listed, strict=True))
-    else:
-        raise InputError(
-            f"there are {counted(len(listed), 'objective')} for "
-            f"{counted(len(topology.agents), 'node')}; give one for each"
-        )
     sections = {key: value for key, value in options.items() if key not in _SHORTHANDS}
     for keyword, (section, key) in _SHORTHANDS.items():
         if keyword in options:
             sections[section] = {**sections.get(section, {}), key: options[keyword]}
-    sources = {agent: _Given(given[agent]) for agent in topology.agents}
-    return Job(parse_options(sections), topology, {}, sources)
+    parsed, topology = parse_options(sections), from_networkx(graph)
+    agents = with_planned(topology, parsed.changes).agents
+    joining = len(agents) - len(topology.agents)
+    also = f" and {counted(joining, 'newcomer')}" if joining else ""
+    if isinstance(objectives, Mapping):
+        given = {str(node): objective for node, objective in objectives.items()}
+        if odd := given.keys() ^ set(agents):
+            raise InputError(
+                f"give one objective for each node{also}; {listing(sorted(odd))} differ"
+            )
+    elif len(listed := list(objectives)) == len(agents):
+        given = dict(zip(agents, listed, strict=True))
+    else:
+        raise InputError(
+            f"there are {counted(len(listed), 'objective')} for "
+            f"{counted(len(topology.agents), 'node')}{also}; give one for each"
+        )
+    return Job(parsed, topology, {}, {agent: _Given(given[agent]) for agent in agents})
 
 
 def _read_job(
@@ -202,6 +213,7 @@ class _Execution:
     backend: str
     out: AnyPath | None
     resume: bool
+    start: Start | None
     progress: bool | None
     callback: Callback | None
     dashboard: bool | str
@@ -219,6 +231,7 @@ class _Execution:
         bar = is_interactive() if self.progress is None else bool(self.progress)
         observer = Observer(self.callback, job.options.stop.max_rounds, bar=bar)
         watched = observer if bar or self.callback is not None else None
+        job = warm_started(job, self.start)
         launch = Launch(job, folder, stop=stop, dashboard=self._dashboard(), observer=watched)
         with closing(observer):
             result = execute(launch, self.backend, resume=self.resume)

@@ -7,8 +7,9 @@ from proxpda.methods import Method
 from proxpda.objective import Objective
 from proxpda.optimality import consensus, coupled, factorization
 from proxpda.optimality.probes import affords_dense
-from proxpda.optimality.sweep import CheckedStep, numbers_added
-from proxpda.steps.base import Neighbourhood, Profile, Step
+from proxpda.optimality.sweep import Check, CheckedStep, numbers_added
+from proxpda.restart import RestartedStep
+from proxpda.steps.base import Neighbourhood, Profile, Restartable, State, Step
 from proxpda.steps.consensus import ConsensusStep, consensus_profile
 from proxpda.steps.coupled import CoupledBlock, CoupledStep, coupled_profile
 from proxpda.steps.factorization import FactorizationStep, FactorShard, factorization_profile
@@ -34,12 +35,20 @@ def profile(local: LocalProblem) -> Profile:
     return replace(found, payload_max=found.payload_max + max(numbers_added(*sizes)))
 
 
-def make_step(local: LocalProblem, method: Method, place: Neighbourhood) -> Step:
-    """The step that an agent at `place` runs on its share."""
+def make_step(
+    local: LocalProblem, method: Method, place: Neighbourhood, point: State | None = None
+) -> Step:
+    """The step that an agent at `place` runs on its share, from its own start or from `point`."""
+    step, check = _step_and_check(local, method, place)
+    checked = CheckedStep(step, check, place)
+    return checked if point is None else RestartedStep(step, checked, place, point)
+
+
+def _step_and_check(
+    local: LocalProblem, method: Method, place: Neighbourhood
+) -> tuple[Restartable, Check]:
     if isinstance(local, CoupledBlock):
-        return CheckedStep(CoupledStep(local, method, place), coupled.CoupledCheck(local), place)
+        return CoupledStep(local, method, place), coupled.CoupledCheck(local)
     if isinstance(local, FactorShard):
-        step = FactorizationStep(local, method, place)
-        return CheckedStep(step, factorization.FactorizationCheck(local), place)
-    check = consensus.ConsensusCheck(local, place)
-    return CheckedStep(ConsensusStep(local, method, place), check, place)
+        return FactorizationStep(local, method, place), factorization.FactorizationCheck(local)
+    return ConsensusStep(local, method, place), consensus.ConsensusCheck(local, place)

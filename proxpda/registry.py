@@ -14,7 +14,7 @@ from proxpda.methods import Method
 from proxpda.network import Network
 from proxpda.objective import Objective
 from proxpda.objectives.check import has_random_gradient
-from proxpda.steps.base import Neighbourhood, Profile, Step
+from proxpda.steps.base import Neighbourhood, Profile, State, Step
 from proxpda.steps.stochastic.reports import StartFacts
 from proxpda.steps.stochastic.settings import STOCHASTIC, MinibatchSettings
 from proxpda.steps.stochastic.start import stochastic_profile
@@ -42,7 +42,9 @@ class NetworkMethod(ABC):
         place: Neighbourhood,
         agent: Agent,
         minibatches: MinibatchSettings,
-    ) -> Step: ...
+        point: State | None,
+    ) -> Step:
+        """`point` holds the x to start from, after a change or for a warm start."""
 
     @abstractmethod
     def make_controller(
@@ -85,8 +87,9 @@ class PaperMethod(NetworkMethod):
         place: Neighbourhood,
         agent: Agent,
         minibatches: MinibatchSettings,
+        point: State | None,
     ) -> Step:
-        return forms.make_step(local, self._method, place)
+        return forms.make_step(local, self._method, place, point)
 
     def make_controller(
         self, settings: Settings, profiles: Sequence[Profile], network: Network
@@ -113,8 +116,9 @@ class StochasticProxPDA(NetworkMethod):
         place: Neighbourhood,
         agent: Agent,
         minibatches: MinibatchSettings,
+        point: State | None,
     ) -> Step:
-        return StochasticStep(self._objective(local), minibatches, place, agent)
+        return StochasticStep(self._objective(local), minibatches, place, agent, point)
 
     def make_controller(
         self, settings: Settings, profiles: Sequence[Profile], network: Network

@@ -10,10 +10,10 @@ clock:
 stop:
   tolerance: 1e-10
 faults:
-- edges:
+- kind: cut
+  edges:
   - - birch
     - ember
-  kind: cut
   at_round: 180
   seconds: 2.0
 - kind: kill

@@ -22,7 +22,8 @@ def give_up(
 
 
 def collect(state: RunState, finish: say.Finish, *, insists: bool) -> list[Action]:
-    agents = state.roster.connected() if state.clock else ()
+    # In the middle of a change, the agents' states belong to the generation before.
+    agents = state.roster.connected() if state.clock and state.bootstrap.enrolled else ()
     sound = state.clock.sound if state.clock else 0
     request = say.Collect(epoch=state.epoch, round=sound, finish=finish)
     state.phase, state.collection = Phase.COLLECTING, Collection(request, set(agents), insists)
@@ -52,6 +53,9 @@ def conclude_if_over(state: RunState) -> list[Action]:
         restarts=state.fault_scheduler.restarts,
         seconds=state.ended_seconds,
         accounts=state.accounts,
+        members=tuple(state.roster.active),
+        links=state.roster.links(),
+        changes=state.change_log.records,
         statistics=tuple(measured[name] for name in state.roster.active if name in measured),
     )
     end = Event("end", state.round, f"{finish.status}: {finish.message}")

@@ -30,7 +30,7 @@ def on_joining(
     try:
         if isinstance(message, say.ShardSummary):
             due = record.stage is Stage.WELCOMED
-            return state.bootstrap.summarised(record, message) if due else []
+            return state.bootstrap.summarised(record, message, state.round) if due else []
         if record.stage is not Stage.BUILDING:
             return []
         state.epoch = max(state.epoch, message.epoch)
@@ -62,6 +62,6 @@ def refuse(state: RunState, record: AgentRecord, refusal: say.Refuse) -> list[Ac
 
 def _reject(state: RunState, record: AgentRecord, reason: str, exit_status: int) -> list[Action]:
     """Send an unfit agent away if a mended one may come, and else end the run."""
-    if state.config.attended or state.clock is not None:
+    if state.config.attended or (state.clock is not None and state.bootstrap.enrolled):
         return refuse(state, record, say.Refuse(reason=reason, exit_status=exit_status))
     return collecting.give_up(state, "failed", reason, exit_status)

@@ -6,13 +6,14 @@ from dataclasses import replace
 from coordinator.actions import Action, Event, Tell, WriteTally
 from coordinator.failure_detector import Loss
 from coordinator.journal import Crashes
-from coordinator.phases import collecting, gathering, running
+from coordinator.phases import changing, collecting, gathering, running
 from coordinator.phases.collecting import RESUMABLE
 from coordinator.restarts import RETURNS_MAX, count_crash, how_it_failed
 from coordinator.roster import AgentRecord, Stage
 from coordinator.state import Phase, RunState
 from protocol import exits
 from protocol import messages as say
+from protocol.changes import Change
 from protocol.faults import COORDINATOR, Kill
 
 
@@ -93,9 +94,7 @@ def _lose(state: RunState, loss: Loss) -> list[Action]:
     state.phase, state.collection = Phase.GATHERING, None
     if not loss.survivable:
         return events + collecting.give_up(state, "failed", f"{loss.text}; {RESUMABLE}")
-    state.roster.lose(loss.agents)
-    state.restart_limit.reset()
-    state.missing = ()
+    _, regrouping = changing.go_on_without(state, Change(at_round=0, lost=loss.agents), loss.agents)
     reason = f"{loss.text}; the run goes on without it"
     refusal = Tell(loss.agents, say.Refuse(reason=reason, exit_status=exits.FAILED))
-    return [*events, refusal, *running.open_epoch(state)]
+    return [*events, refusal, *regrouping, *running.open_epoch(state)]

@@ -1,17 +1,20 @@
 """An epoch: start the agents from a checkpoint, grant leases, and judge their reports."""
 
 import math
+from collections.abc import Mapping
 
 from coordinator import admission
 from coordinator.actions import Action, Event, Judged, Tell
 from coordinator.clock import RoundClock
 from coordinator.controller_factory import ControllerFactory
 from coordinator.journal import Commit
-from coordinator.phases import collecting, saving
+from coordinator.phases import changing, collecting, saving, vetting
 from coordinator.roster import AgentRecord, Stage
+from coordinator.starting_point import starts_of
 from coordinator.state import TICK_SECONDS, Phase, RunState, StepFailure
 from protocol import exits
 from protocol import messages as say
+from proxpda.arrays import Array
 
 
 def open_epoch(state: RunState) -> list[Action]:
@@ -19,36 +22,52 @@ def open_epoch(state: RunState) -> list[Action]:
     roster, config = state.roster, state.config
     if not roster.all_reached(Stage.READY):
         return []
-    shares = state.bootstrap.enrol()
+    fresh = not state.bootstrap.enrolled
+    shares, generation, log = state.bootstrap.enrol(), state.generation, state.change_log
     if state.controller_factory is None:
         admission.check_agreement(shares)
-        state.controller_factory = ControllerFactory(config, shares)
-    commit = state.checkpoint_scheduler.go_back(roster.active.values(), config.max_rounds)
-    controller, clock_state = state.controller_factory.restore(commit, roster.lost)
+        network = roster.membership.network
+        state.controller_factory = ControllerFactory(config.settings, network, shares, generation)
+    rounds = [record.change.at_round for record in log.scheduled if not record.absent]
+    limit = min([config.max_rounds, *rounds])
+    commit = state.checkpoint_scheduler.go_back(roster.active.values(), limit)
+    starts = {}
+    if commit is None and generation.point is not None:
+        starts = starts_of(generation.point, shares, state.bootstrap.pooled, config.units)
+    log.schedule_urgent(commit.clock.judged if commit else generation.round)
+    controller = state.controller_factory.restore(commit)
     state.clock = RoundClock(
         controller,
         list(roster.active),
         state.history,
         lagged=config.settings.lease != 1,
         max_rounds=config.max_rounds,
-        state=clock_state,
+        state=commit.clock if commit else None,
+        began=generation.round,
+        until=log.next_round,
     )
+    state.handover = None
     state.epoch += 1
     state.phase, state.failure, state.next_grant = Phase.RUNNING, None, -math.inf
     state.restart_limit.begin_epoch(state.round, state.fault_scheduler.outages)
     state.journal_writer.begin(state.now)
-    if state.epoch == 1 and not state.crashed:
-        event = Event("start", 0, f"{len(roster.active)} agents begin {controller.method}")
+    if fresh and (log.applied or (state.epoch == 1 and not state.crashed)):
+        event = Event(
+            "start", state.round, f"{len(roster.active)} agents begin {controller.method}"
+        )
     else:
         event = Event("recovery", state.round, f"all are ready; going on from round {state.round}")
     actions: list[Action] = [*saving.write_journal(state), event]
     if config.faults or state.epoch > 1:
         actions += state.fault_scheduler.disturbance()
     actions += _show_observer(state, since=state.round)
-    return actions + _start_agents(state, commit, str(controller.method)) + _go_on(state)
+    actions += _start_agents(state, commit, str(controller.method), starts)
+    return actions + vetting.tick(state) + go_on(state)
 
 
-def _start_agents(state: RunState, commit: Commit | None, method: str) -> list[Action]:
+def _start_agents(
+    state: RunState, commit: Commit | None, method: str, starts: Mapping[str, dict[str, Array]]
+) -> list[Action]:
     actions: list[Action] = []
     triggers = state.fault_scheduler.triggers()
     for name, index, neighbours in state.roster.neighbourhoods():
@@ -56,6 +75,8 @@ def _start_agents(state: RunState, commit: Commit | None, method: str) -> list[A
         start = say.Start(
             epoch=state.epoch,
             checkpoint=commit.tag if commit else None,
+            round=state.generation.round,
+            point=starts.get(name),
             method=method,
             index=index,
             neighbours=neighbours,
@@ -80,7 +101,7 @@ def on_released(state: RunState, round_: int, now: float, *, stop: bool) -> list
         return []
     state.now, state.held = now, False
     if not stop:
-        return _go_on(state) + _judge(state)
+        return go_on(state) + _judge(state)
     text = f"stopped by the callback after round {state.round}"
     finish = say.Finish(status="interrupted", message=text, exit_status=exits.INTERRUPTED)
     return saving.begin_checkpoint(state) + collecting.collect(state, finish, insists=True)
@@ -100,11 +121,11 @@ def _judge(state: RunState) -> list[Action]:
         actions += _show_observer(state, since=shown)
         state.restart_limit.passed(clock.judged)
         actions += state.fault_scheduler.reached(clock.judged)
-        # The last whole lease before the round limit is where --resume goes on from.
-        at_limit = clock.next_end > state.config.max_rounds
+        # The last whole lease before the limit is where --resume goes on from.
+        at_limit = clock.next_end > clock.limit
         if at_limit or state.checkpoint_scheduler.is_due(state.now):
             actions += saving.begin_checkpoint(state)
-        actions += _go_on(state)
+        actions += go_on(state)
     return actions
 
 
@@ -112,12 +133,19 @@ def on_step_failure(state: RunState, record: AgentRecord, failure: say.Failure) 
     text = f"agent {record.id!r} failed in round {failure.round}: {failure.message}"
     found = StepFailure(failure.round, record.index, text)
     state.failure = min(found, state.failure or found)
-    return _go_on(state)
+    return go_on(state)
 
 
-def _go_on(state: RunState) -> list[Action]:
+def go_on(state: RunState) -> list[Action]:
     clock = state.clock
     assert clock is not None
+    if state.phase is not Phase.RUNNING:
+        return []
+    if clock.at_change or changing.is_waiting(state):
+        actions = [] if state.held else changing.advance(state)
+        return actions + (open_epoch(state) if _is_gathering(state) else [])
+    if clock.has_converged and state.change_log.requested:
+        return []
     if clock.ending is not None:
         status, message = clock.ending
         asked_for = status == "max_rounds" and state.config.settings.tolerance == 0
@@ -129,10 +157,14 @@ def _go_on(state: RunState) -> list[Action]:
     # Agents run ahead of the judging: a failure counts only if no lease before it passes.
     if state.failure is not None and state.failure.round <= clock.next_end and not state.held:
         return collecting.give_up(state, "failed", state.failure.text)
-    return grant(state)
+    return _grant(state)
 
 
-def grant(state: RunState) -> list[Action]:
+def _is_gathering(state: RunState) -> bool:
+    return state.phase is Phase.GATHERING
+
+
+def _grant(state: RunState) -> list[Action]:
     """Send out the leases that are planned, as far as the pace allows."""
     actions: list[Action] = []
     while state.phase is Phase.RUNNING and state.clock and state.now >= state.next_grant:

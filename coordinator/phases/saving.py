@@ -29,13 +29,18 @@ def on_saved(state: RunState, record: AgentRecord, saved: say.Saved) -> list[Act
 def write_journal(state: RunState) -> list[Action]:
     """One write is under way at a time, so a slow disk only makes checkpoints rarer."""
     checkpoint_scheduler = state.checkpoint_scheduler
+    if not state.bootstrap.enrolled:  # The epoch that opens next writes it.
+        checkpoint_scheduler.journal_waits = False
+        return []
     checkpoint_scheduler.journal_waits = checkpoint_scheduler.writing is not None
     if checkpoint_scheduler.journal_waits:
         return []
     commits = checkpoint_scheduler.writing = checkpoint_scheduler.commits
     tally = state.fault_scheduler.tally()
     return state.journal_writer.write(
-        state.epoch, commits, state.roster.lost, tally, state.now, state.accounts.bytes_sent
+        *(state.epoch, commits, state.roster.lost, tally, state.now, state.accounts.bytes_sent),
+        changes=state.change_log.stored(),
+        generation=state.generation,
     )
 
 
@@ -45,5 +50,6 @@ def on_journaled(state: RunState, error: str | None) -> list[Action]:
     assert written is not None
     if error is None:
         checkpoint_scheduler.durable = written
+        state.journal_writer.written()
     warning = [] if error is None else state.journal_writer.unwritten(None, error, state.round)
     return warning + (write_journal(state) if checkpoint_scheduler.journal_waits else [])

@@ -7,12 +7,15 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
 
+from coordinator.membership import Membership, in_order, memberships, named
 from protocol.summary import Pooled
-from proxmesh.data.job import check_faults
+from proxmesh.data.job import check_faults, with_planned
+from proxmesh.data.problems import Source
 from proxmesh.data.problems.dealing import deal, public_settings
 from proxmesh.data.problems.diagnoses import diagnose
 from proxmesh.data.problems.models import require_iterate_size
 from proxmesh.data.topology import topology_of
+from proxmesh.results.changes import change_lines
 from proxmesh.runfile import RunFile
 from proxpda.agent import Agent
 from proxpda.errors import InputError, ObjectiveError
@@ -22,6 +25,7 @@ from proxpda.network import Network
 from proxpda.objectives import check_gradient
 from proxpda.objectives.custom import Custom, MinibatchesOnly, Traced
 from proxpda.registry import make_controller, method_for
+from proxpda.steps.base import Profile
 from proxpda.steps.coupled import CoupledBlock
 from proxpda.steps.stochastic.settings import STOCHASTIC, MinibatchSettings
 from proxpda.wording import counted, first_few, listing, quoted
@@ -40,31 +44,22 @@ def examine(run: RunFile) -> dict[str, Any]:
         InputError: the run could not start, or a hand-written gradient is wrong.
     """
     topology = topology_of(run)
-    check_faults(run.faults, topology)
-    sources, pooled = deal(run, topology)
+    check_faults(run.faults, with_planned(topology, run.changes))
+    everyone, (pooled, *later_pooled) = deal(run, topology)
+    sources = {agent: everyone[agent] for agent in topology.agents}
     problem = public_settings(run)
     settings = run.settings()
     minibatches = settings.minibatches_in_force()
-    profiles, gradient_errors = [], []
-    for index, (name, source) in enumerate(sources.items()):
+    first, *later = memberships(Network(topology.agents, topology.edges), run.changes)
+    profiles, gradient_errors = _profiles(run, everyone, first, pooled)
+    for change, membership, then in zip(in_order(run.changes), later, later_pooled, strict=True):
         try:
-            agent = Agent(name, index, len(sources), run.seed)
-            local = source.build(problem, agent, pooled)
-            method = method_for(local, settings.method)
-            profiles.append(own := method.profile(local, agent, minibatches))
-            if method.uses_exact_gradient:
-                gradient_errors += _gradient_error(local, name, run.seed)
-        except ObjectiveError as error:
-            raise InputError(f"agent {quoted(name)}: {error}") from error
-        require_iterate_size(max(own.dim, own.shared_dim))
-        if own.shared_dim != profiles[0].shared_dim:
-            size = "a constraint count of" if own.form == "coupled" else "dimension"
-            raise InputError(
-                f"agent {quoted(name)} has {size} "
-                f"{own.shared_dim:,}, but agent {quoted(topology.agents[0])} has "
-                f"{profiles[0].shared_dim:,}; the factory must give all agents the same"
-            )
-    network = Network(topology.agents, topology.edges)
+            changed, errors = _profiles(run, everyone, membership, then)
+            make_controller(settings, changed, membership.network)
+        except InputError as error:
+            raise InputError(f"{named(change)}: {error}") from error
+        gradient_errors += errors
+    network = first.network
     controller = make_controller(settings, profiles, network)
     constants = [own.lipschitz for own in profiles if own.lipschitz is not None]
     graph = spectrum(network) if topology.edges else None
@@ -89,9 +84,38 @@ def examine(run: RunFile) -> dict[str, Any]:
         "beta_theory": controller.beta_theory,
         "minibatches": asdict(minibatches) if controller.method == STOCHASTIC else None,
         "faults": len(run.faults),
+        "changes": [change.document() for change in in_order(run.changes)],
         "warnings": list(found.warnings),
         "model_notes": list(found.notes),
     }
+
+
+def _profiles(
+    run: RunFile, sources: Mapping[str, Source], membership: Membership, pooled: Pooled | None
+) -> tuple[list[Profile], list[float]]:
+    """Each member's profile, and the errors of the gradients that were written by hand."""
+    problem, settings, members = public_settings(run), run.settings(), membership.network.agents
+    minibatches = settings.minibatches_in_force()
+    profiles, gradient_errors = [], []
+    for name in members:
+        try:
+            agent = Agent(name, membership.indices[name], membership.count, run.seed)
+            local = sources[name].build(problem, agent, pooled)
+            method = method_for(local, settings.method)
+            profiles.append(own := method.profile(local, agent, minibatches))
+            if method.uses_exact_gradient:
+                gradient_errors += _gradient_error(local, name, run.seed)
+        except ObjectiveError as error:
+            raise InputError(f"agent {quoted(name)}: {error}") from error
+        require_iterate_size(max(own.dim, own.shared_dim))
+        if own.shared_dim != profiles[0].shared_dim:
+            size = "a constraint count of" if own.form == "coupled" else "dimension"
+            raise InputError(
+                f"agent {quoted(name)} has {size} "
+                f"{own.shared_dim:,}, but agent {quoted(members[0])} has "
+                f"{profiles[0].shared_dim:,}; the factory must give all agents the same"
+            )
+    return profiles, gradient_errors
 
 
 def _gradient_error(local: LocalProblem, agent: str, seed: int) -> list[float]:
@@ -176,6 +200,8 @@ def _statements(found: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     yield "method", method
     if found["minibatches"]:
         yield "steps", str(MinibatchSettings(**found["minibatches"]))
+    for line in change_lines(found):
+        yield "change", line
     if found["faults"]:
         yield "faults", f"{found['faults']} will be injected"
     for warning in found["warnings"]:

@@ -6,8 +6,9 @@ from urllib.parse import quote
 
 from pydantic import ValidationError
 
-from coordinator.status import AgentStatus, RunStatus
+from coordinator.status import AgentStatus, ChangeStatus, RunStatus
 from coordinator.viewers import token_key
+from protocol.changes import Change
 from protocol.security import Credentials
 from proxmesh.cli.remote import Remote
 from proxmesh.cli.remote import Unanswered as Unanswered
@@ -16,7 +17,7 @@ from proxmesh.results.timing import bottleneck_text
 from proxpda.errors import InputError
 from proxpda.wording import counted, first_few, listing, printable, quoted
 
-_LINKS_SHOWN = 8
+_LINKS_SHOWN, _CHANGES_SHOWN = 8, 10
 _WELL = ("running", "ready", "done", "stopped")
 
 
@@ -71,6 +72,9 @@ def describe_status(run: RunStatus) -> str:
     if run.bottleneck:
         lines.append(f"bottleneck: {bottleneck_text(run.bottleneck, str(run.bottleneck_cause))}")
     lines += _broken_links(run)
+    if run.unadmitted:
+        lines.append(f"not admitted: {listing(run.unadmitted)}")
+    lines += map(_change, run.changes[-_CHANGES_SHOWN:])
     if run.faults or run.restarts:
         lines.append(f"faults: {', '.join(fault_counts(run.faults, run.restarts))}")
     return printable("\n  ".join(lines))
@@ -80,6 +84,12 @@ def _duration(seconds: float) -> str:
     if seconds < 100:
         return f"{max(seconds, 1):.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+def _change(status: ChangeStatus) -> str:
+    change = Change.model_validate(status.change)
+    when = f" at round {change.at_round:,}" if status.state in ("scheduled", "applied") else ""
+    return f"change {status.state}{when}: {change}{f' ({status.reason})' if status.reason else ''}"
 
 
 def _straggler(agent: AgentStatus) -> str:

@@ -136,7 +136,7 @@ def _write_agents(
     if (wait := max(run.recovery.join_timeout, run.recovery.loss_timeout)) > AgentConfig.wait:
         flags.append(f"--wait={wait:g}")
     containers = []
-    for agent, service in service_names(job.topology.agents).items():
+    for agent, service in service_names(job.everyone.agents).items():
         source = job.sources[agent]
         assert isinstance(source, Source)
         if _uses_sample(run):

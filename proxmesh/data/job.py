@@ -1,16 +1,22 @@
 """A run, read and checked: what every back end starts from."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from coordinator.config import RunConfig
+from coordinator.membership import memberships
+from coordinator.starting_point import StartingPoint
 from node_service.workload import Source
+from protocol.changes import Change
 from protocol.faults import COORDINATOR, AgentFault, EdgeFault, Fault, ProcessFault
-from proxmesh.data.problems import public_settings, row_order, sources
-from proxmesh.data.tables.table import Positions
+from proxmesh.data.problems import Source as DealtSource
+from proxmesh.data.problems import public_settings, sources
+from proxmesh.data.problems.units import TableUnits
 from proxmesh.data.topology import Topology, topology_of
 from proxmesh.runfile import Options, RunFile
+from proxmesh.runfile.problem import TableProblem, problem_from
 from proxpda.errors import InputError
 from proxpda.network import Network
 from proxpda.wording import quoted, suggestion
@@ -24,23 +30,33 @@ class Job:
     problem: Mapping[str, Any]
     #: Each agent's share; empty where people start the agents with their own files.
     sources: Mapping[str, Source] = field(default_factory=dict)
-    #: Puts the agents' rows, joined in turn, back in the file's order.
-    row_order: Positions | None = None
     #: Whether the run has its result, and the agents come only to show that their rows are the
     #: same. One that is missing or has other rows then ends it.
     confirming: bool = False
+    #: A warm start.
+    start: StartingPoint | None = None
 
     def __post_init__(self) -> None:
-        check_faults(self.options.faults, self.topology)
+        check_faults(self.options.faults, self.everyone)
+
+    @cached_property
+    def everyone(self) -> Topology:
+        return with_planned(self.topology, self.options.changes)
 
     @classmethod
     def of(cls, run: RunFile, *, with_data: bool = True) -> "Job":
         topology = topology_of(run)
         dealt = sources(run, topology) if with_data else {}
-        return cls(run, topology, public_settings(run), dealt, row_order(dealt))
+        return cls(run, topology, public_settings(run), dealt)
+
+    def without_data(self) -> "Job":
+        """For a coordinator's process, which needs only the places of dealt rows."""
+        dealt = {name: one for name, one in self.sources.items() if isinstance(one, DealtSource)}
+        places = {name: DealtSource(places=one.places) for name, one in dealt.items()}
+        return replace(self, sources=places)
 
     def config(self, *, attended: bool = False) -> RunConfig:
-        options = self.options
+        options, problem = self.options, problem_from(self.problem) if self.problem else None
         return RunConfig(
             network=Network(self.topology.agents, self.topology.edges),
             problem=self.problem,
@@ -53,9 +69,20 @@ class Job:
             checkpoint_seconds=options.recovery.checkpoint_seconds,
             faults=() if self.confirming else options.faults,
             seed=options.seed,
+            changes=options.changes,
+            start=self.start,
+            units=TableUnits(problem) if isinstance(problem, TableProblem) else None,
             attended=attended and not self.confirming,
             confirming=self.confirming,
         )
+
+
+def with_planned(topology: Topology, changes: Sequence[Change]) -> Topology:
+    """Every agent and link that the run is to have at any time. Checks the changes."""
+    if not changes:
+        return topology
+    planned = memberships(Network(topology.agents, topology.edges), changes)
+    return topology.with_graph(planned[-1].indices, (link for one in planned for link in one.links))
 
 
 def check_faults(faults: Iterable[Fault], topology: Topology) -> None:

@@ -13,7 +13,9 @@ from protocol import exits
 from proxmesh import __version__
 from proxmesh.data.job import Job
 from proxmesh.data.problems import describe_model
+from proxmesh.data.problems.dealing import row_order
 from proxmesh.data.problems.diagnoses import diagnose
+from proxmesh.results.changes import describe_changes
 from proxmesh.results.result import Result
 from proxmesh.results.timing import describe_timing
 from proxmesh.runfile.problem import Supervised, problem_from
@@ -33,8 +35,9 @@ def assemble(job: Job, conclusion: Conclusion) -> Result:
     if np.isnan(history["potential"]).all():
         del history["potential"]
     arrays = join([answer.arrays for answer in answers.values()])
-    if "codes" in arrays and job.row_order is not None and len(answers) == len(job.topology.agents):
-        arrays["codes"] = arrays["codes"][:, job.row_order]
+    if "codes" in arrays and not conclusion.lost and len(answers) == len(conclusion.members):
+        order = row_order({agent: job.sources.get(agent) for agent in answers})
+        arrays["codes"] = arrays["codes"] if order is None else arrays["codes"][:, order]
     details: dict[str, Any] = {}
     pooled, statistics = conclusion.pooled, conclusion.statistics
     if answers and pooled is not None:
@@ -49,9 +52,10 @@ def assemble(job: Job, conclusion: Conclusion) -> Result:
         }
     details |= _fit([answer.scores for answer in answers.values()])
     accounted = {*answers, *conclusion.lost}
-    unanswered = [agent for agent in job.topology.agents if agent not in accounted]
+    unanswered = [agent for agent in conclusion.members if agent not in accounted]
     if unanswered and conclusion.rounds:
         details["unanswered"] = unanswered
+    details |= describe_changes(conclusion.changes)
     details |= describe_timing(conclusion.accounts)
     details |= {
         "run": conclusion.run,

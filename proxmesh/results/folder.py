@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
+from xxhash import xxh3_64_hexdigest
+
 from coordinator.journal import JournalStore
 from proxhost.storage import FolderDisk
 from proxmesh.results.result import HISTORY_FILE, RESULT_FILE, SOLUTION_FILE
@@ -60,6 +62,10 @@ class RunFolder:
 
     def agent_disk(self, index: int) -> FolderDisk:
         return FolderDisk(self.state / "agents" / str(index))
+
+    def newcomer_disk(self, agent: str) -> FolderDisk:
+        """For an agent that the run file doesn't name."""
+        return FolderDisk(self.state / "agents" / f"new-{xxh3_64_hexdigest(agent.encode())}")
 
     @contextmanager
     def claimed(self, *, resume: bool) -> Iterator[int]:

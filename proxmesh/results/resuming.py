@@ -3,7 +3,9 @@
 import logging
 
 from coordinator import admission
+from coordinator.change_log import ChangeLog
 from coordinator.journal import Journal
+from coordinator.membership import Membership
 from node_service.workload import Workload
 from protocol.messages import Welcome
 from proxmesh.data.job import Job
@@ -43,7 +45,9 @@ def prepare_resume(job: Job, folder: RunFolder) -> Result | None:
     if journal is not None and folder.has_result:
         stored = Result.load(folder.path)
         tolerance = stored.details["settings"]["stop"].get("tolerance")
-        if stored.status == "converged" and tolerance == job.options.stop.tolerance:
+        to_come = ChangeLog(job.options.changes, journal.changes).scheduled
+        finished = stored.status == "converged" and not to_come
+        if finished and tolerance == job.options.stop.tolerance:
             _check_sources(job, journal)
             return stored
     folder.set_results_aside(folder.name_for_resume())
@@ -59,14 +63,16 @@ def has_fingerprints(folder: RunFolder) -> bool:
 
 def _check_sources(job: Job, journal: Journal) -> None:
     """Hold each share to the journal, as the coordinator would if its agent came back."""
-    for index, agent in enumerate(job.topology.agents):
+    made = ChangeLog((), journal.changes).applied
+    membership = Membership.of(job.config().network, (record.change for record in made))
+    for agent in membership.network.agents:
         if agent not in job.sources or agent in journal.lost:
             continue
         welcome = Welcome(
             run=journal.run,
             problem=dict(job.problem),
-            index=index,
-            count=len(job.topology.agents),
+            index=membership.indices[agent],
+            count=membership.count,
             seed=job.options.seed,
             loss_timeout=job.options.recovery.loss_timeout,
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from proxmesh.results.changes import change_lines
 from proxmesh.results.result import Result
 from proxmesh.results.timing import bottleneck_text
 from proxpda.wording import counted, listing, printable
@@ -39,6 +40,7 @@ def summary(result: Result) -> str:
     if bottleneck := result.details.get("bottleneck"):
         cause = result.details["bottleneck_cause"]
         lines.append(f"  bottleneck: {bottleneck_text(bottleneck, cause)}")
+    lines += [f"  {line}" for line in change_lines(result.details)]
     if result.lost:
         lines.append(f"  lost: {listing(result.lost)}")
     lines.append(f"  results in {result.out}")

@@ -58,6 +58,8 @@ def _cause(
             return place, _unknown_key(str(place[-1]), owners, root)
         case "missing" | "too_long" if "edges" in place:
             return place[: place.index("edges") + 2], "an edge is two agents, such as [a, b]"
+        case "missing" | "too_long" if {"link", "unlink"} & set(place[-3:]):
+            return place[:3], "a link is two agents, such as [a, b]"
         case "missing":
             return place, "this key is required"
         case "union_tag_not_found":

@@ -9,8 +9,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema, WithJsonSchema
 
+from protocol.changes import Change
 from protocol.faults import Fault
 from protocol.model import FrozenModel
+from proxmesh.runfile.changes import change_keys
 from proxmesh.runfile.faults import with_text_ids
 from proxmesh.runfile.problem import Problem
 from proxmesh.runfile.values import (
@@ -181,6 +183,7 @@ class Options(FrozenModel):
     stop: Stop = Field(default_factory=Stop)
     recovery: Recovery = Field(default_factory=Recovery)
     faults: tuple[Annotated[Fault, BeforeValidator(with_text_ids)], ...] = ()
+    changes: tuple[Annotated[Change, BeforeValidator(change_keys)], ...] = ()
     processes: Count | None = Field(None, description="Agent processes of a local run.")
     seed: Whole = 0
 
@@ -211,7 +214,8 @@ class Options(FrozenModel):
 
     def document(self) -> dict[str, Any]:
         """Plain JSON values that parse to an equal object."""
-        return self.model_dump(mode="json", exclude_none=True)
+        document = self.model_dump(mode="json", exclude_none=True)
+        return document | {"changes": [change.document() for change in self.changes]}
 
 
 class RunFile(Options):

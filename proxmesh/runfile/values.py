@@ -25,6 +25,11 @@ def as_text(value: Any) -> Any:
     return str(value) if isinstance(value, numbers.Real) else value
 
 
+def as_texts(value: Any) -> Any:
+    """`as_text`, through any nesting of lists."""
+    return list(map(as_texts, value)) if isinstance(value, list | tuple) else as_text(value)
+
+
 def as_list(value: Any) -> Any:
     """One value where a list of them is expected."""
     return [value] if isinstance(value, str | numbers.Real) else value

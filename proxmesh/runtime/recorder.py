@@ -67,7 +67,10 @@ class Recorder:
         log_diagnoses(result)
         if self.folder is None:
             return result
-        result, topology = replace(result, out=self.folder.path), vars(self.job.topology)
+        final = self.job.topology
+        if any(r.state == "applied" and not r.change.lost for r in conclusion.changes):
+            final = final.with_graph(conclusion.members, conclusion.links)
+        result, topology = replace(result, out=self.folder.path), vars(final)
         try:
             with replacing(self.folder.path / TOPOLOGY_FILE) as file:
                 file.write(json.dumps({"format": FORMAT, **topology}).encode())

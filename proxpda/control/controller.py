@@ -27,6 +27,7 @@ from proxpda.control.trend import Window
 from proxpda.methods import Method
 from proxpda.network import Network
 from proxpda.optimality.sweep import Sweep
+from proxpda.restart import BALANCE
 from proxpda.steps.base import Profile
 from proxpda.steps.measures import Measures
 
@@ -55,6 +56,9 @@ class _Position:
 
     #: The β that was given, or that theory gave for the graph at the start.
     given: float
+    #: The round after which these agents began, and whether they did so from a good point.
+    began: int = 0
+    warm: bool = False
     planned: int = 0
     judged: int = 0
     #: The newest healthy state, to which a blow-up goes back.
@@ -108,7 +112,10 @@ class Controller:
         """The next lease."""
         position, auto = self._memory.position, self._memory.auto
         done = position.planned
-        grown = min(LEASE_ROUNDS * (1 + done // LEASE_GROWTH_ROUNDS), LEASE_ROUNDS_MAX)
+        age = done - position.began
+        if position.warm and not age and not self._has_newton:
+            return self._balancing_plan()
+        grown = min(LEASE_ROUNDS * (1 + age // LEASE_GROWTH_ROUNDS), LEASE_ROUNDS_MAX)
         count = self._settings.lease or grown
         position.planned += count
         beta = auto.beta if self._is_auto else position.given
@@ -120,7 +127,7 @@ class Controller:
             betas = tuple(beta + rule.increment * r**rule.power for r in range(done, done + count))
         base = position.anchor if done == position.undone else done
         step_options = (
-            auto.step_options(self._constants, range(done + 1, done + count + 1))
+            auto.step_options(self._constants, range(age + 1, age + count + 1))
             if self._is_auto
             else {}
         )
@@ -141,6 +148,10 @@ class Controller:
         if not finite:
             trouble = blame_not_finite(reports, plan.first, self._constants.agents)
             return self._blown_up(plan, history, trouble)
+        if BALANCE in plan.step_options:
+            position.anchor = plan.last
+            self._memory.criterion.assume_cold_start(rows[-1], self._constants.curvature)
+            return Judgement(history, sound=True)
         return self._judge_finite(plan, reports, rows, history)
 
     def explain_limit(self) -> str:
@@ -179,22 +190,36 @@ class Controller:
             stored.CHECKS.load(Checks, dumped),
         )
 
-    def regroup(self, profiles: Sequence[Profile], network: Network) -> None:
-        """Carry on with the survivors of a loss, from the last round judged."""
-        self._constants = problem_constants(self._settings, profiles, network)
-        position, auto = self._memory.position, self._memory.auto
-        position.planned = position.stale = position.judged
-        position.undone = min(position.undone, position.judged)
-        position.calibrated = position.noisy_windows = 0
-        if self._settings.beta == "theory":
-            position.given = max(position.given, self._first_beta())
-        renewed = AutoBeta(auto.beta, auto.metric, auto.floor)
-        self._memory = _ControllerState(position, renewed, self._memory.criterion)
+    def restart(self, round_: int, *, warm: bool, beta: float | None = None) -> None:
+        """Have a new controller begin after `round_`.
+
+        `warm` says that the agents start from a good point, and `beta` is what served there.
+        """
+        memory, found = self._memory, self._constants
+        position = memory.position
+        position.began = position.planned = position.judged = position.anchor = round_
+        position.warm = warm
+        if warm and self._has_newton:
+            memory.checks.due = memory.checks.newton = True
+        if beta and not found.metric:
+            memory.auto.beta = max(beta, found.beta_floor)
+
+    @property
+    def _has_newton(self) -> bool:
+        return self._is_auto and self._constants.dense_check and not self.method.linearised
 
     @property
     def _tree(self) -> Sweep:
         found = self._constants
         return Sweep(0, found.root, found.height, len(found.agents), found.dense_check)
+
+    def _balancing_plan(self) -> Plan:
+        """Newton's steps set the duals themselves, and so need no such lease."""
+        position = self._memory.position
+        sweep = self._tree._replace(first=position.began + 1)
+        position.planned += sweep.rounds
+        betas = (self._memory.auto.beta if self._is_auto else position.given,) * sweep.rounds
+        return Plan(sweep.first, betas, position.began, sweep.step_options() | {BALANCE: 1.0})
 
     def _first_beta(self) -> float:
         beta = self._settings.beta
@@ -226,6 +251,8 @@ class Controller:
         if position.calibrated < CALIBRATION_ROUNDS:
             criterion.calibrate(rows[: CALIBRATION_ROUNDS - position.calibrated], curvature)
             position.calibrated += len(rows)
+        if position.warm and end.held:
+            criterion.assume_cold_start(end, curvature)
         window.patient = self._constants.patient
         window.add(rows)
         if not criterion.is_settled(end, curvature) and (message := infeasibility(end)):
@@ -266,7 +293,7 @@ class Controller:
     def _plan_checks(self, round_: int, end: Measures, *, stuck: bool) -> None:
         checks, criterion, found = self._memory.checks, self._memory.criterion, self._constants
         height = level(end, found.curvature)
-        if self._is_auto and found.dense_check and not self.method.linearised:
+        if self._has_newton:
             checks.consider_newton(
                 round_, height / criterion.peak if criterion.peak else 0.0, self._tree
             )
@@ -336,6 +363,6 @@ class Controller:
         position.undone = position.stale = position.planned
         memory.window = Window()
         memory.checks.cancel()
-        if position.anchor == 0:
+        if position.anchor == position.began:
             position.calibrated, memory.criterion = 0, StoppingCriterion()
         return Judgement(history, sound=False)

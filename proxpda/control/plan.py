@@ -1,12 +1,9 @@
 """The contract between the round clock and the controller, which chooses β and ends the run."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Protocol
 
 from proxpda.arrays import Array
-from proxpda.network import Network
-from proxpda.steps.base import Profile
 from proxpda.steps.stochastic.settings import MinibatchSettings
 
 #: The columns of `Judgement.history`; an undefined potential is NaN.
@@ -94,4 +91,4 @@ class RoundController(Protocol):
 
     def load(self, dumped: dict[str, Any]) -> None: ...
 
-    def regroup(self, profiles: Sequence[Profile], network: Network) -> None: ...
+    def restart(self, round_: int, *, warm: bool, beta: float | None = None) -> None: ...

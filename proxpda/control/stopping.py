@@ -38,6 +38,13 @@ class StoppingCriterion:
             self.peak = max(self.peak, level(row, curvature))
         self.first_size = self.first_size or self.size
 
+    def assume_cold_start(self, rest: Measures, curvature: float) -> None:
+        """Near the answer the gap may be rounding error, whose rise is no blow-up.
+
+        `rest` are the measures of agents that stand still.
+        """
+        self.peak = max(self.peak, rest.stationarity, curvature * (curvature * rest.size))
+
     def is_settled(self, end: Measures, curvature: float, slack: float = 1.0) -> bool:
         """The scale-free stop, with each share multiplied by `slack`."""
         return self._is_stationary(end, curvature, slack) and self._is_still(end, slack)

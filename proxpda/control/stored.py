@@ -29,7 +29,8 @@ def _part(key: str, same: str, **renamed: str) -> Part:
 
 POSITION = _part(
     "course",
-    "given planned judged anchor undone stale calibrated noisy_windows wild_windows trouble",
+    "given began warm planned judged anchor undone stale calibrated noisy_windows wild_windows "
+    "trouble",
 )
 AUTO = _part(
     "auto",

@@ -117,9 +117,6 @@ class CheckedStep:
         self.start, self.meet = step.start, step.meet
         self.solution, self.scores = step.solution, step.scores
 
-    def restrict(self, state: State, kept: Sequence[int]) -> State:
-        return self._step.restrict(without_check(state), kept)
-
     def propose(self, state: State, control: Control) -> tuple[State, Array]:
         if "check.first" not in control.step_options:
             return self._step.propose(without_check(state) if control.first else state, control)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Protocol
 
 from proxpda.arrays import Array
+from proxpda.steps.measures import Measures
 
 Form = Literal["consensus", "coupled", "factorization"]
 
@@ -75,14 +76,24 @@ class Step(Protocol):
     ) -> tuple[State, Sequence[float]]:
         """The second half, and this round's measures, which may be non-finite."""
 
-    def restrict(self, state: State, kept: Sequence[int]) -> State:
-        """Adopt a state from before a loss; `kept` are the survivors' former positions."""
-
     def solution(self, state: State) -> dict[str, Array]:
         """`x`, and any private arrays (such as `codes`) that belong to the answer."""
 
     def scores(self, state: State) -> dict[str, float]:
         """Figures of the fit that add up over agents."""
+
+
+class Restartable(Step, Protocol):
+    """A step that can begin where a run on another graph, or on other data, left off."""
+
+    def start_at(self, point: State) -> tuple[State, Array]:
+        """As `start`, from the arrays of a `solution`. A block that is new has no "x"."""
+
+    def imbalance(self, state: State) -> tuple[Array, Measures]:
+        """After `meet`: the flat vector that the agent's edges must offset, and its measures."""
+
+    def balanced(self, state: State, flows: Array) -> State:
+        """The state in which each edge adds its row of `flows` to the agent's imbalance."""
 
 
 def payload_sizes(proposed: State, payload: Array) -> tuple[int, ...]:

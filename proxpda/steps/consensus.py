@@ -12,7 +12,7 @@ from proxpda.steps import curvature, low_rank, metric
 from proxpda.steps.base import Control, Neighbourhood, Profile, State
 from proxpda.steps.exact import exact_step
 from proxpda.steps.measures import Measures
-from proxpda.steps.scaled import EDGE_ARRAYS, ScaledRound
+from proxpda.steps.scaled import ScaledRound
 
 
 def consensus_profile(objective: Objective) -> Profile:
@@ -134,14 +134,19 @@ class ConsensusStep:
             value, gap, violation, stationarity, move, pairing, squared_gradient, size, stiffness
         )
 
-    def restrict(self, state: State, kept: Sequence[int]) -> State:
-        # "spread" still counts the lost, which jolts one primal step and no dual.
-        rows = np.array(kept, dtype=np.intp)
-        restricted = state | {name: state[name][rows] for name in EDGE_ARRAYS if name in state}
+    def start_at(self, point: State) -> tuple[State, Array]:
+        return {"x": point["x"]}, point["x"]
+
+    def imbalance(self, state: State) -> tuple[Array, Measures]:
+        x = state["x"]
+        value, gradient = evaluate(self._objective, x)
+        stationarity = float(gradient.dot(gradient))
+        return gradient, Measures(value, stationarity, 0.0, stationarity, size=float(x.dot(x)))
+
+    def balanced(self, state: State, flows: Array) -> State:
         if self._linearised:
-            dropped = np.delete(state["duals"], rows, axis=0)
-            restricted["residual"] = state["residual"] - dropped.sum(axis=0)
-        return restricted
+            return state | {"duals": flows, "residual": state["residual"] + flows.sum(axis=0)}
+        return state | {"duals": flows}
 
     def solution(self, state: State) -> dict[str, Array]:
         return {"x": state["x"]}

@@ -165,10 +165,23 @@ class CoupledStep:
             )
         return absorbed, measures
 
-    def restrict(self, state: State, kept: Sequence[int]) -> State:
-        # "sent" stays as the neighbours heard it, or the next flows would not be opposite.
-        rows = np.array(kept, dtype=np.intp)
-        return state | {name: state[name][rows] for name in ("heard", "flows")}
+    def start_at(self, point: State) -> tuple[State, Array]:
+        state = self.start()[0]
+        sent = state["sent"]
+        # The residual is the one that `balanced` will leave, which the neighbours cannot hear of.
+        sent[:2] = point.get("multipliers", sent[0]), np.zeros_like(sent[1])
+        return state | {"x": point.get("x", state["x"])}, sent.ravel()
+
+    def imbalance(self, state: State) -> tuple[Array, Measures]:
+        residual = self._matrix @ state["x"] - self._target
+        slope = state["gradient"] + state["sent"][0] @ self._matrix
+        violation, stationarity = float(residual.dot(residual)), float(slope.dot(slope))
+        size = float(state["sent"][2].max() * state["x"].dot(state["x"]))
+        value, gap = float(state["value"][0]), stationarity + violation
+        return residual, Measures(value, gap, violation, stationarity, size=size)
+
+    def balanced(self, state: State, flows: Array) -> State:
+        return state | {"flows": -flows}
 
     def solution(self, state: State) -> dict[str, Array]:
         return {"x": state["x"], "multipliers": state["sent"][0]}

@@ -145,7 +145,7 @@ class FactorizationStep:
 
     def meet(self, state: State, payloads: Sequence[Array]) -> State:
         gaps = self._gaps(state["x"], payloads)
-        codes = np.zeros((self._shard.rank, self._shard.columns.shape[1]))
+        codes = state.get("codes", np.zeros((self._shard.rank, self._shard.columns.shape[1])))
         met = state | {"codes": codes, "spread": gaps.sum(axis=0), "duals": np.zeros_like(gaps)}
         residual = residual_of(state["x"], codes, self._shard.columns)
         return met | {"theta": residual.squares, "slopes": residual.slopes}
@@ -154,7 +154,7 @@ class FactorizationStep:
         x, shard = state["x"], self._shard
         cut = LOOSE_CUT if is_tuned(control) or self._method.inexact else EXACT_CUT
         allowed = self._codes
-        if is_tuned(control) and control.round < WARM_UP_ROUNDS:
+        if is_tuned(control) and control.round < WARM_UP_ROUNDS and "warm" not in state:
             allowed = replace(allowed, l1=shard.l1 * (control.round / WARM_UP_ROUNDS) ** 2)
         codes = allowed.solve(x.T @ x, state["codes"], state["slopes"], state["theta"], cut)
         curvature = codes @ codes.T + 2.0 * shard.gamma * np.eye(shard.rank)
@@ -185,11 +185,10 @@ class FactorizationStep:
         gradient, price = residual.times(codes.T) + 2.0 * shard.gamma * x, duals.sum(axis=0)
         imbalance, violation = _square(gradient + price), 0.5 * _square(gaps)
         code_gap = _square(codes - self._codes.prox(codes - fit["slopes"], 1.0))
-        penalties = shard.gamma * _square(x) + shard.l1 * float(np.abs(codes).sum())
         # `code_gap` mixes units. The codes' step, as a gradient in X, scales with the data instead.
         leverage = _square(codes) / shard.rank
         return absorbed, Measures(
-            objective=0.5 * float(fit["theta"].sum()) + penalties,
+            objective=self._value(absorbed),
             gap=control.beta * violation + imbalance + code_gap,
             violation=violation,
             stationarity=imbalance + leverage * float(np.vdot(x.T @ x @ code_step, code_step)),
@@ -202,8 +201,22 @@ class FactorizationStep:
             else 0.0,
         )
 
-    def restrict(self, state: State, kept: Sequence[int]) -> State:
-        return state | {"duals": state["duals"][np.array(kept, dtype=np.intp)]}
+    def start_at(self, point: State) -> tuple[State, Array]:
+        """The codes are private, so they are fitted anew."""
+        x, columns = point["x"].reshape(self._shape), self._shard.columns
+        codes, free = np.zeros((self._shard.rank, columns.shape[1])), np.zeros(columns.shape[1])
+        slopes = residual_of(x, codes, columns).slopes
+        codes = self._codes.solve(x.T @ x, codes, slopes, free, EXACT_CUT)
+        return {"x": x, "codes": codes, "warm": np.ones(1)}, x.ravel()
+
+    def imbalance(self, state: State) -> tuple[Array, Measures]:
+        x, codes, shard = state["x"], state["codes"], self._shard
+        gradient = residual_of(x, codes, shard.columns).times(codes.T) + 2.0 * shard.gamma * x
+        gap = _square(gradient)
+        return gradient.ravel(), Measures(self._value(state), gap, 0.0, gap, size=_square(x))
+
+    def balanced(self, state: State, flows: Array) -> State:
+        return state | {"duals": flows.reshape(self._degree, *self._shape)}
 
     def solution(self, state: State) -> dict[str, Array]:
         return {"x": state["x"], "codes": state["codes"]}
@@ -214,6 +227,11 @@ class FactorizationStep:
             "squared_error": float(state["theta"].sum()),
             "nonzero_codes": float(np.count_nonzero(state["codes"])),
         }
+
+    def _value(self, state: State) -> float:
+        shard = self._shard
+        sparsity = shard.l1 * float(np.abs(state["codes"]).sum())
+        return 0.5 * float(state["theta"].sum()) + (shard.gamma * _square(state["x"]) + sparsity)
 
     def _stiffness(self, x: Array, codes: Array, residual: Residual) -> float:
         """β must outweigh the pull of this agent's own errors, which turns an atom towards them.

@@ -42,17 +42,8 @@ class Lockstep:
     def __init__(self, problems, graph, method=None, **settings):
         self.problems, self.graph = list(problems), graph
         self.settings = Settings(method and Method(method), **settings)
-        self.controller = self.fresh_pilot()
         self.outcome = Outcome()
-        self._pending = deque()
-        self._place_steps()
-        with np.errstate(all="ignore"):
-            states, payloads = zip(*(step.start() for step in self.steps), strict=True)
-            self.states = [
-                step.meet(state, [payloads[j] for j in place.neighbours])
-                for step, state, place in zip(self.steps, states, self.places, strict=True)
-            ]
-        self._kept = {0: self.states}
+        self._begin(None)
 
     @property
     def x(self):
@@ -98,34 +89,30 @@ class Lockstep:
         return outcome
 
     def lose(self, node):
-        """Remove an agent for good."""
-        gone, before = list(self.graph).index(node), self.places
+        """Remove an agent for good, and start again from the mean of the others' x."""
+        gone = list(self.graph).index(node)
+        x = np.delete(self.x, gone, axis=0).mean(axis=0)
         del self.problems[gone]
-        graph = nx.Graph(self.graph)
-        graph.remove_node(node)
-        self.graph = graph
-        self._place_steps()
-        survivors = [place for place in before if place.index != gone]
-        former = [
-            [old.neighbours.index(survivors[j].index) for j in new.neighbours]
-            for old, new in zip(survivors, self.places, strict=True)
-        ]
-        self._kept = {
-            end: [
-                step.restrict(states[old.index], kept)
-                for step, old, kept in zip(self.steps, survivors, former, strict=True)
-            ]
-            for end, states in self._kept.items()
-        }
-        self._pending.clear()
-        self.controller.regroup([profile(p) for p in self.problems], network_of(graph))
+        self.graph = nx.Graph(self.graph)
+        self.graph.remove_node(node)
+        self._begin({"x": x})
 
-    def _place_steps(self):
+    def _begin(self, point):
+        self.controller = self.fresh_pilot()
+        self.controller.restart(self.outcome.rounds, warm=point is not None)
+        self._pending = deque()
         self.places = places_of(self.graph)
         self.steps = [
-            make_step(problem, self.controller.method, place)
+            make_step(problem, self.controller.method, place, point)
             for problem, place in zip(self.problems, self.places, strict=True)
         ]
+        with np.errstate(all="ignore"):
+            states, payloads = zip(*(step.start() for step in self.steps), strict=True)
+            self.states = [
+                step.meet(state, [payloads[j] for j in place.neighbours])
+                for step, state, place in zip(self.steps, states, self.places, strict=True)
+            ]
+        self._kept = {self.outcome.rounds: self.states}
 
     def _round(self, control):
         proposals = [

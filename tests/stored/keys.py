@@ -22,6 +22,10 @@ RUNS = [
     (HERE / "1/gradient.yaml", ["algorithm.beta={start: 9, increment: 1}"]),
     (HERE / "1/coupled.yaml", ["algorithm.name=prox-gpda"]),
     (HERE / "1/factorization.yaml", ["algorithm.name=prox-gpda"]),
+    (
+        HERE / "1/factorization.yaml",
+        ["changes=[{at_round: 5, leave: 0}, {at_round: 99, leave: 1}]"],
+    ),
 ]
 
 
@@ -46,7 +50,7 @@ def nested(value, path):
 
 def written(out):
     """The keys of a run's folder that no model declares."""
-    journal = RunFolder(out).journal_store().read().journal.model_dump()
+    journal = RunFolder(out).journal_store().read().journal.model_dump(exclude={"generation"})
     yield from nested(journal["identity"], "journal.identity")
     for member in journal["members"].values():
         yield from nested(member["share"], "journal.members.share")

@@ -20,6 +20,7 @@ from proxmesh.cli.commands.options import (
     Quiet,
     Resume,
     RunFileArgument,
+    Start,
     dashboard_settings,
     start_logging,
 )
@@ -55,6 +56,7 @@ def coordinator(
     out: Out = None,
     overrides: Overrides = None,
     resume: Resume = False,
+    start: Start = None,
     dashboard: Dashboard = False,
     dashboard_listen: DashboardListen = None,
     dashboard_stay: DashboardStay = False,
@@ -75,6 +77,7 @@ def coordinator(
     from protocol.address import COORDINATOR_PORT, Address, bind
     from protocol.security import COORDINATOR_PARTY
     from proxmesh.results.resuming import has_fingerprints, job_of, prepare_resume
+    from proxmesh.results.warm_start import warm_started
     from proxmesh.runfile import load
     from proxmesh.runtime.serving.coordinator import CoordinatorSetup, serve_coordinator
     from proxmesh.security.credentials import read_credentials
@@ -89,6 +92,7 @@ def coordinator(
     watch = dashboard_settings(dashboard, dashboard_listen, dashboard_stay, allow_faults)
     folder = folder_for(out, run_file.stem, resume=resume)
     job = job_of(loaded, folder if resume or crashed else None, with_data=False)
+    job = warm_started(job, start)
     with bind(address) as listening, folder.claimed(resume=resume or crashed):
         result = prepare_resume(job, folder) if resume else None
         if result is not None and has_fingerprints(folder):
@@ -111,7 +115,7 @@ def agent(
             "--coordinator", metavar="URL", help="Such as ws://host:7700, or wss://proxy/path/."
         ),
     ],
-    agent_id: Annotated[str, typer.Option("--id", metavar="ID", help="Its name in the topology.")],
+    agent_id: Annotated[str, typer.Option("--id", metavar="ID", help="Its name in the run.")],
     data: Annotated[Path | None, typer.Option(metavar="FILE", help="Its own table.")] = None,
     factory: Annotated[
         str | None, typer.Option(metavar="FILE.py:NAME", help="Makes its own objective.")
@@ -133,7 +137,7 @@ def agent(
         Path | None, typer.Option(metavar="DIR", help="For its result. Default: runs/agent-ID.")
     ] = None,
     wait: Annotated[
-        float, typer.Option(metavar="SECONDS", min=0, help="The wait for a first answer.")
+        float, typer.Option(metavar="SECONDS", min=0, help="The wait to be let in.")
     ] = 120,
     allow_faults: Annotated[
         bool, typer.Option("--allow-faults", help="Let the run kill, pause and disturb it.")

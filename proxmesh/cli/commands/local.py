@@ -16,6 +16,7 @@ from proxmesh.cli.commands.options import (
     Quiet,
     Resume,
     RunFileArgument,
+    Start,
     dashboard_settings,
     start_logging,
 )
@@ -45,6 +46,7 @@ def run(
     out: Out = None,
     overrides: Overrides = None,
     resume: Resume = False,
+    start: Start = None,
     dashboard: Dashboard = False,
     dashboard_listen: DashboardListen = None,
     dashboard_stay: DashboardStay = False,
@@ -57,13 +59,14 @@ def run(
     Example: proxmesh run run.yaml --out results --set algorithm.name=prox-gpda
     """
     from proxmesh.results.resuming import job_of
+    from proxmesh.results.warm_start import warm_started
     from proxmesh.runfile import load
 
     display = start_logging(quiet=quiet, as_json=json_logs)
     loaded = load(run_file, overrides or ())
     watch = dashboard_settings(dashboard, dashboard_listen, dashboard_stay, allow_faults)
     folder = folder_for(out, run_file.stem, resume=resume)
-    job = job_of(loaded, folder if resume else None)
+    job = warm_started(job_of(loaded, folder if resume else None), start)
     finish(_execute(job, folder, display, backend, watch, resume=resume))
 
 

@@ -22,6 +22,9 @@ Out = Annotated[
 Resume = Annotated[
     bool, typer.Option("--resume", help="Go on with the run in --out, or the newest in runs/.")
 ]
+Start = Annotated[
+    Path | None, typer.Option("--start", metavar="DIR", help="Begin at an earlier run's result.")
+]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Log only warnings and errors.")]
 JsonLogs = Annotated[
     bool,

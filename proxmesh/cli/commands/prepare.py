@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from proxmesh.cli.commands.options import Dashboard, Overrides, RunFileArgument, start_logging
-from proxpda.wording import counted
+from proxpda.errors import InputError
+from proxpda.wording import counted, quoted
 
 
 def certs(
@@ -21,17 +22,27 @@ def certs(
     renew: Annotated[
         bool, typer.Option("--renew", help="Replace valid certificates too. The CA is kept.")
     ] = False,
+    newcomers: Annotated[
+        list[str] | None,
+        typer.Option("--join", metavar="ID", help="Also for an agent that is to join the run."),
+    ] = None,
     overrides: Overrides = None,
 ) -> None:
     """Issue a CA, and certificates for the coordinator and each agent, for mutual TLS.
 
     Example: proxmesh certs run.yaml --out certs
     """
+    from protocol.model import AGENT_ID_CHARS_MAX
+    from proxmesh.data.job import with_planned
     from proxmesh.data.topology import topology_of
     from proxmesh.runfile import load
     from proxmesh.security.certs import AUTHORITY_FOLDER, issue_all
 
-    agents = topology_of(load(run_file, overrides or ())).agents
+    run = load(run_file, overrides or ())
+    planned = with_planned(topology_of(run), run.changes).agents
+    if odd := [agent for agent in newcomers or () if not 0 < len(agent) <= AGENT_ID_CHARS_MAX]:
+        raise InputError(f"--join {quoted(odd[0])}: an id has 1 to {AGENT_ID_CHARS_MAX} characters")
+    agents = tuple(dict.fromkeys([*planned, *(newcomers or ())]))
     issued = issue_all(out, agents, days, renew=renew)
     kept = len(agents) + 1 - len(issued)
     typer.echo(f"Issued {counted(len(issued), 'certificate')}, and kept {kept:,}.")

@@ -1,4 +1,4 @@
-"""The commands that look at a run, live or ended, and that stop it."""
+"""The commands that look at a run, live or ended, and that change or stop it."""
 
 import json
 from collections.abc import Callable, Iterator
@@ -52,6 +52,37 @@ def stop(url: CoordinatorUrl, token_file: TokenFile = None, certs_folder: Certs 
     typer.echo("the coordinator has left; an unfinished run goes on with --resume")
 
 
+def change(
+    url: CoordinatorUrl,
+    join: Annotated[str | None, typer.Option(metavar="ID", help="Admit a new agent.")] = None,
+    links: Annotated[
+        list[str] | None, typer.Option(metavar="ID,ID", help="The new agent's neighbours.")
+    ] = None,
+    leave: Annotated[str | None, typer.Option(metavar="ID", help="Go on without an agent.")] = None,
+    link: Annotated[
+        list[str] | None, typer.Option(metavar="ID,ID", help="Add a link; may be repeated.")
+    ] = None,
+    unlink: Annotated[
+        list[str] | None, typer.Option(metavar="ID,ID", help="Remove a link; may be repeated.")
+    ] = None,
+    token_file: TokenFile = None,
+    certs_folder: Certs = None,
+) -> None:
+    """Change a live run's members or links. It needs the run's token or a certificate.
+
+    Example: proxmesh change ws://hub:7700 --join east --links north,south --token-file token
+    """
+    from proxmesh.cli.changing import change_of, request_change
+    from proxmesh.cli.remote import Remote
+    from proxmesh.security.credentials import read_credentials
+    from proxpda.wording import printable
+
+    asked = change_of(join, links or (), leave, link or (), unlink or ())
+    remote = Remote(url, read_credentials(token_file, certs_folder))
+    with _failing_if_unanswered():
+        typer.echo(printable(request_change(remote, asked)))
+
+
 @contextmanager
 def _failing_if_unanswered() -> Iterator[None]:
     from proxmesh.cli.remote import Unanswered
@@ -96,4 +127,4 @@ def report(
     typer.echo(f"wrote {export(runs, out, figures or ())}")
 
 
-COMMANDS: list[Callable[..., None]] = [status, stop, report]
+COMMANDS: list[Callable[..., None]] = [status, change, stop, report]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,13 +12,14 @@ from proxmesh.data.problems.factory import Factory
 from proxmesh.data.problems.models import require_model_size
 from proxmesh.data.problems.selection import require_dropped, roles_of, usable_rows
 from proxmesh.data.problems.shard import Shard
-from proxmesh.data.problems.source import Source
+from proxmesh.data.problems.source import Source, own_source
 from proxmesh.data.tables import Table, read_table, samples
 from proxmesh.data.tables.table import Positions
 from proxmesh.files.reading import locate
-from proxmesh.runfile import RunFile
+from proxmesh.runfile import Options, RunFile
 from proxmesh.runfile.problem import Custom, Quadratic, TableProblem
 from proxpda.errors import InputError
+from proxpda.network import Network
 from proxpda.wording import counted
 
 if TYPE_CHECKING:
@@ -37,20 +39,22 @@ def sources(run: RunFile, topology: "Topology") -> dict[str, Source]:
     return deal(run, topology)[0]
 
 
-def deal(run: RunFile, topology: "Topology") -> tuple[dict[str, Source], Pooled | None]:
-    """The sources, and what the coordinator will pool from them."""
+def deal(run: RunFile, topology: "Topology") -> tuple[dict[str, Source], list[Pooled | None]]:
+    """The sources, and what the coordinator will pool: at the start, and after each change."""
+    from coordinator.membership import in_order, memberships, named
     from coordinator.pooling import pool  # Agents import this module too, and never pool.
 
-    problem, agents = run.problem, topology.agents
+    planned = memberships(Network(topology.agents, topology.edges), run.changes)
+    problem, agents = run.problem, tuple(planned[-1].indices)
     if isinstance(problem, Quadratic):
-        return {agent: Source() for agent in agents}, None
+        return {agent: Source() for agent in agents}, [None] * len(planned)
     if isinstance(problem, Custom):
         if problem.factory is None:
             raise InputError(
                 f"problem.factory is required: a {problem.kind} run needs FILE.py:NAME"
             )
         factory = Factory.named(problem.factory, run.base)
-        return {agent: Source(factory=factory) for agent in agents}, None
+        return {agent: Source(factory=factory) for agent in agents}, [None] * len(planned)
     if problem.data is None:
         raise InputError("problem.data is required: name a table, or sklearn:breast_cancer")
 
@@ -61,6 +65,8 @@ def deal(run: RunFile, topology: "Topology") -> tuple[dict[str, Source], Pooled 
             for name in agents
         ]
         places = [None] * len(agents)
+    elif newcomers := agents[len(topology.agents) :]:
+        raise InputError(f"changes: {_no_rows_for(newcomers[0])}")
     else:
         whole = _read(problem.data, problem, run)
         require_dropped(whole, problem)
@@ -68,22 +74,59 @@ def deal(run: RunFile, topology: "Topology") -> tuple[dict[str, Source], Pooled 
         places = shares = _shares(whole, problem, len(agents), run.seed)
         tables = [replace(whole.take(rows), dealt=True, dropped_rows=0) for rows in shares]
         tables[0] = replace(tables[0], dropped_rows=whole.dropped_rows)  # Counted once.
-    summaries = (Shard(table, problem).summary() for table in tables)
-    try:
-        pooled = pool(dict(zip(agents, summaries, strict=True)), public_settings(run))
-    except InputError as error:
-        named = str(error).startswith(tuple(table.origin for table in tables))
-        raise (error if named else InputError(f"{problem.data}: {error}")) from None
-    require_model_size(problem, pooled)
+    summaries = {
+        agent: Shard(table, problem).summary() for agent, table in zip(agents, tables, strict=True)
+    }
+    pooled: list[Pooled | None] = []
+    for change, membership in zip([None, *in_order(run.changes)], planned, strict=True):
+        members = {agent: summaries[agent] for agent in membership.network.agents}
+        try:
+            found = pooled[-1] if change and change.lost else pool(members, public_settings(run))
+        except InputError as error:
+            if change is not None:
+                raise InputError(f"{named(change)}: {error}") from None
+            has_origin = str(error).startswith(tuple(table.origin for table in tables))
+            raise (error if has_origin else InputError(f"{problem.data}: {error}")) from None
+        assert found is not None
+        require_model_size(problem, found)
+        pooled.append(found)
     return dict(zip(agents, map(Source, tables, places), strict=True)), pooled
 
 
-def row_order(dealt: Mapping[str, Source]) -> Positions | None:
+def newcomer_source(run: Options, agent: str) -> Source:
+    """The share of an agent that an operator admits to a launcher's run."""
+    problem = run.problem if isinstance(run, RunFile) else None
+    if not isinstance(run, RunFile) or problem is None:
+        raise InputError(
+            f"`solve` was given no objective for agent {agent!r}; plan it in `changes`"
+        )
+    if isinstance(problem, Quadratic):
+        return Source()
+    if isinstance(problem, Custom):
+        return Source(factory=Factory.named(problem.factory or "", run.base))
+    if not isinstance(problem.data, str) or AGENT_MARK not in problem.data:
+        raise InputError(_no_rows_for(agent))
+    if Path(agent).name != agent or agent == "..":
+        raise InputError(
+            f"the id {agent!r} would name a file in another folder; choose a plain one"
+        )
+    return own_source(locate(run.base, problem.data.replace(AGENT_MARK, agent)), None)
+
+
+def _no_rows_for(agent: str) -> str:
+    return (
+        f"agent {agent!r} cannot join, as one table is dealt among the first members; give each "
+        f"agent a file of its own, as in `data: sites/{AGENT_MARK}.csv`"
+    )
+
+
+def row_order(dealt: Mapping[str, object]) -> Positions | None:
     """`joined[order]` puts the agents' rows, joined in turn, in the file's order.
 
     None if they are in that order already.
     """
-    places = [source.places for source in dealt.values() if source.places is not None]
+    held = (source.places for source in dealt.values() if isinstance(source, Source))
+    places = [own for own in held if own is not None]
     if not places:
         return None
     joined = np.concatenate(places)

@@ -66,6 +66,11 @@ class FeatureMap(FrozenModel):
         rows *= self.scale
         return np.column_stack([rows, np.ones(len(rows))]) if self.intercept else rows
 
+    def from_file_units(self, raw: Array) -> Array:
+        weights, scale = raw[:-1] * self.divide_by, np.array(self.scale)[:, None]
+        x = np.divide(weights, scale, out=np.zeros_like(weights), where=scale > 0)
+        return np.vstack([x, raw[-1] + np.array(self.shift) @ weights]) if self.intercept else x
+
     def in_file_units(self, x: Array) -> Array:
         """The solver's x, features × outputs, for raw rows. Its last row is the intercept."""
         weights = x[: len(self.features)] * np.array(self.scale)[:, None]

@@ -32,6 +32,18 @@ class Topology:
     #: What was merged or ignored.
     notes: tuple[str, ...] = ()
 
+    def with_graph(self, agents: Iterable[str], links: Iterable[tuple[str, str]]) -> "Topology":
+        """Other members and links, with the labels and positions of those who are still there."""
+        position = {agent: index for index, agent in enumerate(dict.fromkeys(agents))}
+        pairs = (sorted((position[one], position[other])) for one, other in links)
+        return Topology(
+            tuple(position),
+            tuple(sorted({(i, j) for i, j in pairs})),
+            {agent: label for agent, label in self.labels.items() if agent in position},
+            {agent: place for agent, place in self.positions.items() if agent in position},
+            self.notes,
+        )
+
 
 def require_size(agents: float, edges: float, origin: str) -> None:
     for count, most, noun in ((agents, AGENTS_MAX, "agents"), (edges, EDGES_MAX, "edges")):

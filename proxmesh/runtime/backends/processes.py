@@ -9,7 +9,6 @@ import subprocess
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 
 from node_service.machine import AgentConfig
@@ -44,11 +43,11 @@ def launch(launch: Launch) -> Result:
     # Loopback is open to every user of the machine.
     credentials = Credentials(token=secrets.token_urlsafe())
     anywhere = Address(host=LOOPBACK, port=0)
-    count = len(job.topology.agents)
+    count = len(job.everyone.agents)
     packed = max(os.cpu_count() or 1, -(-count // _AGENTS_PER_PROCESS))
     unpacked = count <= _UNPACKED_MAX[start_method()]
     processes = job.options.processes or (count if unpacked else packed)
-    index = {agent: position for position, agent in enumerate(job.topology.agents)}
+    index = {agent: position for position, agent in enumerate(job.everyone.agents)}
     with bind(anywhere) as listening:
         link_config = LinkConfig(Address.of(listening), credentials)
         groups = [
@@ -72,7 +71,7 @@ def launch(launch: Launch) -> Result:
 def pack(job: Job, processes: int) -> list[list[str]]:
     """Deal the agents to processes; the target of a kill or a pause gets an extra one."""
     targets = {fault.target for fault in job.options.faults if isinstance(fault, ProcessFault)}
-    agents = job.topology.agents
+    agents = job.everyone.agents
     rest = [agent for agent in agents if agent not in targets]
     count = min(processes, len(rest))
     shared = [rest[len(rest) * i // count : len(rest) * (i + 1) // count] for i in range(count)]
@@ -92,7 +91,7 @@ def supervise(
     method = start_method()
     ours, theirs = observer_link.open_pair()
     coordinator_setup = CoordinatorSetup(
-        replace(launch.job, sources={}),
+        launch.job.without_data(),
         folder,
         credentials,
         launch.display,

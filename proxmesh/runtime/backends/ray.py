@@ -42,7 +42,7 @@ def launch(launch: Launch) -> Result:
     job, folder = launch.job, launch.folder
     assert folder is not None
     credentials = Credentials(token=secrets.token_urlsafe())
-    index = {agent: position for position, agent in enumerate(job.topology.agents)}
+    index = {agent: position for position, agent in enumerate(job.everyone.agents)}
     shipped_sources = {
         agent: ShippedSource.of(agent, index[agent], job.sources[agent]) for agent in index
     }

@@ -26,12 +26,17 @@ from typing import NoReturn
 
 from setproctitle import setproctitle
 
+from node_service.machine import AgentConfig
+from node_service.service import LinkConfig
 from protocol import exits
+from protocol.address import Address
 from protocol.faults import COORDINATOR
 from proxhost.storage import replacing
+from proxmesh.data.problems.dealing import newcomer_source
 from proxmesh.runtime.backends.starting import command_for
 from proxmesh.runtime.recorder import StorageError
 from proxmesh.runtime.serving.agents import AgentSetup, serve_agents
+from proxmesh.runtime.serving.change_command import asked_to_start
 from proxmesh.runtime.serving.coordinator import CoordinatorSetup, serve_coordinator
 from proxmesh.runtime.serving.loop import STOP_SIGNALS
 from proxpda.errors import InputError
@@ -72,8 +77,11 @@ class _Child:
 class Supervisor:
     def __init__(self, config: SupervisorConfig) -> None:
         self._groups = config.groups
+        self._newcomers, asking = os.pipe()
+        os.set_inheritable(asking, True)
+        coordinator_setup = replace(config.coordinator_setup, newcomers=asking)
         # A spawned child is sent these, and should not get the data of all the others.
-        self._config = replace(config, groups=())
+        self._config = replace(config, groups=(), coordinator_setup=coordinator_setup)
         self._folder = config.coordinator_setup.folder
         self._running: dict[int, _Child] = {}
         self._lifeline = os.pipe()
@@ -101,7 +109,10 @@ class Supervisor:
 
     def _watch(self) -> int:
         while not self._stopping:
-            if select.select([sys.stdin], [], [], 5 * _POLL_SECONDS)[0]:
+            readable = select.select(
+                [sys.stdin.fileno(), self._newcomers], [], [], 5 * _POLL_SECONDS
+            )[0]
+            if sys.stdin.fileno() in readable:
                 break
             for child, status in self._reap():
                 crashed = status < 0 or status == exits.INTERRUPTED
@@ -111,6 +122,8 @@ class Supervisor:
                     self._write_pids()
                 elif child is self._coordinator:
                     return status
+            if readable:
+                self._start_newcomer(asked_to_start(self._newcomers))
         deadline = time.monotonic() + _STOP_SECONDS
         while time.monotonic() < deadline and self._coordinator in self._running.values():
             # Repeated, as a coordinator that is just starting does not yet listen for it.
@@ -121,6 +134,18 @@ class Supervisor:
             time.sleep(5 * _POLL_SECONDS)
             self._reap()
         return exits.INTERRUPTED
+
+    def _start_newcomer(self, agent: str) -> None:
+        if any(agent in child.names for child in self._running.values()):
+            return
+        known = [setup for group in self._groups for setup in group if setup.config.id == agent]
+        work = (
+            partial(_take_part, self._config, known)
+            if known
+            else partial(_join, self._config, agent)
+        )
+        self._start(_Child(f"agent --id {agent}", [agent], work))
+        self._write_pids()
 
     def _may_restart(self, child: _Child) -> bool:
         if child is not self._coordinator:
@@ -245,6 +270,26 @@ def _take_part(config: SupervisorConfig, group: Sequence[AgentSetup], last_exit:
     sys.path[:] = config.path
     group = [replace(agent, config=replace(agent.config, last_exit=last_exit)) for agent in group]
     return max(ending.status for ending in serve_agents(group))
+
+
+def _join(config: SupervisorConfig, agent: str, last_exit: str | None) -> int:
+    """Take part as an agent that an operator has admitted."""
+    setup = config.coordinator_setup
+    with socket.socket(fileno=os.dup(config.listening)) as listening:
+        address = Address.of(listening)
+    try:
+        source = newcomer_source(setup.job.options, agent)
+    except InputError as error:
+        log.warning("cannot start agent %r: %s", agent, error)
+        return exits.BAD_INPUT
+    newcomer = AgentSetup(
+        AgentConfig(agent, allows_faults=True, shares_private=True),
+        source,
+        LinkConfig(address, setup.credentials),
+        Address(host=address.host, port=0),
+        setup.folder.newcomer_disk(agent),
+    )
+    return _take_part(config, [newcomer], last_exit)
 
 
 def main(config: SupervisorConfig) -> NoReturn:

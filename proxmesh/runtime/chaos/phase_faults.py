@@ -4,8 +4,8 @@ import random
 from collections import Counter
 from collections.abc import Sequence
 
-from coordinator.actions import Action, Tell, WriteJournal
-from protocol.messages import Collect, Lease, Save, Setup, Start, Welcome
+from coordinator.actions import Action, Event, Tell, WriteJournal
+from protocol.messages import Collect, HandOver, Lease, Save, Setup, Start, Wait, Welcome
 from proxmesh.runtime.chaos.schedule import Moment, PhaseFault
 from proxmesh.runtime.sim.simulation import Simulation
 
@@ -19,7 +19,7 @@ class PhaseFaultInjector:
         #: Moment → how often it has come.
         self.seen: Counter[Moment] = Counter()
         self._simulation, self._phase_faults, self._generator = simulation, phase_faults, generator
-        self._begun = False
+        self._begun = self._changing = False
         self._beta: float | None = None
         simulation.on_action = self._watch
 
@@ -40,12 +40,21 @@ class PhaseFaultInjector:
 
     def _moment(self, action: Action) -> Moment | None:
         if isinstance(action, WriteJournal):
+            if self._changing:
+                return "change"
             return "checkpoint" if action.journal.commits else None
+        if isinstance(action, Event) and action.kind == "change":
+            self._changing = True
         match action.message if isinstance(action, Tell) else None:
+            case HandOver() | Wait():
+                return "change"
+            case Welcome() | Setup() | Start() if self._changing:
+                return "change"
             case Welcome() | Setup() | Start():
                 return "recovery" if self._begun else "bootstrap"
             case Lease(first=first, betas=betas, base=base):
-                before, self._beta, self._begun = self._beta, betas[-1], True
+                before, self._beta = self._beta, betas[-1]
+                self._begun, self._changing = True, False
                 if base != first - 1:
                     return "rollback"
                 return "beta change" if before not in (None, betas[-1]) else None

@@ -9,7 +9,9 @@ from protocol.faults import FAULTS, Fault
 from protocol.faults.base import Sampler
 from proxmesh.data.topology import Topology
 
-Moment = Literal["bootstrap", "checkpoint", "beta change", "rollback", "recovery", "collection"]
+Moment = Literal[
+    "bootstrap", "checkpoint", "beta change", "rollback", "recovery", "change", "collection"
+]
 Harm = Literal["crash", "wipe", "damage", "disconnect"]
 
 #: Far above any outage drawn here, even when they come one after another.

@@ -39,7 +39,7 @@ class Sweep:
     def trial(self, seed: int) -> Trial:
         generator = random.Random(seed)
         rounds = len(self.clean.history["round"])
-        schedule = draw(generator, self._job.topology, rounds, self._moments)
+        schedule = draw(generator, self._job.everyone, rounds, self._moments)
         job = self._with(schedule)
         simulation = Simulation(job, Recorder(job, None), jitter=generator)
         injector = PhaseFaultInjector(simulation, schedule.phase_faults, generator)

@@ -12,13 +12,14 @@ from coordinator.machine import TICK_SECONDS, CoordinatorMachine
 from coordinator.operators import Operators
 from coordinator.routes import StatusRoutes
 from coordinator.service import CoordinatorService
-from protocol.commands import STOP
+from protocol.commands import CHANGE, STOP
 from protocol.security import Credentials
 from proxmesh.data.job import Job
 from proxmesh.results.folder import RunFolder
 from proxmesh.results.result import Result
 from proxmesh.runtime.logs import Display, Progress
 from proxmesh.runtime.recorder import Recorder
+from proxmesh.runtime.serving.change_command import ChangeCommand
 from proxmesh.runtime.serving.loop import on_stop_signal, run_loop
 from proxmesh.runtime.serving.observer_link import forwarding
 from proxmesh.web.dashboard.access import Access
@@ -40,6 +41,8 @@ class CoordinatorSetup:
     attended: bool = False
     #: The descriptor of the link to the launcher's `Observer`.
     observer_link: int | None = None
+    #: The descriptor of the pipe by which a launcher is asked to start a newcomer.
+    newcomers: int | None = None
 
 
 def serve_coordinator(
@@ -75,7 +78,8 @@ def serve_coordinator(
             return f"the run had already ended as {ended.finish.status}"
         return f"stopping after round {reached:,}"
 
-    operators = Operators(access.users_credentials, {STOP: stop_for_operator})
+    change = ChangeCommand(service, job.options, coordinator_setup.newcomers)
+    operators = Operators(access.users_credentials, {STOP: stop_for_operator, CHANGE: change})
     routes = StatusRoutes(machine, access.gate(listening), operators)
 
     async def run() -> Result:

@@ -53,7 +53,7 @@ class Simulation:
         folder = recorder.folder
         self.disks: dict[str | None, Disk] = {
             agent: folder.agent_disk(index) if folder else MemoryDisk()
-            for index, agent in enumerate(job.topology.agents)
+            for index, agent in enumerate(job.everyone.agents)
         }
         self._tally_disk = MemoryDisk()
         self.disks[None] = folder.journal_store().disk if folder else MemoryDisk()
@@ -63,7 +63,7 @@ class Simulation:
         self.agents: dict[str, SimAgent] = {}
         self._start_coordinator(crashed=False)
         self._seconds_before = self.coordinator.machine.seconds
-        for agent in job.topology.agents:
+        for agent in job.everyone.agents:
             self._start_agent(agent)
 
     @property

@@ -71,7 +71,8 @@ class StochasticController:
         self._starts_differ = len({own.start_checksum for own in facts}) > 1
         self._frozen_differ = len({own.frozen_checksum for own in facts}) > 1
         self._ignores_batch_size = any(own.ignores_batch_size for own in facts)
-        self._meet(network)
+        self._agents = network.agents
+        self._mean_degree = max(2.0 * len(network.edges) / len(network.agents), 1.0)
         self._state = _first_state(facts)
         self.beta_start: float = self._beta(self._rate())
 
@@ -147,17 +148,12 @@ class StochasticController:
             Plateau(**dumped["plateau"]),
         )
 
-    def regroup(self, profiles: Sequence[Profile], network: Network) -> None:
-        """Carry on with the survivors of a loss, from the last round judged."""
-        self._meet(network)
+    def restart(self, round_: int, *, warm: bool, beta: float | None = None) -> None:
+        """Have a new controller begin after `round_`. β follows the rate, so none is carried."""
         position = self._state.position
-        position.planned, position.undone = position.judged, min(position.undone, position.judged)
-        # The objective is now another sum.
-        self._state.plateau = _first_state(_facts(profiles)).plateau
-
-    def _meet(self, network: Network) -> None:
-        self._agents = network.agents
-        self._mean_degree = max(2.0 * len(network.edges) / len(network.agents), 1.0)
+        position.planned = position.judged = position.anchor = round_
+        position.window_end = next_window_end(round_)
+        self._state.plateau.changed_at = round_
 
     def _rate(self) -> float:
         return self._minibatches.learning_rate or self._state.rate.at(self._state.position.planned)

@@ -48,17 +48,22 @@ class StochasticStep:
     """
 
     def __init__(
-        self, objective: Objective, settings: MinibatchSettings, place: Neighbourhood, agent: Agent
+        self,
+        objective: Objective,
+        settings: MinibatchSettings,
+        place: Neighbourhood,
+        agent: Agent,
+        point: State | None = None,
     ) -> None:
         self._objective, self._settings = objective, settings
-        self._degree = len(place.neighbours)
+        self._degree, self._point = len(place.neighbours), point
         self._sampler = Sampler(objective, agent, settings.batch_size)
         self._scaling = Scaling(objective.dim)
         self._quantizer = Quantizer(objective.dim, settings.bits) if settings.bits else None
 
     def start(self) -> tuple[State, Array]:
         """The starts are not sent: as a rule they are equal, and round 1 assumes that they are."""
-        x = np.array(self._objective.start, dtype=np.float64)
+        x = np.array(self._point["x"] if self._point else self._objective.start, dtype=np.float64)
         edges = np.zeros((self._degree, x.size))
         own = Training(x=x, y=x, answer=x, duals=edges, spread=np.zeros(x.size))
         if self._quantizer:
@@ -107,14 +112,6 @@ class StochasticStep:
                 curvature=own.curvature,
             )
         return own.written(Proposal.dropped(state)), measures.row()
-
-    def restrict(self, state: State, kept: Sequence[int]) -> State:
-        # `spread` still counts the lost, which jolts one primal step and no dual.
-        own, rows = Training.read(state), np.array(kept, dtype=np.intp)
-        own.duals = own.duals[rows]
-        own.gaps = None if own.gaps is None else own.gaps[rows]
-        own.metric = None if own.metric is None else own.metric[rows]
-        return own.written(state)
 
     def solution(self, state: State) -> dict[str, Array]:
         return {"x": Training.read(state).answer}

@@ -77,7 +77,8 @@ class Case:
 
     def sweep(self):
         options = {"lease": 4, "max_rounds": 20, "tolerance": 0} | self.options
-        return Sweep(job_for(self.make(len(self.graph)), self.graph, options))
+        count = len({*self.graph, *(c["join"] for c in options.get("changes", ()) if "join" in c)})
+        return Sweep(job_for(self.make(count), self.graph, options))
 
 
 def _weight(graph, options):
@@ -108,6 +109,21 @@ PROBLEMS = {
     "converging": (wavy, {"tolerance": 1e-2, "max_rounds": 100}),
     "quartic": (quartics, ROLLING_BACK),
 }
+#: On a triangle: in the middle of a lease and at its end, twice in one round, and a rejoining.
+CHANGES = [
+    {"at_round": 6, "join": 3, "links": [0, 2]},
+    {"at_round": 12, "leave": 1},
+    {"at_round": 12, "unlink": [[0, 2]]},
+    {"at_round": 21, "lost": [0]},
+    {"at_round": 23, "join": 0, "links": [2]},
+]
+CHANGING = {
+    f"{problem}/changing": Case(
+        make, nx.complete_graph(3), options | {"changes": CHANGES, "max_rounds": 32}, 3.0
+    )
+    for problem, (make, options) in PROBLEMS.items()
+    if problem in ("prox-pda", "prox-gpda", "coupled", "factorization", "quartic")
+}
 CASES = {
     f"{problem}/{shape}": Case(make, graph, options, _weight(graph, options))
     for problem, (make, options) in PROBLEMS.items()
@@ -122,6 +138,7 @@ CASES = {
     "prox-pda/grid-20": Case(wavy, nx.grid_2d_graph(4, 5), {"max_rounds": 16}, 0.6),
     "prox-gpda/long": Case(wavy, nx.path_graph(2), LENGTHY, 1.0),
     "quartic/long": Case(quartics, nx.path_graph(3), LENGTHY | {"max_rounds": 1000}, 0.4),
+    **CHANGING,
 }
 
 #: Case → seeds, for `make test`.
@@ -129,6 +146,7 @@ QUICK = {
     f"{problem}/{list(SMALL_GRAPHS)[number % len(SMALL_GRAPHS)]}": range(3 * number, 3 * number + 3)
     for number, problem in enumerate(PROBLEMS)
 } | {"quartic/default-leases": range(40, 46), "prox-gpda/tree-20": [50], "prox-gpda/long": [51]}
+QUICK |= {name: [60 + number] for number, name in enumerate(CHANGING)}
 
 
 def portion(count, first=0):

@@ -1,0 +1,55 @@
+"""Carries a table's model to other pooled statistics, by way of the file's own units."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from coordinator.starting_point import StartingPoint
+from protocol.summary import Pooled, name_key
+from proxmesh.data.problems.features import FeatureMap
+from proxmesh.runfile.problem import Supervised, TableProblem
+from proxpda.arrays import Array
+from proxpda.errors import InputError
+from proxpda.wording import listing
+
+
+@dataclass(frozen=True)
+class TableUnits:
+    """A model's last row is its intercept. A factorisation's dictionary is carried as it is."""
+
+    problem: TableProblem
+
+    def to_file(self, x: Array, pooled: Pooled) -> StartingPoint:
+        x = x.reshape(-1, self.problem.outputs(pooled))
+        if isinstance(self.problem, Supervised):
+            x = FeatureMap.of(self.problem, pooled).in_file_units(x)
+        classes = tuple(pooled.classes) if x.shape[1] > 1 else ()
+        return StartingPoint(x=x, features=pooled.features, classes=classes)
+
+    def to_solver(self, point: StartingPoint, pooled: Pooled) -> Array:
+        """Features and classes are matched by name, and new ones start at 0."""
+        assert point.x is not None
+        places = _places(point.features, pooled.features)
+        if max(places) < 0:
+            raise InputError(
+                f"cannot start from a model of the columns {listing(point.features)}, as these "
+                f"tables have {listing(pooled.features)}"
+            )
+        x = np.pad(point.x[: len(point.features)], ((0, 1), (0, 0)))[places]
+        if not isinstance(self.problem, Supervised):
+            return x
+        raw = np.vstack([x, point.x[-1]])
+        if point.classes:
+            raw = np.pad(raw, ((0, 0), (0, 1)))[:, _places(point.classes, tuple(pooled.classes))]
+        x = FeatureMap.of(self.problem, pooled).from_file_units(raw)
+        if point.classes and self.problem.intercept:
+            # Nothing pulls on the classes' common intercept, which a cold run leaves at 0.
+            x[-1] -= x[-1].mean()
+        return x
+
+
+def _places(old: Sequence[str], new: Sequence[str]) -> list[int]:
+    """Where each new name stood among the old; −1 if nowhere."""
+    places = {name_key(name): place for place, name in enumerate(old)}
+    return [places.get(name_key(name), -1) for name in new]

@@ -1,0 +1,87 @@
+"""Starts a method again from a good x, on any graph, with duals to match.
+
+From zero duals, each agent would first walk off towards its own minimiser. So the agents stand
+still for one sweep of a spanning tree, and the dual on each tree edge is set to balance the
+subtree below it. Only the root is left with a residual, which is that of the whole problem.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from proxpda.arrays import Array
+from proxpda.optimality.sweep import Check, CheckedStep, Sweep
+from proxpda.steps.base import Control, Neighbourhood, Restartable, State, Step
+from proxpda.steps.measures import Measures
+
+#: The step option of the lease in which the duals are set.
+BALANCE = "balance"
+_FLOWS = "check.flows"
+
+
+class RestartedStep:
+    """`checked` from `point` on. `step` is the form's own step inside it."""
+
+    def __init__(
+        self, step: Restartable, checked: Step, place: Neighbourhood, point: State
+    ) -> None:
+        self._step, self._checked, self._point = step, checked, point
+        self._balance = _Balance(step, len(place.neighbours))
+        self._balancing = CheckedStep(step, self._balance, place)
+        self.solution, self.scores = checked.solution, checked.scores
+
+    def start(self) -> tuple[State, Array]:
+        return self._step.start_at(self._point)
+
+    def meet(self, state: State, payloads: Sequence[Array]) -> State:
+        return self._checked.meet(state, payloads)
+
+    def propose(self, state: State, control: Control) -> tuple[State, Array]:
+        if BALANCE not in control.step_options:
+            return self._checked.propose(state, control)
+        if control.first:
+            self._balance.measure(state)
+        return self._balancing.propose(state, control)
+
+    def absorb(
+        self, state: State, payloads: Sequence[Array], control: Control
+    ) -> tuple[State, Sequence[float]]:
+        step = self._balancing if BALANCE in control.step_options else self._checked
+        return step.absorb(state, payloads, control)
+
+
+class _Balance(Check):
+    """The question only marks the tree. An answer is a subtree's imbalance."""
+
+    def __init__(self, step: Restartable, degree: int) -> None:
+        self._step, self._degree = step, degree
+
+    def measure(self, state: State) -> None:
+        """Nothing moves during the sweep, so once is enough."""
+        self._imbalance, self._measures = self._step.imbalance(state)
+
+    def sizes(self, sweep: Sweep) -> tuple[int, int]:
+        return 1, self._imbalance.size
+
+    def begin(self, state: State) -> State:
+        return super().begin(state) | {_FLOWS: np.zeros((self._degree, self._imbalance.size))}
+
+    def ask(self, state: State) -> Array:
+        return np.zeros(1)
+
+    def answer(self, state: State, question: Array, sweep: Sweep) -> tuple[State, Array]:
+        return state, self._imbalance
+
+    def passed_on(self, state: State, neighbour: int, subtree: Array, sign: float) -> State:
+        flows = state[_FLOWS].copy()
+        flows[neighbour] = sign * subtree
+        return state | {_FLOWS: flows}
+
+    def conclude(self, state: State, question: Array, total: Array, sweep: Sweep) -> State:
+        return state
+
+    def observe(self, state: State) -> State:
+        return self._step.balanced(state, state[_FLOWS])
+
+    def held(self, state: State) -> Measures:
+        return self._measures
