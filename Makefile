@@ -9,8 +9,8 @@ LOWEST := $(VENV)/lowest
 LOWEST_INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(LOWEST)
 # Between them, these call every library.
 LOWEST_TESTS := tests/proxmesh/data tests/proxmesh/runfile tests/proxpda/objectives tests/protocol \
-	tests/proxmesh/web/report/test_command.py tests/proxmesh/test_api.py tests/proxmesh/security/test_certs.py \
-	tests/proxmesh/web/dashboard/test_operators.py
+	tests/proxmesh/web/report/test_export.py tests/proxmesh/test_api.py tests/proxmesh/security/test_certs.py \
+	tests/proxmesh/cli
 
 .PHONY: demo test test-lowest test-slow test-sweep test-docker lint docs bench clean
 

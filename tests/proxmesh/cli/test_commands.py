@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 import signal
 
 import pytest
@@ -22,6 +23,7 @@ from tests.proxmesh.web.dashboard.stage import RUN, fetch
 from tests.support import PATIENCE, ROOT, cli, started, wait_for, write_run
 from tests.system.deploy.runs import paced, write_uneven_shards
 
+COMMANDS = typer.main.get_command(app).commands
 NO_TOKEN = {"PROXMESH_TOKEN": ""}
 
 
@@ -129,3 +131,23 @@ def test_the_demo_has_a_dashboard(tmp_path):
         assert len(json.loads(fetch(link, "/status").text)["agents"]) == 6
         assert demo.wait(PATIENCE) == 0
         assert "The features that weigh most" in demo.output
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_command_has_an_example_that_parses(name):
+    shown = CliRunner().invoke(app, [name, "--help"], env={"COLUMNS": "200", "NO_COLOR": "1"})
+    assert "Example: proxmesh" in shown.output
+    example = re.search(r"Example: (.*)", COMMANDS[name].help)[1]
+    words = shlex.split(re.split(">|&&", example)[0])
+    assert words[:2] == ["proxmesh", name]
+    COMMANDS[name].make_context(name, words[2:])
+
+
+def test_version():
+    assert CliRunner().invoke(app, ["--version"]).output == f"proxmesh {proxmesh.__version__}\n"
+
+
+@pytest.mark.parametrize(("typed", "offered"), [("sta", "status"), ("report --fi", "--figure")])
+def test_shell_completion(typed, offered):
+    asking = {"COMP_WORDS": f"proxmesh {typed}", "COMP_CWORD": str(len(typed.split()))}
+    assert cli(env=asking | {"_PROXMESH_COMPLETE": "complete_bash"}).stdout.split() == [offered]

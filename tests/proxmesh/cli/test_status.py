@@ -1,20 +1,17 @@
-"""/health, /status, /metrics, `proxmesh status`, JSON logs and the command line's help."""
+"""/health, /status, /metrics, `proxmesh status` and JSON logs."""
 
 import asyncio
 import json
 import re
-import shlex
 import signal
 import socket
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
-import typer
 from prometheus_client.parser import text_string_to_metric_families
 from typer.testing import CliRunner
 
-import proxmesh
 from protocol.address import Address
 from protocol.faults.kinds import Delay, Slow
 from protocol.security import COORDINATOR_PARTY, Credentials
@@ -25,8 +22,6 @@ from proxmesh.security.credentials import read_credentials
 from proxpda.errors import InputError
 from tests.proxmesh.web.dashboard.stage import AWKWARD, AWKWARD_PATH, RUN, TOKEN, Stage, fetch, get
 from tests.support import PATIENCE, cli, started, wait_for, write_run
-
-COMMANDS = typer.main.get_command(app).commands
 
 SLOW_AGENT = """
 import time
@@ -234,23 +229,3 @@ def test_status_fails_where_nobody_listens():
         said = CliRunner().invoke(app, ["status", f"ws://{Address.of(deaf)}"])
     assert said.exit_code == 5
     assert "no coordinator answers" in said.output
-
-
-@pytest.mark.parametrize("name", COMMANDS)
-def test_every_command_has_an_example_that_parses(name):
-    shown = CliRunner().invoke(app, [name, "--help"], env={"COLUMNS": "200", "NO_COLOR": "1"})
-    assert "Example: proxmesh" in shown.output
-    example = re.search(r"Example: (.*)", COMMANDS[name].help)[1]
-    words = shlex.split(re.split(">|&&", example)[0])
-    assert words[:2] == ["proxmesh", name]
-    COMMANDS[name].make_context(name, words[2:])
-
-
-def test_version():
-    assert CliRunner().invoke(app, ["--version"]).output == f"proxmesh {proxmesh.__version__}\n"
-
-
-@pytest.mark.parametrize(("typed", "offered"), [("sta", "status"), ("report --fi", "--figure")])
-def test_shell_completion(typed, offered):
-    asking = {"COMP_WORDS": f"proxmesh {typed}", "COMP_CWORD": str(len(typed.split()))}
-    assert cli(env=asking | {"_PROXMESH_COMPLETE": "complete_bash"}).stdout.split() == [offered]
