@@ -1,12 +1,12 @@
 """What the coordinator's state machine asks of its host."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from coordinator.accounts import Accounts
 from coordinator.change_log import ChangeRecord
 from coordinator.journal import Crashes, Journal, Tally
 from protocol.faults import ProcessFault
-from protocol.messages import Answer, Finish, ToAgent
+from protocol.messages import Answer, Evaluate, Evaluation, Finish, ToAgent
 from protocol.summary import ColumnStatistics, Pooled
 from proxpda.arrays import Array
 
@@ -81,6 +81,9 @@ class Conclusion:
     links: tuple[tuple[str, str], ...]
     changes: tuple[ChangeRecord, ...]
     statistics: tuple[ColumnStatistics, ...] = ()
+    #: The model that the agents were sent, and what they said of it.
+    model: Evaluate | None = None
+    evaluations: dict[str, Evaluation] = field(default_factory=dict)
 
 
 Action = Tell | WriteJournal | WriteTally | InjectFault | Event | Judged | Conclusion

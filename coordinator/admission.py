@@ -22,7 +22,7 @@ _FACT_TOLERANCE = 1e-6
 #: These magnify such differences, and so cannot tell changed data.
 _ROUGH_FACTS = ROUGH_FACTS | {"contrast"}
 #: The value that a key of the problem had for runs whose journal is older than the key.
-_IMPLIED = {"problem.table_rules": 1}
+_IMPLIED = {"problem.standard_errors": False, "problem.table_rules": 1}
 #: Keys of the problem that change no iterate.
 _FREE = frozenset({"problem.diagnose"})
 #: Stored checksums cover just these parts of a summary.

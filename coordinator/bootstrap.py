@@ -116,17 +116,19 @@ class Bootstrap:
         records = self._roster.active
         before, self.pooled = self.pooled, self.pool(records.values())
         self._is_pooled = True
-        lines = describe(self.pooled) if self.pooled and self.pooled != before else []
-        return [
-            *(Event("table", round_, line) for line in lines),
-            *self._set_up(list(records.values())),
-        ]
+        events: list[Action] = []
+        if self.pooled and self.pooled != before:
+            events += [Event("table", round_, line) for line in describe(self.pooled)]
+            events += [Event("warning", round_, line) for line in self.pooled.warnings]
+        return events + self._set_up(list(records.values()))
 
     def _set_up(self, records: list[AgentRecord]) -> list[Action]:
         for record in records:
             record.stage = Stage.BUILDING
             record.setups_unanswered += 1
-        return [Tell(tuple(record.id for record in records), Setup(pooled=self.pooled))]
+        # The warnings give one agent's own figures, which the others are not told.
+        pooled = self.pooled and self.pooled.model_copy(update={"warnings": ()})
+        return [Tell(tuple(record.id for record in records), Setup(pooled=pooled))]
 
     def ready(self, record: AgentRecord, ready: Ready, round_: int) -> list[Action]:
         record.setups_unanswered -= 1

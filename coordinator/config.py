@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from xxhash import xxh3_64_hexdigest
 
+from coordinator.final_states import ModelMaker
 from coordinator.starting_point import StartingPoint, Units
 from protocol.changes import Change
 from protocol.faults import Fault
@@ -40,6 +41,7 @@ class RunConfig:
     attended: bool = False
     #: Whether the run has its result, and ends once all agents have shown the same data again.
     confirming: bool = False
+    model_maker: ModelMaker | None = None
 
     @property
     def minibatches(self) -> Minibatches:

@@ -1,14 +1,32 @@
-"""Gather every agent's state at the round that is the result, or that of a change."""
+"""Gather every agent's state at the round of a change; or of the result, and then its scores."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Protocol
 
 from protocol.limits import silence_after
-from protocol.messages import Answer, Collect
+from protocol.messages import Answer, Collect, Evaluate, Evaluation
+from protocol.summary import ColumnStatistics, Pooled
 from proxpda.arrays import Array
 
 #: How long a run that is being given up waits for answers, and any run for its last checkpoint.
 PATIENCE_SECONDS = 2.5
+
+
+class ModelMaker(Protocol):
+    """Knows what the answers mean, which the coordinator does not. Lists follow the topology."""
+
+    def make(
+        self,
+        pooled: Pooled,
+        collect: Collect,
+        answers: Sequence[Answer],
+        statistics: Sequence[ColumnStatistics],
+    ) -> Evaluate | None:
+        """The model to send to the agents; None if the answers make none."""
+
+    def refine(self, model: Evaluate, evaluations: Sequence[Evaluation]) -> Evaluate | None:
+        """The same model with finer bins, if the scores need them."""
 
 
 @dataclass
@@ -38,12 +56,23 @@ class Collection:
     insists: bool
     answers: dict[str, Answer] = field(default_factory=dict)
     waited_seconds: float = 0.0
+    #: Once the answers have made a model. Those who are awaited then owe their evaluations.
+    model: Evaluate | None = None
+    evaluations: dict[str, Evaluation] = field(default_factory=dict)
+    is_refined: bool = False
 
-    def file(self, agent: str, answer: Answer) -> None:
-        if agent in self.awaited and answer.epoch == self.collect.epoch:
+    def file(self, agent: str, reply: Answer | Evaluation) -> None:
+        is_due = isinstance(reply, Answer) == (self.model is None)
+        if agent in self.awaited and reply.epoch == self.collect.epoch and is_due:
             self.awaited.discard(agent)
-            if "x" in answer.arrays:
-                self.answers[agent] = answer
+            if isinstance(reply, Evaluation):
+                self.evaluations[agent] = reply
+            elif "x" in reply.arrays:
+                self.answers[agent] = reply
+
+    def deliver(self, model: Evaluate, agents: Iterable[str]) -> None:
+        self.is_refined, self.evaluations = self.model is not None, {}
+        self.model, self.awaited, self.waited_seconds = model, set(agents), 0.0
 
     def tick(self, elapsed: float, arriving: Mapping[str, int]) -> None:
         if self.insists and self.awaited:
@@ -55,4 +84,5 @@ class Collection:
             self.waited_seconds = silence_after(self.waited_seconds, answering)
 
     def is_over(self, checkpoint_under_way: bool) -> bool:
-        return self.waited_seconds >= PATIENCE_SECONDS or not (self.awaited or checkpoint_under_way)
+        saving = checkpoint_under_way and self.model is None
+        return self.waited_seconds >= PATIENCE_SECONDS or not (self.awaited or saving)

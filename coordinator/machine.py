@@ -80,7 +80,7 @@ class CoordinatorMachine(RunState):
             case say.Point() if self.is_current(message.epoch):
                 changing.on_point(self, record, message)
                 return self._go_on()
-            case say.Answer() if self.collection:
+            case say.Answer() | say.Evaluation() if self.collection:
                 self.collection.file(agent, message)
                 return collecting.conclude_if_over(self)
         return []
@@ -164,6 +164,7 @@ class CoordinatorMachine(RunState):
         self.failure_detector.note(record, heartbeat)
         self.fault_scheduler.count(heartbeat.fired)
         # An agent in a long step hears only on the standby link that this heartbeat came by.
-        if self.collection and record.id in self.collection.awaited and heartbeat.standby:
-            return [Tell((record.id,), self.collection.collect)]
+        collection = self.collection if heartbeat.standby else None
+        if collection and record.id in collection.awaited and collection.model is None:
+            return [Tell((record.id,), collection.collect)]
         return []

@@ -1,12 +1,14 @@
 """Checks that the agents' tables fit together, and pools their summaries."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from coordinator.labels import doubtful_labels, positive_classes
+from coordinator.outlying_columns import outlying_columns
 from protocol.summary import (
     COLUMNS_MAX,
     LEVELS_MAX,
@@ -30,6 +32,8 @@ from proxpda.wording import counted, listing, quoted, suggestion
 ROUNDING = 1e-14
 _WARNINGS_MAX = 10
 
+Total = TypeVar("Total", int, float)
+
 
 def pool(summaries: Mapping[str, Summary], problem: Mapping[str, Any]) -> Pooled:
     """Pool the summaries, given in topology order. The first agent's column order is kept."""
@@ -44,10 +48,15 @@ def pool(summaries: Mapping[str, Summary], problem: Mapping[str, Any]) -> Pooled
         (shard.classes for shard in shards), "the label", partial(class_key, table_rules=rules)
     )
 
+    reference = _reference(columns, categories, problem)
+    encoded = {
+        column: {level: seen for level, seen in levels.items() if level != reference.get(column)}
+        for column, levels in categories.items()
+    }
     features: list[str] = []
     for column in columns:
         if column in categories:
-            features += [indicator_name(column, level) for level in categories[column]]
+            features += [indicator_name(column, level) for level in encoded[column]]
         else:
             features.append(column)
     _require_usable(features)
@@ -61,7 +70,7 @@ def pool(summaries: Mapping[str, Summary], problem: Mapping[str, Any]) -> Pooled
                 raise InputError(f"column {column!r} has no value in any row; add it to `drop`")
             # An empty cell is filled with the mean, so it adds nothing to the squares.
             if column in categories:
-                shares = [seen / count for seen in categories[column].values()]
+                shares = [seen / count for seen in encoded[column].values()]
                 means += shares
                 deviations += [(count * share * (1 - share) / rows) ** 0.5 for share in shares]
             else:
@@ -71,8 +80,17 @@ def pool(summaries: Mapping[str, Summary], problem: Mapping[str, Any]) -> Pooled
                 deviations.append(0.0 if rounding else deviation)
 
     positive = positive_classes(list(classes), shards[0], problem)
-    warnings = [*doubtful_labels(summaries, problem), *_respelt(summaries, categories)]
-    return Pooled(
+    warnings = [
+        *doubtful_labels(summaries, problem),
+        *_respelt(summaries, categories),
+        *outlying_columns(summaries),
+    ]
+    class_weights = _merged(
+        (shard.class_weights for shard in shards),
+        "the label",
+        partial(class_key, table_rules=rules),
+    )
+    pooled = Pooled(
         rows=rows,
         features=tuple(features),
         label=shards[0].label,
@@ -85,12 +103,64 @@ def pool(summaries: Mapping[str, Summary], problem: Mapping[str, Any]) -> Pooled
         dropped_rows=sum(shard.dropped_rows for shard in shards),
         taken_as_missing=tuple(sorted({cell for one in shards for cell in one.taken_as_missing})),
         warnings=tuple(warnings[:_WARNINGS_MAX]),
+        reference=reference,
+        held_out_rows=sum(shard.held_out_rows for shard in shards),
+        weights=shards[0].weights,
+        offset=shards[0].offset,
+        weight=None if shards[0].weight is None else sum(shard.weight or 0.0 for shard in shards),
+        class_weights=class_weights,
+        log_rate=_log_rate(shards),
     )
+    if pooled.weight == 0 or 0 in pooled.class_totals():
+        which = "row" if pooled.weight == 0 else "row of one class"
+        raise InputError(f"every {which} has the weight 0 in column {quoted(pooled.weights)}")
+    return pooled
+
+
+def _log_rate(shards: Sequence[Summary]) -> float:
+    events, exposure = sum(one.events for one in shards), sum(one.exposure for one in shards)
+    if exposure and not events:
+        raise InputError(
+            f"the label column {quoted(shards[0].label)} holds only 0, which no finite model "
+            "fits; check problem.label"
+        )
+    return math.log(events) - math.log(exposure) if exposure else 0.0
+
+
+def _reference(
+    columns: Sequence[str], categories: Mapping[str, Mapping[str, int]], problem: Mapping[str, Any]
+) -> dict[str, str]:
+    """The category that each one-hot column leaves without a feature, if it leaves one."""
+    chosen = {}
+    if problem.get("standard_errors"):
+        # Without an intercept, the categories of the first column stand in for one.
+        encoded = [column for column in columns if column in categories]
+        encoded = encoded[0 if problem["intercept"] else 1 :]
+        chosen = {column: next(iter(categories[column]), "") for column in encoded}
+    names = {name_key(column): column for column in categories}
+    key = partial(category_key, table_rules=problem["table_rules"])
+    for written, level in problem.get("reference", {}).items():
+        if (column := names.get(name_key(tidy(written)))) is None:
+            cure = suggestion(written, categories) if categories else "add it there"
+            raise InputError(
+                f"problem.reference names {quoted(written)}, which is not in problem.one_hot; "
+                + cure
+            )
+        levels = {key(known): known for known in categories[column]}
+        if key(tidy(level)) not in levels:
+            raise InputError(
+                f"problem.reference: no training row has {quoted(level)} in column "
+                f"{quoted(column)}; {suggestion(level, levels.values())}"
+            )
+        chosen[column] = levels[key(tidy(level))]
+    return chosen
 
 
 def describe(pooled: Pooled) -> list[str]:
     """What a run says first: what it took from the tables."""
     size = f"using {counted(pooled.rows, 'row')} and {counted(len(pooled.features), 'feature')}"
+    if pooled.held_out_rows:
+        size += f"; held out {counted(pooled.held_out_rows, 'row')}"
     size += f"; dropped {counted(pooled.dropped_rows, 'row')}"
     size += f" and {counted(len(pooled.dropped_columns), 'column')}"
     if pooled.dropped_columns:
@@ -217,11 +287,11 @@ def _categories(
 
 
 def _merged(
-    counts: Iterable[Mapping[str, int]], what: str, key: Callable[[str], LevelKey]
-) -> dict[str, int]:
+    counts: Iterable[Mapping[str, Total]], what: str, key: Callable[[str], LevelKey]
+) -> dict[str, Total]:
     """Add up the counts of levels, in sorted order, each under its first spelling."""
     spellings: dict[LevelKey, str] = {}
-    totals: dict[str, int] = {}
+    totals: dict[str, Total] = {}
     for levels in counts:
         for level, count in levels.items():
             spelling = spellings.setdefault(key(level), level)

@@ -1,10 +1,13 @@
 """What the agent's state machine asks of its host."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from node_service.checkpoints import Checkpoint
 from protocol.faults import ProcessFault
-from protocol.messages import Collect, FromAgent, Neighbour
+from protocol.messages import Collect, Evaluation, FromAgent, Neighbour
+from protocol.summary import Pooled
 from proxpda.arrays import Array
 
 
@@ -97,6 +100,16 @@ class Store:
     retain: tuple[str, ...]
 
 
+@dataclass(frozen=True, slots=True)
+class Delivered:
+    """What the run's model is made of, and how it fits this agent's rows."""
+
+    problem: Mapping[str, Any]
+    pooled: Pooled
+    coefficients: Array
+    evaluation: Evaluation
+
+
 @dataclass(slots=True)
 class Keep:
     """The agent's own part of the answer, private arrays included."""
@@ -104,6 +117,7 @@ class Keep:
     run: str
     collect: Collect
     arrays: dict[str, Array]
+    model: Delivered | None = None
 
 
 @dataclass(slots=True)

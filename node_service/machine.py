@@ -133,6 +133,8 @@ class AgentMachine:
                 log.info("agent %r: %s", self.config.id, message.reason)
                 self.exchange = None
                 return [do.Connect(self._run, 0, (), 0)]
+            case say.Evaluate() if self.holds(message.collect):
+                return self._evaluate(message)
             case say.Finish():
                 return [do.Exit(message.exit_status, f"{message.status}: {message.message}")]
             case say.Refuse():
@@ -395,6 +397,22 @@ class AgentMachine:
             do.Keep(self._run, collect, arrays),
             Tell(say.Answer(epoch=collect.epoch, arrays=shared, scores=scores)),
         ]
+
+    def _evaluate(self, request: say.Evaluate) -> list[Action]:
+        """The model is kept first, so the reply also tells that it has arrived."""
+        exchange, workload, collect = self.exchange, self._workload, request.collect
+        if exchange is None or workload is None or workload.pooled is None:
+            return []
+        try:
+            evaluation = workload.evaluate(request)
+        except Exception as error:
+            evaluation = say.Evaluation(epoch=collect.epoch, error=_explain(error))
+        problem, arrays = (
+            workload.welcome.problem,
+            exchange.step.solution(exchange.states[collect.round]),
+        )
+        model = do.Delivered(problem, workload.pooled, request.coefficients, evaluation)
+        return [do.Keep(self._run, collect, arrays, model), Tell(evaluation)]
 
 
 def _explain(error: BaseException | None) -> str:

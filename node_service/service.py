@@ -177,7 +177,8 @@ class AgentService(AgentHost):
 
     def keep(self, keep: do.Keep) -> None:
         """Have the agent's own result written, once. The standby thread calls this too."""
-        if self._keep is not None and (self._kept is None or self._kept[0] != keep.collect):
+        is_new = self._kept is None or self._kept[0] != keep.collect or keep.model is not None
+        if self._keep is not None and is_new:
             self._kept = keep.collect, _disk_thread().submit(self._keep, keep)
 
     def wait_until_kept(self) -> str | None:

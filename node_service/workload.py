@@ -7,7 +7,7 @@ from dataclasses import asdict
 from typing import Any, Protocol
 
 from protocol.limits import ITERATE_NUMBERS_MAX
-from protocol.messages import Share, Welcome
+from protocol.messages import Evaluate, Evaluation, Share, Welcome
 from protocol.summary import ColumnStatistics, Pooled, Summary
 from proxpda.agent import Agent
 from proxpda.errors import InputError
@@ -26,13 +26,19 @@ _FINGERPRINT_BYTES = 5
 class Source(Protocol):
     """Handed to the agent by whoever starts it. Each method may raise `InputError`."""
 
-    def summarize(self, problem: Mapping[str, Any]) -> Summary | None: ...
+    def summarize(self, problem: Mapping[str, Any], agent: Agent) -> Summary | None: ...
 
     def build(
         self, problem: Mapping[str, Any], agent: Agent, pooled: Pooled | None
     ) -> LocalProblem: ...
 
-    def measure(self, problem: Mapping[str, Any], pooled: Pooled) -> ColumnStatistics | None: ...
+    def measure(
+        self, problem: Mapping[str, Any], agent: Agent, pooled: Pooled
+    ) -> ColumnStatistics | None: ...
+
+    def evaluate(
+        self, problem: Mapping[str, Any], agent: Agent, pooled: Pooled, request: Evaluate
+    ) -> Evaluation: ...
 
 
 class Workload:
@@ -40,10 +46,10 @@ class Workload:
 
     def __init__(self, agent: str, source: Source, welcome: Welcome) -> None:
         self.welcome = welcome
-        summary = source.summarize(welcome.problem)
+        self._agent = Agent(agent, welcome.index, welcome.count, welcome.seed)
+        summary = source.summarize(welcome.problem, self._agent)
         self.summary = summary and _with_fingerprint(summary, salt=f"{welcome.run}/{agent}")
         self.statistics: ColumnStatistics | None = None
-        self._agent = Agent(agent, welcome.index, welcome.count, welcome.seed)
         given = welcome.minibatches.model_dump() if welcome.minibatches else {}
         self._minibatches = MinibatchSettings(**given)
         self._source = source
@@ -62,12 +68,22 @@ class Workload:
                 f"an iterate of {numbers:,} numbers is over the limit of "
                 f"{ITERATE_NUMBERS_MAX:,}; use fewer features or variables"
             )
-        self.statistics = self._source.measure(self.welcome.problem, pooled) if pooled else None
+        self.statistics = (
+            self._source.measure(self.welcome.problem, self._agent, pooled) if pooled else None
+        )
         self._built = pooled, local, share
 
     def make_step(self, method: str, place: Neighbourhood, point: State | None) -> Step:
         chosen = method_for(self.local, method)
         return chosen.make_step(self.local, place, self._agent, self._minibatches, point)
+
+    def evaluate(self, request: Evaluate) -> Evaluation:
+        assert self.pooled is not None
+        return self._source.evaluate(self.welcome.problem, self._agent, self.pooled, request)
+
+    @property
+    def pooled(self) -> Pooled | None:
+        return None if self._built is None else self._built[0]
 
     @property
     def local(self) -> LocalProblem:

@@ -237,6 +237,29 @@ class Answer(FrozenModel):
     scores: dict[str, float]
 
 
+class Evaluate(FrozenModel):
+    """Follows the answers if they make a model: keep it, and say how it fits."""
+
+    type: Literal["evaluate"] = "evaluate"
+    collect: Collect
+    #: Features × outputs, in the file's units, and a last row for the intercept.
+    coefficients: Floats
+    #: The edges of the bins that all agents count in; a row for each histogram.
+    edges: Floats
+
+
+class Evaluation(FrozenModel):
+    """Sums over the agent's rows, and counts in bins. It has the model on its disk by now."""
+
+    type: Literal["evaluation"] = "evaluation"
+    epoch: Count
+    train: dict[str, Floats] = Field(default_factory=dict)
+    holdout: dict[str, Floats] | None = None
+    #: For standard errors: a triangular `factor` of the summed Hessian, and the `gradient`.
+    information: dict[str, Floats] | None = None
+    error: Text | None = None
+
+
 class HandOver(FrozenModel):
     """Asks for the state from which the run goes on after a change."""
 
@@ -269,7 +292,17 @@ class Refuse(FrozenModel):
 
 
 FromAgent = (
-    Hello | ShardSummary | Ready | Report | Saved | Heartbeat | Trigger | Failure | Answer | Point
+    Hello
+    | ShardSummary
+    | Ready
+    | Report
+    | Saved
+    | Heartbeat
+    | Trigger
+    | Failure
+    | Answer
+    | Evaluation
+    | Point
 )
 ToAgent = (
     Welcome
@@ -280,6 +313,7 @@ ToAgent = (
     | SetFaults
     | Fire
     | Collect
+    | Evaluate
     | Finish
     | Refuse
     | HandOver

@@ -2,9 +2,10 @@
 
 import math
 import unicodedata
+from collections.abc import Mapping
 from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, NonNegativeFloat, model_validator
 
 from protocol.codec import Floats
 from protocol.model import FrozenModel
@@ -21,8 +22,10 @@ Numbers = Annotated[tuple[float, ...], Field(max_length=COLUMNS_MAX)]
 Count = Annotated[int, Field(ge=0, le=2**53)]
 #: How many rows hold each class or category.
 Levels = Annotated[dict[Name, Count], Field(max_length=LEVELS_MAX)]
+#: The weight of the rows in each class.
+ClassWeights = Annotated[dict[Name, NonNegativeFloat], Field(max_length=LEVELS_MAX)]
 #: What a label's cells are. Each class of a two-sided label is positive or negative.
-LabelReading = Literal["numbers", "classes", "two-sided"]
+LabelReading = Literal["numbers", "counts", "classes", "two-sided"]
 
 
 class LevelKey(NamedTuple):
@@ -101,6 +104,16 @@ class Summary(FrozenModel):
     dropped_rows: Count = 0
     #: The spellings that were taken for no value.
     taken_as_missing: Names = ()
+    held_out_rows: Count = 0
+    #: The columns of weights and offsets.
+    weights: Name | None = None
+    offset: Name | None = None
+    #: With a column of weights: their sum, in all and by class.
+    weight: NonNegativeFloat | None = None
+    class_weights: ClassWeights = Field(default_factory=dict)
+    #: For counts: Σ w·y and Σ w·exp(offset).
+    events: NonNegativeFloat = 0.0
+    exposure: NonNegativeFloat = 0.0
     #: A quick hash of the rows, which stays with the agent; and the slow, salted one that is sent.
     digest: bytes = Field(b"", exclude=True, repr=False)
     fingerprint: Annotated[str, Field(max_length=64)] = ""
@@ -138,6 +151,26 @@ class Pooled(FrozenModel):
     taken_as_missing: Names = ()
     #: Doubts about whether the tables agree.
     warnings: tuple[str, ...] = ()
+    #: For a one-hot column, the category that has no feature.
+    reference: dict[Name, Name] = Field(default_factory=dict, max_length=COLUMNS_MAX)
+    #: As in `Summary`.
+    held_out_rows: Count = 0
+    weights: Name | None = None
+    offset: Name | None = None
+    weight: NonNegativeFloat | None = None
+    class_weights: ClassWeights = Field(default_factory=dict)
+    #: For counts: log(events / exposure), which is the intercept of a model with no features.
+    log_rate: float = 0.0
+
+    def class_totals(self) -> list[float]:
+        """The weight in each class; of a two-sided label, on the negative and the positive side."""
+        totals: Mapping[str, float] = self.class_weights or self.classes
+        if not self.positive:
+            return [totals[name] for name in self.classes]
+        return [
+            sum(total for name, total in totals.items() if (name in self.positive) == side)
+            for side in (False, True)
+        ]
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

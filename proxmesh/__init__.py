@@ -9,16 +9,18 @@ from proxmesh.runtime.import_path import import_own
 
 if TYPE_CHECKING:
     from proxmesh.api import run, run_async, solve, solve_async
+    from proxmesh.results.model import Model
     from proxmesh.results.result import Result
     from proxmesh.runtime.observer import Progress
     from proxpda.errors import InputError
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Progress", "Result", "run", "run_async", "solve", "solve_async"]
+__all__ = ["InputError", "Model", "Progress", "Result", "run", "run_async", "solve", "solve_async"]
 
 _HOMES = {
     "Progress": "proxmesh.runtime.observer",
     "InputError": "proxpda.errors",
+    "Model": "proxmesh.results.model",
     "Result": "proxmesh.results.result",
 }
 

@@ -12,7 +12,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from protocol.summary import Pooled
 from proxmesh.data.job import Job, with_planned
@@ -147,7 +147,7 @@ class _Given:
 
     local: Any
 
-    def summarize(self, problem: Mapping[str, Any]) -> None:
+    def summarize(self, problem: Mapping[str, Any], agent: Agent) -> None:
         return None
 
     def build(
@@ -155,8 +155,11 @@ class _Given:
     ) -> LocalProblem:
         return adopt(self.local)
 
-    def measure(self, problem: Mapping[str, Any], pooled: Pooled) -> None:
+    def measure(self, problem: Mapping[str, Any], agent: Agent, pooled: Pooled) -> None:
         return None
+
+    def evaluate(self, *_: object) -> NoReturn:
+        raise InputError("only a problem with a table has a model to evaluate")
 
 
 def job_for(

@@ -1,12 +1,17 @@
-"""The end of a run: ask the agents for their answers, and conclude."""
+"""The end of a run: ask the agents for their answers, send them the model, and conclude."""
+
+from collections.abc import Mapping
+from typing import TypeVar
 
 from coordinator.actions import Action, Conclusion, Event, Tell
 from coordinator.final_states import Collection
 from coordinator.phases import saving
-from coordinator.roster import agents_named
+from coordinator.roster import Stage, agents_named
 from coordinator.state import Phase, RunState
 from protocol import exits
 from protocol import messages as say
+
+T = TypeVar("T")
 
 RESUMABLE = "the run can go on with --resume"
 
@@ -35,9 +40,10 @@ def conclude_if_over(state: RunState) -> list[Action]:
     collection, clock = state.collection, state.clock
     if collection is None or not collection.is_over(state.checkpoint_scheduler.under_way):
         return []
+    if model := _next_model(state, collection):
+        return _deliver(state, collection, model)
     finish, sound = _finish(state, collection), collection.collect.round
     history = state.history.rows[: clock.judged if clock else 0]
-    answers, measured = collection.answers, state.bootstrap.statistics
     state.phase, state.collection = Phase.DONE, None
     state.conclusion = Conclusion(
         run=state.run,
@@ -46,7 +52,7 @@ def conclude_if_over(state: RunState) -> list[Action]:
         rounds=len(history) if finish.status == "max_rounds" else sound,
         row=history[sound - 1] if sound else None,
         history=history,
-        answers={name: answers[name] for name in state.roster.active if name in answers},
+        answers=_in_order(state, collection.answers),
         pooled=state.bootstrap.pooled,
         lost=state.roster.lost + state.missing,
         faults=dict(state.fault_scheduler.counts),
@@ -56,10 +62,45 @@ def conclude_if_over(state: RunState) -> list[Action]:
         members=tuple(state.roster.active),
         links=state.roster.links(),
         changes=state.change_log.records,
-        statistics=tuple(measured[name] for name in state.roster.active if name in measured),
+        statistics=tuple(_in_order(state, state.bootstrap.statistics).values()),
+        model=collection.model,
+        evaluations=collection.evaluations,
     )
     end = Event("end", state.round, f"{finish.status}: {finish.message}")
     return [*state.fault_scheduler.log_counts(state.round), end, state.conclusion]
+
+
+def _in_order(state: RunState, by_agent: Mapping[str, T]) -> dict[str, T]:
+    return {name: by_agent[name] for name in state.roster.active if name in by_agent}
+
+
+def _next_model(state: RunState, collection: Collection) -> say.Evaluate | None:
+    """A model is sent once, and once more if its scores need finer bins."""
+    maker = state.config.model_maker
+    pooled, answers = state.bootstrap.pooled, _in_order(state, collection.answers)
+    if not (maker and pooled and answers and collection.collect.round):
+        return None
+    if collection.model is not None:
+        evaluations = [*_in_order(state, collection.evaluations).values()]
+        may_refine = len(evaluations) == len(answers) and not collection.is_refined
+        return maker.refine(collection.model, evaluations) if may_refine else None
+    ending = collection.collect.model_copy(update={"finish": _finish(state, collection)})
+    statistics = _in_order(state, state.bootstrap.statistics)
+    return maker.make(pooled, ending, [*answers.values()], [*statistics.values()])
+
+
+def _deliver(state: RunState, collection: Collection, model: say.Evaluate) -> list[Action]:
+    """Every agent must get the model, so one that has left since its answer means a replay."""
+    answered, records = _in_order(state, collection.answers), state.roster.records
+    gone = [name for name in answered if records[name].stage is not Stage.READY]
+    if gone and collection.insists:
+        state.phase, state.collection = Phase.GATHERING, None
+        return [
+            Event("disconnect", state.round, f"agent {name!r} has gone away", name) for name in gone
+        ]
+    agents = tuple(name for name in answered if name not in gone)
+    collection.deliver(model, agents)
+    return [Tell(agents, model), *conclude_if_over(state)]
 
 
 def _finish(state: RunState, collection: Collection) -> say.Finish:

@@ -11,7 +11,7 @@ from typer.core import TyperCommand, TyperGroup
 
 from protocol import exits
 from proxmesh import __version__
-from proxmesh.cli.commands import chaos, deploy, files, local, watch
+from proxmesh.cli.commands import chaos, deploy, files, local, predict, watch
 from proxmesh.runtime.threads import ONE_THREAD
 
 
@@ -43,6 +43,7 @@ app = typer.Typer(
 _COMMANDS: tuple[Callable[..., None], ...] = (
     local.demo,
     local.run,
+    predict.predict,
     files.init,
     files.check,
     files.schema,

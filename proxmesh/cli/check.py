@@ -5,10 +5,11 @@ import logging
 import textwrap
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
+from itertools import starmap
 from typing import Any
 
 from coordinator.membership import Membership, in_order, memberships, named
-from protocol.summary import Pooled
+from protocol.summary import Pooled, indicator_name
 from proxmesh.data.job import check_faults, with_planned
 from proxmesh.data.problems import Source
 from proxmesh.data.problems.dealing import deal, public_settings
@@ -60,11 +61,14 @@ def examine(run: RunFile) -> dict[str, Any]:
             raise InputError(f"{named(change)}: {error}") from error
         gradient_errors += errors
     network = first.network
+    measured = [
+        pooled and source.measure(problem, Agent(name, index, len(sources), run.seed), pooled)
+        for index, (name, source) in enumerate(sources.items())
+    ]
     controller = make_controller(settings, profiles, network)
     constants = [own.lipschitz for own in profiles if own.lipschitz is not None]
     graph = spectrum(network) if topology.edges else None
     shares = {name: source.table.rows for name, source in sources.items() if source.table}
-    measured = (pooled and source.measure(problem, pooled) for source in sources.values())
     found = diagnose(problem, pooled, [own for own in measured if own])
     return {
         "agents": len(topology.agents),
@@ -143,6 +147,10 @@ def _table_findings(pooled: Pooled | None) -> dict[str, Any]:
         "constant_columns": [name for name, deviation in spread if deviation == 0],
         "dropped_rows": pooled.dropped_rows,
         "dropped_columns": list(pooled.dropped_columns),
+        "held_out_rows": pooled.held_out_rows,
+        "weights": pooled.weights,
+        "offset": pooled.offset,
+        "reference": pooled.reference,
         "label": pooled.label,
         "classes": pooled.classes,
         "positive": list(pooled.positive),
@@ -220,6 +228,15 @@ def _table_statements(found: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield "dropped", f"{counted(found['dropped_rows'], 'row')}; columns: {columns}"
     if found["label"] is not None:
         yield "label", f"column {quoted(found['label'])}"
+    for role in filter(found.get, ("weights", "offset")):
+        yield role, f"column {quoted(found[role])}"
+    if found["reference"]:
+        yield (
+            "reference",
+            listing(starmap(indicator_name, found["reference"].items()), _SHARES_SHOWN),
+        )
+    if found["held_out_rows"]:
+        yield "holdout", f"{counted(found['held_out_rows'], 'more row')}, kept back for scoring"
     if classes := found["classes"]:
         counts = [f"{quoted(name)} ({counted(rows, 'row')})" for name, rows in classes.items()]
         yield "classes", first_few(counts, _SHARES_SHOWN)

@@ -92,7 +92,7 @@ def take_part(arguments: Sequence[str], stop: threading.Event) -> int:
 
 
 def _tell_how_to_resume(folder: Path) -> None:
-    from proxmesh.results.result import RESULT_FILE
+    from proxmesh.results.file_names import RESULT_FILE
 
     with suppress(OSError, ValueError):
         if "--resume" in json.loads((folder / RESULT_FILE).read_bytes())["message"]:
@@ -103,7 +103,7 @@ class _Recall:
     """Tells whether `up` has started the agents again since the result was written."""
 
     def __init__(self, folder: Path) -> None:
-        from proxmesh.results.result import RESULT_FILE
+        from proxmesh.results.file_names import RESULT_FILE
 
         self.rung = False
         self._result = folder / RESULT_FILE

@@ -12,10 +12,13 @@ from coordinator.actions import Conclusion
 from protocol import exits
 from proxmesh import __version__
 from proxmesh.data.job import Job
-from proxmesh.data.problems import describe_model
 from proxmesh.data.problems.dealing import row_order
 from proxmesh.data.problems.diagnoses import diagnose
+from proxmesh.data.problems.model_file import ModelFile
+from proxmesh.data.problems.models import describe_model, final_coefficients
 from proxmesh.results.changes import describe_changes
+from proxmesh.results.evaluation import describe_fit
+from proxmesh.results.model import Model
 from proxmesh.results.result import Result
 from proxmesh.results.timing import describe_timing
 from proxmesh.runfile.problem import Supervised, problem_from
@@ -39,15 +42,16 @@ def assemble(job: Job, conclusion: Conclusion) -> Result:
         order = row_order({agent: job.sources.get(agent) for agent in answers})
         arrays["codes"] = arrays["codes"] if order is None else arrays["codes"][:, order]
     details: dict[str, Any] = {}
-    pooled, statistics = conclusion.pooled, conclusion.statistics
+    pooled, statistics, fitted = conclusion.pooled, conclusion.statistics, None
     if answers and pooled is not None:
-        details |= describe_model(job.problem, pooled, arrays["x"].mean(axis=0), statistics)
+        described, doubts, fitted = _model(job, conclusion, arrays["x"])
+        details |= described
         found = diagnose(job.problem, pooled, statistics)
         details |= {
             "dropped_rows": pooled.dropped_rows,
             "dropped_columns": list(pooled.dropped_columns),
             "taken_as_missing": list(pooled.taken_as_missing),
-            "warnings": list(found.warnings),
+            "warnings": [*found.warnings, *doubts],
             "notes": list(found.notes),
         }
     details |= _fit([answer.scores for answer in answers.values()])
@@ -88,7 +92,24 @@ def assemble(job: Job, conclusion: Conclusion) -> Result:
         agents=tuple(answers),
         arrays=arrays,
         history=history,
+        model=fitted,
     )
+
+
+def _model(
+    job: Job, conclusion: Conclusion, x: Array
+) -> tuple[dict[str, Any], list[str], Model | None]:
+    """What result.json says of a table's model, the warnings on its fit, and the model itself."""
+    problem, pooled, sent = problem_from(job.problem), conclusion.pooled, conclusion.model
+    assert pooled is not None
+    if not isinstance(problem, Supervised):
+        return {"columns": list(pooled.features)}, [], None
+    if sent is None:
+        coefficients = final_coefficients(problem, pooled, x, conclusion.statistics)
+        return describe_model(problem, pooled, coefficients), [], None
+    fit, doubts = describe_fit(problem, pooled, sent, conclusion.evaluations, [*conclusion.answers])
+    model = Model(ModelFile.of(problem, pooled, sent.coefficients, sent.collect.finish.status))
+    return describe_model(problem, pooled, sent.coefficients) | fit, doubts, model
 
 
 def join(parts: Sequence[Mapping[str, Array]]) -> dict[str, Array]:

@@ -14,7 +14,7 @@ from xxhash import xxh3_64_hexdigest
 
 from coordinator.journal import JournalStore
 from proxhost.storage import FolderDisk
-from proxmesh.results.result import HISTORY_FILE, RESULT_FILE, SOLUTION_FILE
+from proxmesh.results.file_names import HISTORY_FILE, MODEL_FILE, RESULT_FILE, SOLUTION_FILE
 from proxpda.errors import InputError
 
 EVENTS_FILE, TOPOLOGY_FILE, REPORT_FILE = "events.jsonl", "topology.json", "report.html"
@@ -109,7 +109,7 @@ class RunFolder:
             path.replace(self.path / name / path.name)
 
     def _results(self) -> list[Path]:
-        names = (RESULT_FILE, SOLUTION_FILE, HISTORY_FILE, REPORT_FILE)
+        names = (RESULT_FILE, SOLUTION_FILE, HISTORY_FILE, MODEL_FILE, REPORT_FILE)
         return [self.path / name for name in names if (self.path / name).exists()]
 
     def _lock(self, lock: int, patience: float) -> None:

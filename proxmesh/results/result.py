@@ -4,6 +4,7 @@ import csv
 import json
 import math
 import zipfile
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -11,12 +12,13 @@ from typing import Any
 import numpy as np
 
 from proxhost.storage import replacing
+from proxmesh.results.file_names import HISTORY_FILE, MODEL_FILE, RESULT_FILE, SOLUTION_FILE
+from proxmesh.results.model import Model
 from proxpda.arrays import Array
 from proxpda.errors import InputError
 
 #: The version of result.json, and of the files beside it.
 FORMAT = 1
-RESULT_FILE, SOLUTION_FILE, HISTORY_FILE = "result.json", "solution.npz", "history.csv"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +52,8 @@ class Result:
     arrays: dict[str, Array] = field(default_factory=dict, repr=False)
     #: The columns of history.csv.
     history: dict[str, Array] = field(default_factory=dict, repr=False)
+    #: What predicts, if the problem had a label.
+    model: Model | None = field(default=None, repr=False)
     #: Where the files are, if the run wrote any.
     out: Path | None = None
 
@@ -90,6 +94,8 @@ class Result:
         if self.history:
             with replacing(out / HISTORY_FILE) as file:
                 file.write(_history_text(self.history).encode())
+        if self.model is not None:
+            self.model.save(out / MODEL_FILE)
         with replacing(out / RESULT_FILE) as file:
             file.write(json.dumps(self.document(), indent=2, allow_nan=False).encode() + b"\n")
 
@@ -116,8 +122,18 @@ class Result:
             why = f"it lacks {error}" if isinstance(error, KeyError) else error
             raise InputError(f"{reading} is not as a run writes it: {why}") from None
         figures["lost"] = tuple(figures["lost"])
+        model = None
+        # `Model.load` says why a folder has no model. The rest of the result needs none.
+        with suppress(InputError):
+            model = Model.load(out) if "coefficients" in document else None
         return cls(
-            **figures, details=document, agents=agents, arrays=arrays, history=history, out=out
+            **figures,
+            details=document,
+            agents=agents,
+            arrays=arrays,
+            history=history,
+            model=model,
+            out=out,
         )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from proxmesh.results.changes import change_lines
+from proxmesh.results.model_tables import model_lines
 from proxmesh.results.result import Result
 from proxmesh.results.timing import bottleneck_text
 from proxpda.wording import counted, listing, printable
@@ -15,7 +16,8 @@ def missing_agents(unanswered: Sequence[str]) -> str:
     )
 
 
-def summary(result: Result) -> str:
+def summary(result: Result, *, brief: bool = False) -> str:
+    """With a model's coefficients and scores, unless it is `brief`."""
     said = result.message.startswith(result.status)
     lines = [result.message if said else f"{result.status}: {result.message}"]
     if result.objective is not None:
@@ -43,5 +45,6 @@ def summary(result: Result) -> str:
     lines += [f"  {line}" for line in change_lines(result.details)]
     if result.lost:
         lines.append(f"  lost: {listing(result.lost)}")
+    lines += [] if brief else model_lines(result)
     lines.append(f"  results in {result.out}")
     return printable("\n".join(lines))

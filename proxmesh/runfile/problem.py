@@ -4,15 +4,17 @@ import functools
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
+import numpy as np
 from pydantic import BeforeValidator, Field, TypeAdapter
 
 from protocol.limits import ITERATE_NUMBERS_MAX
 from protocol.model import FrozenModel
 from protocol.summary import Pooled
 from proxmesh.runfile.penalties import AnyPenalty, NoPenalty, penalty_keys
-from proxmesh.runfile.table_keys import Reading, Supervised, TableProblem
+from proxmesh.runfile.table_keys import Reading, Supervised, TableProblem, Training
 from proxmesh.runfile.values import (
     Classes,
+    Column,
     Count,
     Loose,
     NonNegative,
@@ -22,6 +24,8 @@ from proxmesh.runfile.values import (
     any_of,
     with_plain_kind,
 )
+from proxmesh.scoring.classifiers import ManyClasses, TwoClasses, log_probabilities
+from proxmesh.scoring.regressions import Counts, Numbers
 from proxpda import objectives
 from proxpda.arrays import Array
 from proxpda.objective import Objective
@@ -41,55 +45,118 @@ __all__ = [
 ]
 
 
-class Logistic(Supervised):
+class Classifier(Supervised):
+    class_weight: Annotated[Literal["balanced"], Loose] | None = Field(
+        None, description="`balanced` gives every class the same weight in all."
+    )
+
+    @property
+    def balances_classes(self) -> bool:
+        return self.class_weight is not None
+
+    def predict(self, linear: Array) -> Array:
+        return np.exp(log_probabilities(linear))
+
+
+class Logistic(Classifier):
     """Logistic regression."""
 
-    labels = "two-sided"
+    labels, link, scorer = "two-sided", "logit", TwoClasses()
+    ratio_name, has_standard_errors = "odds ratio", True
 
     kind: Literal["logistic"]
     positive: Classes | None = Field(None, description="Count as +1; default: the greater of two.")
     negative: Classes | None = Field(None, description="Count as −1; default: all the others.")
 
-    def objective(
-        self, features: Any, targets: Array, pooled: Pooled, penalty: objectives.Penalty
-    ) -> Objective:
-        return objectives.Logistic(features, targets, pooled.rows, penalty)
+    def objective(self, rows: Training, pooled: Pooled, penalty: objectives.Penalty) -> Objective:
+        return objectives.Logistic(
+            rows.features, rows.targets, pooled.rows, penalty, weights=rows.weights
+        )
+
+    def variances(self, linear: Array) -> Array:
+        return np.asarray(self.predict(linear).prod(axis=1))
+
+    def residuals(self, linear: Array, targets: Array) -> Array:
+        negative, positive = self.predict(linear).T
+        return np.asarray(np.where(targets > 0, negative, -positive))
 
 
-class Multinomial(Supervised):
+class Multinomial(Classifier):
     """Multinomial logistic regression."""
 
-    labels = "classes"
+    labels, link, scorer = "classes", "softmax", ManyClasses()
 
     kind: Literal["multinomial"]
 
     def outputs(self, pooled: Pooled) -> int:
         return len(pooled.classes)
 
-    def objective(
-        self, features: Any, targets: Array, pooled: Pooled, penalty: objectives.Penalty
-    ) -> Objective:
-        return objectives.Multinomial(features, targets, len(pooled.classes), pooled.rows, penalty)
+    def objective(self, rows: Training, pooled: Pooled, penalty: objectives.Penalty) -> Objective:
+        classes = len(pooled.classes)
+        return objectives.Multinomial(
+            rows.features, rows.targets, classes, pooled.rows, penalty, weights=rows.weights
+        )
 
     def by_output(self, values: list[float], pooled: Pooled) -> dict[str, float]:
         return dict(zip(pooled.classes, values, strict=True))
 
 
+class Poisson(Supervised):
+    """Poisson regression, for counts."""
+
+    labels, link, scorer = "counts", "log", Counts()
+    ratio_name, has_standard_errors = "rate ratio", True
+
+    kind: Literal["poisson"]
+    penalty: AnyPenalty = NoPenalty.model_construct(kind="none")
+    offset: Column | None = Field(None, description="The column with the log of the exposure.")
+
+    @property
+    def offset_column(self) -> str | int | None:
+        return self.offset
+
+    def objective(self, rows: Training, pooled: Pooled, penalty: objectives.Penalty) -> Objective:
+        return objectives.Poisson(
+            rows.features,
+            rows.targets,
+            pooled.rows,
+            penalty,
+            weights=rows.weights,
+            offsets=rows.offsets,
+            start_intercept=pooled.log_rate if self.intercept else 0.0,
+        )
+
+    def predict(self, linear: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return np.exp(linear[:, 0])
+
+    def variances(self, linear: Array) -> Array:
+        return self.predict(linear)
+
+
 class Regression(Supervised):
-    labels = "numbers"
+    labels, link, scorer = "numbers", "identity", Numbers()
 
     penalty: AnyPenalty = NoPenalty.model_construct(kind="none")
+
+    def predict(self, linear: Array) -> Array:
+        return linear[:, 0]
 
 
 class LeastSquares(Regression):
     """Linear least squares."""
 
+    has_standard_errors = estimates_dispersion = True
+
     kind: Literal["least-squares"]
 
-    def objective(
-        self, features: Any, targets: Array, pooled: Pooled, penalty: objectives.Penalty
-    ) -> Objective:
-        return objectives.LeastSquares(features, targets, pooled.rows, penalty)
+    def objective(self, rows: Training, pooled: Pooled, penalty: objectives.Penalty) -> Objective:
+        return objectives.LeastSquares(
+            rows.features, rows.targets, pooled.rows, penalty, weights=rows.weights
+        )
+
+    def variances(self, linear: Array) -> Array:
+        return np.ones(len(linear))
 
 
 class Robust(Regression):
@@ -99,11 +166,15 @@ class Robust(Regression):
     loss: Annotated[Literal["cauchy", "welsch"], Loose] = "cauchy"
     scale: Positive = Field(1.0, description="The size of an ordinary residual.")
 
-    def objective(
-        self, features: Any, targets: Array, pooled: Pooled, penalty: objectives.Penalty
-    ) -> Objective:
+    def objective(self, rows: Training, pooled: Pooled, penalty: objectives.Penalty) -> Objective:
         return objectives.Robust(
-            features, targets, pooled.rows, penalty, loss=self.loss, scale=self.scale
+            rows.features,
+            rows.targets,
+            pooled.rows,
+            penalty,
+            loss=self.loss,
+            scale=self.scale,
+            weights=rows.weights,
         )
 
     def caveat(self, fit: Mapping[str, Any]) -> str | None:
@@ -148,7 +219,7 @@ class Custom(FrozenModel):
     factory: Text | None = Field(None, description="FILE.py:NAME, called with each agent.")
 
 
-KINDS = (Logistic, Multinomial, LeastSquares, Robust, Factorization, Quadratic, Custom)
+KINDS = (Logistic, Multinomial, LeastSquares, Robust, Poisson, Factorization, Quadratic, Custom)
 
 if TYPE_CHECKING:
     AnyProblem = Supervised | Factorization | Quadratic | Custom

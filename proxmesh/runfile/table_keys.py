@@ -2,12 +2,13 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from protocol.model import FrozenModel
 from protocol.summary import LabelReading, Pooled
+from proxmesh.runfile.frames import Data
 from proxmesh.runfile.penalties import AnyPenalty, Nonconvex
 from proxmesh.runfile.values import (
     Column,
@@ -16,10 +17,12 @@ from proxmesh.runfile.values import (
     Loose,
     Markers,
     Positive,
+    Share,
     Standardize,
     Text,
     Whole,
 )
+from proxmesh.scoring.scorer import Scorer
 from proxpda import objectives
 from proxpda.arrays import Array
 from proxpda.objective import Objective
@@ -57,7 +60,7 @@ class TableProblem(Reading):
     labels: ClassVar[LabelReading | None] = None
 
     kind: Any
-    data: Text | None = Field(None, description='A file, sklearn:NAME or "shards/{agent}.csv".')
+    data: Data | None = Field(None, description='A file, sklearn:NAME or "shards/{agent}.csv".')
     missing: Annotated[Literal["error", "drop", "mean"], Loose] = "error"
     divide_by: Positive = Field(1.0, description="Divides every numeric feature.")
     standardize: Standardize = True
@@ -72,13 +75,65 @@ class TableProblem(Reading):
         return 1
 
 
+class Training(NamedTuple):
+    """One agent's rows, as its objective takes them."""
+
+    features: Any
+    #: Numbers, places among the classes, or ±1: see `TableProblem.labels`.
+    targets: Array
+    #: Their mean over the rows of all agents is 1. None if all are.
+    weights: Array | None
+    offsets: Array | None
+
+
 class Supervised(TableProblem):
-    """A linear model of a label. A kind says how its labels are read, and what its loss is."""
+    """A linear model of a label.
+
+    A kind says how its labels are read, what its loss is, how it predicts and how it is scored.
+    """
+
+    #: What the linear predictor η is of the expected label.
+    link: ClassVar[Literal["identity", "logit", "softmax", "log"]]
+    scorer: ClassVar[Scorer]
+    #: What exp(coefficient) is called, where it has a meaning.
+    ratio_name: ClassVar[str | None] = None
+    #: Whether the loss is a generalised linear model's, whose standard errors follow from
+    #: `variances`; and whether those are known only up to a factor, which the residuals give.
+    has_standard_errors: ClassVar[bool] = False
+    estimates_dispersion: ClassVar[bool] = False
 
     label: Column | None = Field(None, description="The column to predict; default: the last.")
     intercept: bool = True
     penalty: AnyPenalty = Nonconvex.model_construct()
     diagnose: bool = Field(True, description="Whether agents send what names unfit columns.")
+    weights: Column | None = Field(None, description="The column that holds each row's weight.")
+    holdout: Share | None = Field(None, description="The share of rows kept back, for scoring.")
+    standard_errors: bool = Field(False, description="Each agent then sends its summed Hessian.")
+    reference: dict[Text, Text] | None = Field(
+        None, description="For a one_hot column, the category that gets no coefficient."
+    )
+
+    @model_validator(mode="after")
+    def _can_have_standard_errors(self) -> Self:
+        if not self.standard_errors:
+            return self
+        if not self.has_standard_errors:
+            raise ValueError(
+                f"standard_errors are for least-squares, logistic and poisson, not {self.kind}"
+            )
+        if not self.penalty.is_zero:
+            default = "" if "penalty" in self.model_fields_set else ", which is the default"
+            raise ValueError(
+                f"standard_errors can't go with the {self.penalty.kind} penalty{default}: it pulls "
+                "the coefficients toward 0, so intervals and p-values would be wrong; "
+                "set problem.penalty to none"
+            )
+        if self.balances_classes:
+            raise ValueError(
+                "standard_errors can't go with class_weight: its weights are no counts of rows, "
+                "so intervals and p-values would be wrong; remove one of the two"
+            )
+        return self
 
     @model_validator(mode="after")
     def _through_the_origin(self) -> Self:
@@ -87,11 +142,30 @@ class Supervised(TableProblem):
             self.__dict__["standardize"] = "scale"  # A default, so it stays out of the keys set.
         return self
 
+    @property
+    def offset_column(self) -> str | int | None:
+        """The column that is added to η."""
+        return None
+
+    @property
+    def balances_classes(self) -> bool:
+        return False
+
     @abstractmethod
-    def objective(
-        self, features: Any, targets: Array, pooled: Pooled, penalty: objectives.Penalty
-    ) -> Objective:
-        """One agent's f_i. `targets` are numbers, places among the classes, or ±1: see `labels`."""
+    def objective(self, rows: Training, pooled: Pooled, penalty: objectives.Penalty) -> Objective:
+        """One agent's f_i."""
+
+    @abstractmethod
+    def predict(self, linear: Array) -> Array:
+        """From η, rows × outputs: each row's expected label, or its probability of each class."""
+
+    def variances(self, linear: Array) -> Array:
+        """The variance of each row's label, which is also the curvature of its loss."""
+        raise NotImplementedError
+
+    def residuals(self, linear: Array, targets: Array) -> Array:
+        """Each row's label less its expected value, which is minus the slope of its loss."""
+        return targets - self.predict(linear)
 
     def by_output(self, values: list[float], pooled: Pooled) -> float | dict[str, float]:
         """One feature's coefficients, as result.json gives them."""

@@ -93,4 +93,5 @@ Markers = Annotated[
     Field(max_length=100),
     BeforeValidator(as_list, json_schema_input_type=list[str | float] | str | float),
 ]
+Share = Annotated[float, Field(ge=0, lt=1), BeforeValidator(_not_boolean)]
 Standardize = Annotated[bool | Literal["scale"], BeforeValidator(_standardize)]

@@ -3,7 +3,7 @@
 import json
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import partial
@@ -36,12 +36,16 @@ class Recorder:
         self.job, self.folder = job, folder
         #: Runs a write to the event log; a host with an event loop takes it off that loop.
         self.write: Callable[[Callable[[], None]], None] = lambda work: work()
+        #: The warnings that came before round 1, which the result repeats.
+        self._said: set[str] = set()
         # After a crash or a resume, the story goes on.
         self.timeline = Timeline(read_events(folder.path) if folder else ())
 
     def event(self, event: Event) -> None:
         entry = {"time": round(time.time(), 3), **asdict(event)}
         self.timeline.add(entry)
+        if event.kind == "warning" and not event.round:
+            self._said.add(event.text)
         if event.kind != "end":  # The command that ran it has the last word.
             level = logging.WARNING if event.kind in _WARNINGS else logging.INFO
             fields = {"kind": event.kind, "round": event.round, "agent": event.agent}
@@ -64,7 +68,7 @@ class Recorder:
         result = assemble(self.job, conclusion)
         if self.folder is not None and self.job.confirming:
             return _confirmed(result, self.folder)
-        log_diagnoses(result)
+        log_diagnoses(result, self._said)
         if self.folder is None:
             return result
         final = self.job.topology
@@ -93,11 +97,12 @@ class Recorder:
             log.warning("cannot write %s: %s; try `proxmesh report`", out / REPORT_FILE, error)
 
 
-def log_diagnoses(result: Result) -> None:
+def log_diagnoses(result: Result, said: Container[str] = ()) -> None:
     for note in result.details.get("notes", ()):
         log.info("note: %s", note)
     for warning in result.details.get("warnings", ()):
-        log.warning("%s", warning)
+        if warning not in said:
+            log.warning("%s", warning)
 
 
 def _confirmed(check: Result, folder: RunFolder) -> Result:

@@ -96,7 +96,7 @@ def demo(
         weights = dict(zip(result.details["coefficients"], abs(result.x_mean), strict=False))
         strongest = sorted(weights, key=weights.__getitem__, reverse=True)[:_FEATURES_SHOWN]
         typer.echo(f"The features that weigh most: {', '.join(strongest)}.")
-    finish(result)
+    finish(result, brief=True)
 
 
 def _execute(
@@ -116,9 +116,9 @@ def _execute(
         return execute(Launch(job, folder, display, stop, dashboard), backend, resume=resume)
 
 
-def finish(result: "Result") -> None:
+def finish(result: "Result", *, brief: bool = False) -> None:
     """Say how the run ended, and exit accordingly."""
     from proxmesh.results.summary import summary
 
-    typer.echo(summary(result))
+    typer.echo(summary(result, brief=brief))
     raise typer.Exit(result.exit_status)

@@ -11,13 +11,15 @@ from protocol.summary import Pooled, class_key
 from proxmesh.data.problems.factory import Factory
 from proxmesh.data.problems.models import require_model_size
 from proxmesh.data.problems.selection import require_dropped, roles_of, usable_rows
-from proxmesh.data.problems.shard import Shard
 from proxmesh.data.problems.source import Source, own_source
 from proxmesh.data.tables import Table, read_table, samples
+from proxmesh.data.tables.frames import read_frame
 from proxmesh.data.tables.table import Positions
 from proxmesh.files.reading import locate
 from proxmesh.runfile import Options, RunFile
+from proxmesh.runfile.frames import Frames
 from proxmesh.runfile.problem import Custom, Quadratic, TableProblem
+from proxpda.agent import Agent
 from proxpda.errors import InputError
 from proxpda.network import Network
 from proxpda.wording import counted
@@ -65,6 +67,10 @@ def deal(run: RunFile, topology: "Topology") -> tuple[dict[str, Source], list[Po
             for name in agents
         ]
         places = [None] * len(agents)
+        if isinstance(problem.data, Frames) and (
+            extra := problem.data.by_name.keys() - {table.origin for table in tables}
+        ):
+            raise InputError(f"problem.data has {min(extra)}, but the topology has no such agent")
     elif newcomers := agents[len(topology.agents) :]:
         raise InputError(f"changes: {_no_rows_for(newcomers[0])}")
     else:
@@ -74,8 +80,10 @@ def deal(run: RunFile, topology: "Topology") -> tuple[dict[str, Source], list[Po
         places = shares = _shares(whole, problem, len(agents), run.seed)
         tables = [replace(whole.take(rows), dealt=True, dropped_rows=0) for rows in shares]
         tables[0] = replace(tables[0], dropped_rows=whole.dropped_rows)  # Counted once.
-    summaries = {
-        agent: Shard(table, problem).summary() for agent, table in zip(agents, tables, strict=True)
+    dealt = dict(zip(agents, map(Source, tables, places), strict=True))
+    summaries: dict[str, Any] = {
+        name: source.summarize(public_settings(run), Agent(name, index, len(agents), run.seed))
+        for index, (name, source) in enumerate(dealt.items())
     }
     pooled: list[Pooled | None] = []
     for change, membership in zip([None, *in_order(run.changes)], planned, strict=True):
@@ -90,7 +98,7 @@ def deal(run: RunFile, topology: "Topology") -> tuple[dict[str, Source], list[Po
         assert found is not None
         require_model_size(problem, found)
         pooled.append(found)
-    return dict(zip(agents, map(Source, tables, places), strict=True)), pooled
+    return dealt, pooled
 
 
 def newcomer_source(run: Options, agent: str) -> Source:
@@ -104,6 +112,8 @@ def newcomer_source(run: Options, agent: str) -> Source:
         return Source()
     if isinstance(problem, Custom):
         return Source(factory=Factory.named(problem.factory or "", run.base))
+    if isinstance(problem.data, Frames):
+        raise InputError(f"problem.data has no DataFrame for agent {agent!r}; plan it in `changes`")
     if not isinstance(problem.data, str) or AGENT_MARK not in problem.data:
         raise InputError(_no_rows_for(agent))
     if Path(agent).name != agent or agent == "..":
@@ -134,6 +144,10 @@ def row_order(dealt: Mapping[str, object]) -> Positions | None:
 
 
 def _read(data: str, problem: TableProblem, run: RunFile) -> Table:
+    if isinstance(problem.data, Frames):
+        if (frame := problem.data.by_name.get(data)) is None:
+            raise InputError(f"problem.data lacks {data}; give one for each id of the topology")
+        return read_frame(frame, str(data), problem)
     if data.startswith(samples.PREFIX):
         return samples.read_sample(data)
     return read_table(locate(run.base, data), problem)

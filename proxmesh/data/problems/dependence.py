@@ -31,6 +31,8 @@ class Dependence:
         self.nearly_dependent: list[str] = []
         #: Each column is a change of the file's coefficients that changes no prediction.
         self._null = np.empty((len(self._names), 0))
+        #: L, in the solver's x, where L·Lᵀ inverts the cross-products as far as they can be.
+        self.inverse_root = self._null
         if self.complete:
             self._examine(np.vstack(factors))
 
@@ -47,6 +49,7 @@ class Dependence:
         null = directions[is_null].T
         null[np.linalg.norm(null, axis=1) < _WEIGHT_MIN] = 0.0
         self._null = self._map.in_file_units(null / units[:, None])
+        self.inverse_root = directions[~is_null].T / values[~is_null] / units[:, None]
         if not is_null.all():
             self.condition = float(values[0] / values[~is_null][-1])
             weights = np.abs(directions[~is_null][-1])
@@ -59,6 +62,15 @@ class Dependence:
         if self.complete:
             return list(self._names[:-1][self._null[:-1].any(axis=1)])
         return [name for block in self._blocks() for name in self._names[block]]
+
+    def undetermined(self) -> list[str]:
+        """`redundant`, the constant features, and the intercept if the rows leave it open too."""
+        weights, intercept = self._null[:-1], self._null[-1]
+        is_open = weights.any(axis=1) | np.equal(self._map.scale, 0)
+        # The intercept's part is a sum, which may be 0 but for rounding.
+        terms = np.abs(self._map.shift) * self._map.divisors() @ np.abs(weights)
+        moves = self._map.intercept and (np.abs(intercept) > _WEIGHT_MIN * terms).any()
+        return list(self._names[np.append(is_open, moves)])
 
     def smallest(self, raw: Array) -> Array:
         """Of the coefficients that predict as `raw` does, those with the least sum of squares.
@@ -87,6 +99,7 @@ class Dependence:
         return [
             [places[indicator_name(column, level)] for level in levels]
             for column, levels in self._map.categories.items()
+            if column not in self._map.reference
         ]
 
 

@@ -1,6 +1,6 @@
 """An agent's objective from its shard, and a solution back in the file's own units."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,18 @@ from protocol.summary import ColumnStatistics, Pooled
 from proxmesh.data.problems.dependence import Dependence
 from proxmesh.data.problems.features import FeatureMap
 from proxmesh.data.problems.shard import Shard
-from proxmesh.runfile.problem import Factorization, Supervised, TableProblem, problem_from
+from proxmesh.data.problems.statistics import FACTOR_ROWS_MIN
+from proxmesh.runfile.problem import Factorization, Supervised, TableProblem
+from proxmesh.runfile.table_keys import Training
 from proxpda import objectives
 from proxpda.agent import Agent
 from proxpda.arrays import Array
 from proxpda.errors import InputError
 from proxpda.forms import LocalProblem
 from proxpda.steps.factorization import FactorShard
+
+#: The coordinator holds every agent's Hessian, which has the square of this many numbers.
+STANDARD_ERROR_FEATURES_MAX = 1000
 
 
 def build_model(shard: Shard, problem: TableProblem, agent: Agent, pooled: Pooled) -> LocalProblem:
@@ -41,12 +46,35 @@ def build_model(shard: Shard, problem: TableProblem, agent: Agent, pooled: Poole
         else objectives.Design(rows, feature_map.shift, feature_map.scale, problem.intercept)
     )
     penalty = problem.penalty.share(agent.count, free=problem.outputs(pooled) * problem.intercept)
-    return problem.objective(features, shard.targets(feature_map), pooled, penalty)
+    if problem.standard_errors and rows.shape[0] < FACTOR_ROWS_MIN:
+        raise InputError(
+            f"the Hessian of fewer than {FACTOR_ROWS_MIN} training rows would give them away; "
+            "give the agent more rows, or remove problem.standard_errors"
+        )
+    targets = shard.targets(feature_map)
+    weights = _row_weights(shard, targets, problem, pooled)
+    offsets = None if pooled.offset is None else shard.offsets()
+    return problem.objective(Training(features, targets, weights, offsets), pooled, penalty)
+
+
+def _row_weights(shard: Shard, targets: Array, problem: Supervised, pooled: Pooled) -> Array | None:
+    """Scaled to a mean of 1 over all agents, so that their unit does not change the penalty."""
+    if not problem.balances_classes:
+        return None if pooled.weight is None else shard.weights() * (pooled.rows / pooled.weight)
+    totals = np.array(pooled.class_totals())
+    places = (targets > 0 if pooled.positive else targets).astype(np.intp)
+    return np.asarray(shard.weights() * (pooled.rows / (len(totals) * totals))[places])
 
 
 def require_model_size(problem: TableProblem, pooled: Pooled) -> None:
     intercept = isinstance(problem, Supervised) and problem.intercept
     require_iterate_size((len(pooled.features) + intercept) * problem.outputs(pooled))
+    wanted = isinstance(problem, Supervised) and problem.standard_errors
+    if wanted and len(pooled.features) > STANDARD_ERROR_FEATURES_MAX:
+        raise InputError(
+            f"problem.standard_errors takes at most {STANDARD_ERROR_FEATURES_MAX:,} features, and "
+            f"the model has {len(pooled.features):,}; drop some columns"
+        )
 
 
 def require_iterate_size(numbers: int) -> None:
@@ -57,25 +85,24 @@ def require_iterate_size(numbers: int) -> None:
         )
 
 
-def describe_model(
-    problem: Mapping[str, Any],
-    pooled: Pooled | None,
-    x_mean: Array,
-    statistics: Sequence[ColumnStatistics] = (),
-) -> dict[str, Any]:
-    """What result.json says of a model: coefficients that apply to the file's own numbers."""
-    model = problem_from(problem)
-    if pooled is None or not isinstance(model, TableProblem):
-        return {}
-    if not isinstance(model, Supervised):
-        return {"columns": list(pooled.features)}
+def final_coefficients(
+    problem: Supervised, pooled: Pooled, x: Array, statistics: Sequence[ColumnStatistics] = ()
+) -> Array:
+    """The run's model, from a row of x for each agent. Everything that shows a model has it so.
 
-    feature_map = FeatureMap.of(model, pooled)
-    raw = feature_map.in_file_units(np.asarray(x_mean).reshape(-1, model.outputs(pooled)))
+    It has a row for each feature, in the file's own units, and a last row for the intercept.
+    """
+    feature_map = FeatureMap.of(problem, pooled)
+    raw = feature_map.in_file_units(x.mean(axis=0).reshape(-1, problem.outputs(pooled)))
     # A penalty makes its own choice among the models that fit alike.
-    if model.penalty.is_zero and model.table_rules > 1:
+    if problem.penalty.is_zero and problem.table_rules > 1:
         raw = Dependence(feature_map, statistics).smallest(raw)
-    *weights, intercept = (model.by_output(values, pooled) for values in raw.tolist())
+    return raw
+
+
+def describe_model(problem: Supervised, pooled: Pooled, coefficients: Array) -> dict[str, Any]:
+    """What result.json and model.json both say of `final_coefficients`."""
+    *weights, intercept = (problem.by_output(values, pooled) for values in coefficients.tolist())
     description: dict[str, Any] = {
         "label": pooled.label,
         "coefficients": dict(zip(pooled.features, weights, strict=True)),
@@ -85,4 +112,6 @@ def describe_model(
         description["classes"] = list(pooled.classes)
     if pooled.positive:
         description["positive"] = list(pooled.positive)
+    if pooled.reference:
+        description["reference"] = pooled.reference
     return description

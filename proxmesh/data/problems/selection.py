@@ -20,6 +20,8 @@ logger = logging.getLogger(__name__)
 
 #: Larger numbers overflow when they are squared and summed.
 MAGNITUDE_MAX = 1e140
+#: No exposure is beyond exp of this.
+OFFSET_MAX = 100
 
 _ID_NAME = re.compile(r"(.*[\W_])?(?i:id)|.*[a-z](Id|ID)|(?i:id[\W_].*|index|unnamed: 0)")
 _ID_ROWS_MIN = 20
@@ -37,6 +39,13 @@ class Roles:
     #: The features that hold categories.
     one_hot: frozenset[int]
     dropped: frozenset[int]
+    weights: int | None = None
+    offset: int | None = None
+
+    @property
+    def unfillable(self) -> list[int]:
+        """The columns that are no features, and for whose empty cells no mean can stand in."""
+        return [column for column in (self.label, self.weights, self.offset) if column is not None]
 
 
 def roles_of(table: Table, problem: TableProblem) -> Roles:
@@ -47,7 +56,7 @@ def roles_of(table: Table, problem: TableProblem) -> Roles:
     dropped = _find_all(table, drop, "drop")
     one_hot = _find_all(table, problem.one_hot, "one_hot") - dropped
     last = len(table.names) - 1
-    label = None
+    label = weights = offset = None
     if isinstance(problem, Supervised):
         if table.indexed and problem.label not in (None, "label"):
             raise InputError(
@@ -60,17 +69,42 @@ def roles_of(table: Table, problem: TableProblem) -> Roles:
                 f"{table.origin}: column {quoted(table.names[label])} is the label, so it can't "
                 "be in problem.drop or problem.one_hot; name the label in problem.label"
             )
+        taken = {label: "the label"} | dict.fromkeys(dropped, "in problem.drop")
+        taken |= dict.fromkeys(one_hot, "in problem.one_hot")
+        weights = _find_free(table, problem.weights, "weights", taken)
+        offset = _find_free(table, problem.offset_column, "offset", taken)
     elif table.indexed:
         dropped |= {last}
     if problem.one_hot and (table.indexed or table.sparse):
         raise InputError(f"{table.origin} is sparse; problem.one_hot needs a table such as a CSV")
-    features = [index for index in range(last + 1) if index != label and index not in dropped]
+    others = dropped | {label, weights, offset}
+    features = [index for index in range(last + 1) if index not in others]
     if not features and not table.indexed:
         raise InputError(
             f"{table.origin} has no feature columns: it holds only {listing(table.names)}; "
             "check problem.drop and problem.delimiter"
         )
-    return Roles(label, features, one_hot, dropped)
+    return Roles(label, features, one_hot, dropped, weights, offset)
+
+
+def _find_free(
+    table: Table, column: str | int | None, key: str, taken: dict[int, str]
+) -> int | None:
+    """A column that has no other role yet. `taken` gains it."""
+    if column is None:
+        return None
+    if table.indexed:
+        raise InputError(
+            f"{table.origin} is a LIBSVM file; problem.{key} needs a table such as a CSV"
+        )
+    if (place := _find(table, column, key)) in taken:
+        cure = "; the label is the last column unless problem.label names another"
+        raise InputError(
+            f"{table.origin}: column {quoted(table.names[place])} is {taken[place]}, so it can't "
+            f"be problem.{key}" + cure * (taken[place] == "the label")
+        )
+    taken[place] = f"problem.{key}"
+    return place
 
 
 def require_dropped(table: Table, problem: TableProblem) -> None:
@@ -112,11 +146,11 @@ def usable_rows(table: Table, problem: TableProblem) -> Table:
     roles = roles_of(table, problem)
     label = [] if roles.label is None else [roles.label]
     used = np.zeros(len(table.names), bool)
-    used[roles.features + label] = True
+    used[roles.features + roles.unfillable] = True
     categorical = roles.one_hot.union(label if problem.classifies else [])
     numeric = [column for column in table.words if used[column] and column not in categorical]
     _require_numbers(table, numeric, roles, problem)
-    table = _without_stated_numbers(table, problem)
+    table = without_stated_numbers(table, problem)
 
     rows, columns = _cells_where(table, lambda cells: np.abs(cells) > MAGNITUDE_MAX, used)
     if rows.size:
@@ -135,7 +169,9 @@ def usable_rows(table: Table, problem: TableProblem) -> Table:
             + ("the whole column is empty, so add it to problem.drop" if whole else _MISSING_CURE)
             + "; problem.missing_values sets what counts as missing" * any(spellings)
         )
-    lost = np.unique(rows if problem.missing == "drop" else rows[columns == roles.label])
+    lost = np.unique(
+        rows if problem.missing == "drop" else rows[np.isin(columns, roles.unfillable)]
+    )
     if lost.size == table.rows:
         emptiest = table.names[np.bincount(columns).argmax()]
         raise InputError(
@@ -143,7 +179,9 @@ def usable_rows(table: Table, problem: TableProblem) -> Table:
             f"{quoted(emptiest)}; add that to problem.drop, or use problem.missing: mean"
         )
     if lost.size:
-        what = "value" if problem.missing == "drop" else "label"
+        named = "label" + " or weight" * (roles.weights is not None)
+        named += " or offset" * (roles.offset is not None)
+        what = "value" if problem.missing == "drop" else named
         logger.warning(
             "%s: dropped %s with a missing %s (%s)",
             table.origin,
@@ -158,8 +196,28 @@ def usable_rows(table: Table, problem: TableProblem) -> Table:
     if lost.size:
         kept = table.take(np.delete(np.arange(table.rows), lost))
         table = replace(kept, dropped_rows=table.dropped_rows + lost.size)
+    counts = roles.label if problem.labels == "counts" else None
+    require_ranges(table, counts, roles.weights, roles.offset)
     _warn_of_ids(table, roles)
     return table
+
+
+def require_ranges(
+    table: Table, counts: int | None, weights: int | None, offset: int | None
+) -> None:
+    """Refuse a count, a weight or an offset that no model could mean."""
+    for column, least, most, rule in (
+        (counts, 0, np.inf, "a count can't be negative"),
+        (weights, 0, np.inf, "a weight can't be negative"),
+        (offset, -OFFSET_MAX, OFFSET_MAX, "an offset is the logarithm of the exposure"),
+    ):
+        if column is not None:
+            values = table.column(column)
+            if (rows := np.flatnonzero((values < least) | (values > most))).size:
+                raise InputError(
+                    f"{table.where(rows[0], column)}: {values[rows[0]]:g} won't do, as {rule} "
+                    f"({counted(rows.size, 'such cell')}); correct it"
+                )
 
 
 _MISSING_CURE = "fill it in, or set problem.missing to `drop` or `mean`"
@@ -182,7 +240,7 @@ def taken_as_missing(table: Table, roles: Roles) -> list[str]:
     return sorted(set().union(*used))
 
 
-def _without_stated_numbers(table: Table, problem: TableProblem) -> Table:
+def without_stated_numbers(table: Table, problem: TableProblem) -> Table:
     """Empty the cells that hold a number of `missing_values`, however the file spells it."""
     stated = list(stated_numbers(problem.missing_values or (), problem.decimal or "."))
     if not stated:

@@ -21,7 +21,7 @@ from proxmesh.data.problems.features import FeatureMap
 from proxmesh.data.problems.selection import roles_of, taken_as_missing
 from proxmesh.data.tables.cells import TRUTH
 from proxmesh.data.tables.table import Table, better_sparse, from_entries, require_shape
-from proxmesh.runfile.problem import TableProblem
+from proxmesh.runfile.problem import Supervised, TableProblem
 from proxpda.arrays import Array
 from proxpda.errors import InputError
 from proxpda.wording import quoted
@@ -47,6 +47,9 @@ class Shard:
                 categories[names[place]] = counts = self._counts(column)
                 empty[place] = table.rows - sum(counts.values())
         label = roles.label if problem.classifies else None
+        # Agents' own files are compared with each other, to find a column in another unit.
+        compared = isinstance(problem, Supervised) and problem.diagnose and not table.dealt
+        spreads = problem.standardize or (compared and not (table.indexed or table.sparse))
         return Summary(
             rows=table.rows,
             columns=tuple(names),
@@ -55,17 +58,45 @@ class Shard:
             classes={} if label is None else self._counts(label),
             categories=categories,
             missing={names[place]: int(empty[place]) for place in np.flatnonzero(empty)},
-            means=means.tolist() if problem.standardize or problem.missing == "mean" else (),
-            squares=squares.tolist() if problem.standardize else (),
+            means=means.tolist() if spreads or problem.missing == "mean" else (),
+            squares=squares.tolist() if spreads else (),
             labels=problem.labels,
             dealt=table.dealt,
             dropped_columns=tuple(table.names[column] for column in sorted(roles.dropped)),
             dropped_rows=table.dropped_rows,
             taken_as_missing=tuple(taken_as_missing(table, roles)),
-            digest=self._digest(),
+            digest=self.digest(),
+            **self._totals(),
         )
 
-    def _digest(self) -> bytes:
+    def _totals(self) -> dict[str, Any]:
+        """The parts of the summary that weights and counts need."""
+        roles, weights, offsets = self._roles, self.weights(), self.offsets()
+        totals: dict[str, Any] = {}
+        if roles.label is None:
+            return totals
+        if roles.offset is not None:
+            totals["offset"] = self._table.names[roles.offset]
+        if roles.weights is not None:
+            totals |= {"weights": self._table.names[roles.weights], "weight": float(weights.sum())}
+            if self._problem.classifies:
+                levels, codes = self._levels(roles.label)
+                sums = np.bincount(codes, weights).tolist()
+                totals["class_weights"] = dict(zip(levels, sums, strict=True))
+        if self._problem.labels == "counts":
+            totals["events"] = float((weights * self._column(roles.label)).sum())
+            totals["exposure"] = float((weights * np.exp(offsets)).sum())
+        return totals
+
+    def weights(self) -> Array:
+        column = self._roles.weights
+        return np.ones(self._table.rows) if column is None else self._column(column)
+
+    def offsets(self) -> Array:
+        column = self._roles.offset
+        return np.zeros(self._table.rows) if column is None else self._column(column)
+
+    def digest(self) -> bytes:
         """A hash of the cells that the problem uses, in their order, whatever the file's format."""
         digest, label = hashlib.sha256(), self._roles.label
 
@@ -87,6 +118,9 @@ class Shard:
             named.append(label)
         elif label is not None:
             take(self._column(label))
+        for extra in (self._roles.weights, self._roles.offset):
+            if extra is not None:
+                take(self._column(extra))
         for column in named:
             levels, codes = self._levels(column)
             key = class_key if column == label else category_key
@@ -157,17 +191,20 @@ class Shard:
         block = {
             category_key(level, rules): self._place(places, name_key(indicator_name(name, level)))
             for level in feature_map.categories[name]
+            if level != feature_map.reference.get(name)
         }
+        known = {category_key(level, rules): -1 for level in feature_map.categories[name]} | block
         levels, codes = self._levels(column)
         own = np.array(
-            [self._place(block, category_key(level, rules)) for level in levels], dtype=np.intp
-        )
-        empty = np.isnan(self._table.column(column))
-        spread = np.tile(list(block.values()), np.count_nonzero(empty))
+            [self._place(known, category_key(level, rules)) for level in levels], dtype=np.intp
+        )[codes]
+        empty, encoded = np.isnan(self._table.column(column)), own >= 0
+        spread = np.tile(np.array(list(block.values()), np.intp), np.count_nonzero(empty))
+        filled = np.flatnonzero(~empty)[encoded]
         return (
-            np.concatenate([np.flatnonzero(~empty), np.repeat(np.flatnonzero(empty), len(block))]),
-            np.concatenate([own[codes], spread]),
-            np.concatenate([np.ones(len(codes)), means[spread]]),
+            np.concatenate([filled, np.repeat(np.flatnonzero(empty), len(block))]),
+            np.concatenate([own[encoded], spread]),
+            np.concatenate([np.ones(len(filled)), means[spread]]),
         )
 
     def _place(self, places: dict[Any, Any], key: Any) -> Any:
@@ -179,12 +216,7 @@ class Shard:
         return places[key]
 
     def _column(self, column: int) -> Array:
-        values = self._table.column(column).copy()
-        if words := self._table.words.get(column):
-            filled = ~np.isnan(values)
-            truths = np.array([TRUTH[word.lower()] for word in words])
-            values[filled] = truths[values[filled].astype(np.intp)]
-        return values
+        return numbers_of(self._table, column)
 
     def _numbers(self) -> Any:
         """A copy of the features that are not one-hot."""
@@ -201,18 +233,14 @@ class Shard:
         return numbers
 
     def _levels(self, column: int) -> tuple[list[str], Any]:
-        """A column's distinct values as text, and the place among them of each filled cell."""
         table = self._table
-        values = table.column(column)
-        distinct, codes = np.unique(values[~np.isnan(values)], return_inverse=True)
+        levels, codes = levels_of(table, column)
         where = f"{table.origin}, column {quoted(table.names[column])}"
-        if len(distinct) > LEVELS_MAX:
+        if len(levels) > LEVELS_MAX:
             raise InputError(
-                f"{where}: {len(distinct):,} different values are more than the limit of "
+                f"{where}: {len(levels):,} different values are more than the limit of "
                 f"{LEVELS_MAX:,} classes or categories; check problem.label and problem.one_hot"
             )
-        words = table.words.get(column)
-        levels = [words[int(value)] if words else number_text(value) for value in distinct.tolist()]
         if any(len(level) > NAME_CHARS_MAX for level in levels):
             raise InputError(f"{where}: a value is over {NAME_CHARS_MAX:,} characters; shorten it")
         return levels, codes
@@ -220,6 +248,25 @@ class Shard:
     def _counts(self, column: int) -> dict[str, int]:
         levels, codes = self._levels(column)
         return dict(zip(levels, np.bincount(codes).tolist(), strict=True))
+
+
+def numbers_of(table: Table, column: int) -> Array:
+    """A copy of a column that holds numbers, or true and false."""
+    values = table.column(column).copy()
+    if words := table.words.get(column):
+        filled = ~np.isnan(values)
+        truths = np.array([TRUTH[word.lower()] for word in words])
+        values[filled] = truths[values[filled].astype(np.intp)]
+    return values
+
+
+def levels_of(table: Table, column: int) -> tuple[list[str], Any]:
+    """A column's distinct values as text, and the place among them of each filled cell."""
+    values, words = table.column(column), table.words.get(column)
+    distinct, codes = np.unique(values[~np.isnan(values)], return_inverse=True)
+    return [
+        words[int(value)] if words else number_text(value) for value in distinct.tolist()
+    ], codes
 
 
 def _moments(numbers: Any) -> Array:

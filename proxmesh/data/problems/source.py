@@ -8,8 +8,11 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from protocol.messages import Evaluate, Evaluation
 from protocol.summary import ColumnStatistics, Pooled, Summary
+from proxmesh.data.problems.evaluating import evaluate
 from proxmesh.data.problems.factory import Factory
+from proxmesh.data.problems.holdout import held_out
 from proxmesh.data.problems.models import build_model, require_iterate_size
 from proxmesh.data.problems.selection import usable_rows
 from proxmesh.data.problems.shard import Shard
@@ -44,11 +47,20 @@ class Source:
     #: The agent's own file, which is read once the coordinator has said how.
     path: Path | None = None
     factory: Factory | None = None
-    _read: dict[TableProblem, Table] = field(default_factory=dict, repr=False)
+    _read: tuple[TableProblem, Table] | None = field(default=None, repr=False)
 
-    def summarize(self, problem: Mapping[str, Any]) -> Summary | None:
+    def summarize(self, problem: Mapping[str, Any], agent: Agent) -> Summary | None:
         settings = _understood(problem)
-        return self._shard(settings).summary() if isinstance(settings, TableProblem) else None
+        if not isinstance(settings, TableProblem):
+            return None
+        table, summary = self._table(settings), self._shard(settings, agent).summary()
+        if summary.rows == table.rows:
+            return summary
+        # The scores depend on the rows that are held out, so a resume must bring those back too.
+        digest = Shard(table, settings).digest()
+        return summary.model_copy(
+            update={"held_out_rows": table.rows - summary.rows, "digest": digest}
+        )
 
     def build(
         self, problem: Mapping[str, Any], agent: Agent, pooled: Pooled | None
@@ -61,22 +73,38 @@ class Source:
             return self._made(settings, agent)
         if pooled is None:
             raise InputError(f"a {settings.kind} problem needs the pooled summaries of all agents")
-        return build_model(self._shard(settings), settings, agent, pooled)
+        return build_model(self._shard(settings, agent), settings, agent, pooled)
 
-    def measure(self, problem: Mapping[str, Any], pooled: Pooled) -> ColumnStatistics | None:
+    def measure(
+        self, problem: Mapping[str, Any], agent: Agent, pooled: Pooled
+    ) -> ColumnStatistics | None:
         settings = _understood(problem)
         if not isinstance(settings, Supervised):
             return None
-        return measure(self._shard(settings), settings, pooled)
+        return measure(self._shard(settings, agent), settings, pooled)
 
-    def _shard(self, problem: TableProblem) -> Shard:
+    def evaluate(
+        self, problem: Mapping[str, Any], agent: Agent, pooled: Pooled, request: Evaluate
+    ) -> Evaluation:
+        settings = _understood(problem)
+        assert isinstance(settings, Supervised)
+        table = self._table(settings)
+        return evaluate(table, held_out(table, settings, agent), settings, pooled, request)
+
+    def _shard(self, problem: TableProblem, agent: Agent) -> Shard:
+        """The rows to train on."""
+        table = self._table(problem)
+        held = held_out(table, problem, agent)
+        return Shard(table.take(np.flatnonzero(~held)) if held.any() else table, problem)
+
+    def _table(self, problem: TableProblem) -> Table:
         if self.table is not None:
-            return Shard(self.table, problem)
+            return self.table
         if self.path is None:
             raise InputError("this problem needs a table; start the agent with --data FILE")
-        if problem not in self._read:
-            self._read = {problem: usable_rows(read_table(self.path, problem), problem)}
-        return Shard(self._read[problem], problem)
+        if self._read is None or self._read[0] != problem:
+            self._read = problem, usable_rows(read_table(self.path, problem), problem)
+        return self._read[1]
 
     def _made(self, problem: Custom, agent: Agent) -> LocalProblem:
         if self.factory is None:

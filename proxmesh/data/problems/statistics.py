@@ -1,5 +1,6 @@
 """What an agent measures of its features, so that unfit columns can be named."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,7 @@ def measure(shard: Shard, problem: Supervised, pooled: Pooled) -> ColumnStatisti
     needs_factor &= rows.shape[0] >= FACTOR_ROWS_MIN
     return ColumnStatistics(
         magnitudes=None if problem.standardize else _magnitudes(rows),
-        factor=_factor(rows, feature_map) if needs_factor else None,
+        factor=factor_of(rows, feature_map) if needs_factor else None,
         gaps=_gaps(rows, shard.targets(feature_map), feature_map) if needs_ranges else None,
     )
 
@@ -50,15 +51,25 @@ def _magnitudes(rows: Any) -> Array:
     return np.where(sizes > 0, np.ldexp(1.0, np.frexp(sizes)[1]), 0.0)
 
 
-def _factor(rows: Any, feature_map: FeatureMap) -> Array:
-    """The triangle R with RᵀR = FᵀF. FᵀF itself would lose half the digits that tell dependence."""
+def factor_of(rows: Any, feature_map: FeatureMap, weights: Array | None = None) -> Array:
+    """The triangle R with RᵀR = Fᵀ·diag(weights)·F.
+
+    That product itself would lose half the digits that tell dependence.
+    """
     factor = np.empty((0, rows.shape[1] + feature_map.intercept))
-    for start in range(0, rows.shape[0], _BLOCK_ROWS):
-        block = rows[start : start + _BLOCK_ROWS]
-        dense = block.copy() if isinstance(block, np.ndarray) else block.toarray()
-        stacked = np.vstack([factor, feature_map.standardized(dense)])
-        factor = np.asarray(np.linalg.qr(stacked, mode="r"))
+    for span, block in solver_blocks(rows, feature_map):
+        if weights is not None:
+            block *= np.sqrt(weights[span, None])
+        factor = np.asarray(np.linalg.qr(np.vstack([factor, block]), mode="r"))
     return factor
+
+
+def solver_blocks(rows: Any, feature_map: FeatureMap) -> Iterator[tuple[slice, Array]]:
+    """The solver's features F, a few rows at a time."""
+    for start in range(0, rows.shape[0], _BLOCK_ROWS):
+        block = rows[span := slice(start, start + _BLOCK_ROWS)]
+        dense = block.copy() if isinstance(block, np.ndarray) else block.toarray()
+        yield span, feature_map.standardized(dense)
 
 
 def _gaps(rows: Any, targets: Array, feature_map: FeatureMap) -> Array:

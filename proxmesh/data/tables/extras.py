@@ -5,7 +5,7 @@ import io
 import logging
 import re
 import warnings
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
@@ -118,10 +118,15 @@ def _arrow_column(column: Any, options: "Reading", is_code: bool) -> str | Array
     if types.is_floating(column.type) or (types.is_integer(column.type) and not is_code):
         numbers: Array = column.cast("float64", safe=False).to_numpy(zero_copy_only=False)
         return numbers
-    cells = (_text(value).replace(SEPARATOR, " ") for value in column.to_pylist())
-    if options.table_rules > 1:  # Parquet has a null of its own, so its "NA" is as if quoted.
+    return SEPARATOR.join(typed_cells(column.to_pylist(), options))
+
+
+def typed_cells(values: Iterable[Any], options: "Reading") -> Iterator[str]:
+    """Values as text. Their format has a null of its own, None, so its "NA" is as if quoted."""
+    cells = (_text(value).replace(SEPARATOR, " ") for value in values)
+    if options.table_rules > 1:
         cells = (cell + QUOTED if cell and is_empty(cell) else cell for cell in cells)
-    return SEPARATOR.join(cells)
+    return cells
 
 
 def workbook_rows(content: bytes, origin: str, options: "Reading") -> Iterator[Row]:

@@ -7,6 +7,7 @@ from typing import Any
 import cloudpickle
 
 from node_service.workload import Source
+from protocol.messages import Evaluate, Evaluation
 from protocol.summary import ColumnStatistics, Pooled, Summary
 from proxpda.agent import Agent
 from proxpda.errors import InputError
@@ -30,13 +31,20 @@ class PackedSource:
         source: Source = cloudpickle.loads(self._packed)
         return source
 
-    def summarize(self, problem: Mapping[str, Any]) -> Summary | None:
-        return self._source.summarize(problem)
+    def summarize(self, problem: Mapping[str, Any], agent: Agent) -> Summary | None:
+        return self._source.summarize(problem, agent)
 
     def build(
         self, problem: Mapping[str, Any], agent: Agent, pooled: Pooled | None
     ) -> LocalProblem:
         return self._source.build(problem, agent, pooled)
 
-    def measure(self, problem: Mapping[str, Any], pooled: Pooled) -> ColumnStatistics | None:
-        return self._source.measure(problem, pooled)
+    def measure(
+        self, problem: Mapping[str, Any], agent: Agent, pooled: Pooled
+    ) -> ColumnStatistics | None:
+        return self._source.measure(problem, agent, pooled)
+
+    def evaluate(
+        self, problem: Mapping[str, Any], agent: Agent, pooled: Pooled, request: Evaluate
+    ) -> Evaluation:
+        return self._source.evaluate(problem, agent, pooled, request)

@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from proxmesh.results.model_tables import coefficient_table, ratio_of, reference_text
 from proxmesh.results.result import Result
-from proxmesh.web.report.markup import Markup, card, hint, left_out, number, table, tag
+from proxmesh.web.report.markup import Markup, capital, card, hint, left_out, number, table, tag
 from proxmesh.web.report.run import Run
 from proxpda.arrays import Array
 from proxpda.wording import counted
 
-_ROWS_MAX = 40
+_ROWS_MAX, _INTERVALS_MAX = 40, 200
 _CLASSES_MAX = 12
 _BLOCK_ENTRIES_MAX = 6
 _ATOMS_MAX, _ATOM_NUMBERS_MAX = 64, 65_536
@@ -20,6 +21,8 @@ def answer_card(run: Run) -> Markup:
     result = run.result
     if not result.x.size:
         return card("Result", hint("The run ended before there was one."))
+    if "standard_errors" in result.details:
+        return _intervals(result)
     if "coefficients" in result.details:
         return _coefficients(result)
     if result.x.ndim == 3:
@@ -69,23 +72,63 @@ def _coefficients(result: Result) -> Markup:
     weights = _relative(np.abs(own).max(axis=1) if classes else own[:, 0])
     strongest = np.argsort(-np.abs(weights), kind="stable")[:_ROWS_MAX]
 
-    def cells(entry: Any) -> list[str]:
-        return [number(entry[name]) for name in classes] if classes else [number(entry, 5)]
+    ratio = result.model and result.model.file.problem().ratio_name
+
+    def cells(entry: Any, with_ratio: bool = True) -> list[str]:
+        if classes:
+            return [number(entry[name]) for name in classes]
+        return [number(entry, 5), *[number(ratio_of(entry), 4) * with_ratio] * bool(ratio)]
 
     rows = [[entries[at][0], _bar(weights[at]), *cells(entries[at][1])] for at in strongest]
-    rows.append([tag("i", "intercept"), "", *cells(intercept)])
-    label = str(details["label"])
-    if "positive" in details:
-        label += f" = {' or '.join(details['positive'])}"
-    said = (
-        f"They predict {label} from the columns in the file's own units. "
-        "Bars compare the weights after any standardising."
-    )
-    listed = table(["Column", "Weight", *(classes or ["Coefficient"])], rows)
+    rows.append([tag("i", "intercept"), "", *cells(intercept, with_ratio=False)])
+    said = f"{_meaning(details)} Bars compare the weights after any standardising."
+    head = classes or ["Coefficient", *([capital(ratio)] if ratio else [])]
+    listed = table(["Column", "Weight", *head], rows)
     cut = left_out(len(entries) - len(strongest), "result.json")
     if classes and len(intercept) > len(classes):
         cut.append(hint(f"Of {len(intercept):,} classes, the first {len(classes)} are shown."))
     return _card(result, "Coefficients", hint(said), listed, *cut)
+
+
+def _meaning(details: dict[str, Any]) -> str:
+    label = str(details["label"])
+    if "positive" in details:
+        label += f" = {' or '.join(details['positive'])}"
+    compared = f" {capital(text)}." if (text := reference_text(details)) else ""
+    return f"They predict {label} from the columns in the file's own units.{compared}"
+
+
+def _intervals(result: Result) -> Markup:
+    details = result.details
+    head, rows = coefficient_table(result, number, _INTERVALS_MAX)
+    # An interval is drawn in the solver's units, in which columns can be compared.
+    drawn = {
+        name: np.array([ends[0], value, ends[1]]) * (x / value)
+        for (name, value), x in zip(details["coefficients"].items(), result.x_mean, strict=False)
+        if value and (ends := details["intervals"][name])
+    }
+    reach = max((np.abs(points).max() for points in drawn.values()), default=1.0) or 1.0
+    rows = [
+        [name, _interval(drawn[name] / reach) if name in drawn else "", *cells]
+        for name, *cells in rows
+    ]
+    head = [name if len(name) == 1 else capital(name) for name in ("column", "", *head[1:])]
+    said = f"{_meaning(details)} Lines are 95% intervals after any standardising, around 0."
+    cut = left_out(max(len(details["coefficients"]) - _INTERVALS_MAX, 0), "result.json")
+    return _card(result, "Coefficients", hint(said), table(head, rows), *cut)
+
+
+def _interval(points: Array) -> Markup:
+    """Its low end, its middle and its high end, each from −1 to 1."""
+    low, middle, high = (f"{50 + 47 * point:.1f}%" for point in points)
+    sign = "negative" if points[2] < 0 else "positive" if points[0] > 0 else "unsure"
+    return tag(
+        "svg",
+        tag("line", x1="50%", x2="50%", y1=0, y2="100%", class_="zero"),
+        tag("line", x1=low, x2=high, y1="50%", y2="50%"),
+        tag("circle", cx=middle, cy="50%", r=3),
+        class_=f"bar interval {sign}",
+    )
 
 
 def _blocks(result: Result) -> Markup:

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from coordinator.status import FIGURES
 from proxhost.storage import replacing
+from proxmesh.results.file_names import RESULT_FILE
 from proxmesh.results.folder import REPORT_FILE
-from proxmesh.results.result import RESULT_FILE
 from proxmesh.web.report.comparison import RUNS_MAX, comparison_page
 from proxmesh.web.report.run import Run
 from proxmesh.web.report.single import report_page

@@ -29,6 +29,11 @@ def card(title: str, *children: str) -> Markup:
     return tag("section", tag("h2", title), *children, class_="card")
 
 
+def capital(text: str) -> str:
+    """Unlike `str.capitalize`, it leaves the other letters alone."""
+    return text[:1].upper() + text[1:]
+
+
 def hint(text: str) -> Markup:
     return tag("p", text, class_="hint")
 

@@ -9,6 +9,7 @@ from proxmesh.results.result import Result
 from proxmesh.results.summary import missing_agents
 from proxmesh.web.pages.thinning import curves
 from proxmesh.web.report.answer import answer_card, atoms_of
+from proxmesh.web.report.fit import fit_cards, score_tiles
 from proxmesh.web.report.markup import Markup, card, hint, left_out, number, page, status_pill, tag
 from proxmesh.web.report.run import Run
 from proxmesh.web.report.settings import run_file_text
@@ -34,13 +35,18 @@ def report_page(run: Run) -> bytes:
     charts = [tag("section", class_="card", id="charts")] if result.history else []
     network = [_network_card(topology, is_drawn=drawn is not None)] if topology else []
     events = [_events_card(run.timeline)] if run.timeline.entries else []
+    # A model is what its reader came for, so it stands above the story of the run.
+    answer, fit = [answer_card(run)], fit_cards(result)
+    is_model = bool(fit)
     sections = [
         _outcome(run),
         _tiles(result),
+        *answer[:is_model],
+        tag("div", *fit, class_="pair"),
         tag("div", *charts, *network, class_="pair"),
         tag(
             "div",
-            answer_card(run),
+            *answer[is_model:],
             *timing_cards(result.details),
             *events,
             _repeating_card(run),
@@ -103,7 +109,9 @@ def _tiles(result: Result) -> Markup:
             ("Time", f"{result.seconds:,.2f} s", rate),
         ]
     rows = f"on {counted(details.get('rows', 0), 'training row')}"
-    if details.get("accuracy") is not None:
+    if scores := score_tiles(result):
+        tiles = scores + tiles
+    elif details.get("accuracy") is not None:
         tiles.append(("Accuracy", f"{details['accuracy']:.1%}", rows))
     elif "rms_error" in details:
         tiles.append(("RMS error", number(details["rms_error"], 4), rows))

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from proxmesh.results.result import RESULT_FILE
+from proxmesh.results.file_names import RESULT_FILE
 from proxmesh.results.timing import bottleneck_text
 from proxmesh.web.report.markup import Markup, card, left_out, number, table, tag
 

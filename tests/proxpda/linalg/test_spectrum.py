@@ -1,6 +1,5 @@
 """A graph's eigenvalues, against their closed forms."""
 
-
 import networkx as nx
 import numpy as np
 import pytest

@@ -1,6 +1,5 @@
 """Curvature that is measured from gradients, against the true Hessian."""
 
-
 import numpy as np
 import pytest
 

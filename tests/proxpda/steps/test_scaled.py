@@ -1,6 +1,5 @@
 """The round of `beta: auto`, against the paper's."""
 
-
 import networkx as nx
 import numpy as np
 

@@ -17,7 +17,10 @@ class Bootstrap:
     sources: dict
 
     def __post_init__(self):
-        summaries = {name: source.summarize(self.problem) for name, source in self.sources.items()}
+        summaries = {
+            name: source.summarize(self.problem, Agent(name, 0, 1))
+            for name, source in self.sources.items()
+        }
         self.pooled = pool(summaries, self.problem) if all(summaries.values()) else None
         self.locals = [
             source.build(self.problem, Agent(name, index, len(self.sources), 0), self.pooled)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from sklearn.linear_model import LinearRegression
 
+from proxpda.agent import Agent
 from tests.proxmesh.data.problems.runs import fit, table
 
 RANDOM = np.random.default_rng(0)
@@ -69,5 +70,7 @@ def test_nearly_dependent_columns_are_not_taken_for_redundant(tmp_path):
 
 def test_a_site_of_two_rows_sends_no_factor(boot):
     run = boot([table(a=A[:2], y=B[:2]), table(a=A, y=B)], kind="least-squares")
-    small, large = (own.measure(run.problem, run.pooled) for own in run.sources.values())
+    small, large = (
+        own.measure(run.problem, Agent("0", 0, 2), run.pooled) for own in run.sources.values()
+    )
     assert (small.factor, large.factor.shape) == (None, (2, 2))

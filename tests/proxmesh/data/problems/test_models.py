@@ -5,7 +5,9 @@ import pytest
 from scipy import sparse
 from sklearn.datasets import dump_svmlight_file
 
-from proxmesh.data.problems import describe_model, row_order
+from proxmesh.data.problems import row_order
+from proxmesh.data.problems.models import describe_model, final_coefficients
+from proxmesh.runfile.problem import problem_from
 from proxpda.errors import InputError
 from proxpda.objectives import Design
 
@@ -28,6 +30,11 @@ def design(features):
 def logistic(features, positive, x):
     loss = np.logaddexp(0, -np.where(positive, 1, -1) * (design(features) @ x)).mean()
     return loss + 0.01 * (x[:-1] ** 2 / (1 + x[:-1] ** 2)).sum()
+
+
+def described(run, x):
+    problem = problem_from(run.problem)
+    return describe_model(problem, run.pooled, final_coefficients(problem, run.pooled, x[None]))
 
 
 def point(size):
@@ -165,7 +172,7 @@ def test_coefficients_apply_to_the_file_s_own_numbers(boot, standardize, interce
     options = {"standardize": standardize, "intercept": intercept, "divide_by": 16}
     run = boot(csv(*A.T, Y), kind="least-squares", one_hot="y", label="r", **options)
     x = point(4 + intercept)
-    model = describe_model(run.problem, run.pooled, x)
+    model = described(run, x)
     assert list(model["coefficients"]) == ["p", "q", "y=0", "y=1"]
     predicted = (
         np.c_[A[:, :2], 1 - Y, Y] @ list(model["coefficients"].values()) + model["intercept"]
@@ -177,7 +184,7 @@ def test_multinomial_coefficients_by_class(boot):
     classes = np.arange(23) % 3
     run = boot(csv(*A.T, classes + 9), kind="multinomial", penalty={"kind": "ridge", "weight": 2})
     x = point(12)
-    model = describe_model(run.problem, run.pooled, x)
+    model = described(run, x)
     assert model["classes"] == ["9", "10", "11"]
     weights = [list(by_class.values()) for by_class in model["coefficients"].values()]
     logits = A @ weights + list(model["intercept"].values())
@@ -194,7 +201,7 @@ def test_robust_regression(boot):
 def test_a_factorisation_holds_rows_as_columns(boot):
     run = boot(csv(*A.T, Y), kind="factorization", rank=2, drop="y", divide_by=16)
     np.testing.assert_array_equal(np.hstack([local.columns for local in run.locals]), A.T / 16)
-    assert describe_model(run.problem, run.pooled, point(6)) == {"columns": ["p", "q", "r"]}
+    assert run.pooled.features == ("p", "q", "r")
 
 
 @pytest.mark.parametrize("ids", [np.arange(23), RANDOM.permutation(10**5)[:23]])

@@ -92,12 +92,14 @@ def test_a_source_holds_its_own_rows_only_and_a_summary_none(boot):
     first = run.sources["0"]
     assert b"bob" in pickle.dumps(first)
     assert b"green" not in pickle.dumps(first)
-    summary = first.summarize(run.problem)
+    summary = first.summarize(run.problem, Agent("0", 0, 2))
     assert "bob" not in summary.model_dump_json()
     sent = Summary.model_validate_json(summary.model_dump_json())
     assert sent == summary.model_copy(update={"digest": b""})
     assert Pooled.model_validate_json(run.pooled.model_dump_json()) == run.pooled
-    bare = first.summarize({**run.problem, "standardize": False, "missing": "drop"})
+    bare = first.summarize(
+        {**run.problem, "standardize": False, "missing": "drop"}, Agent("0", 0, 2)
+    )
     assert bare.means == bare.squares == ()
 
 
@@ -113,7 +115,7 @@ def test_an_agent_opens_only_what_its_own_arguments_name(tmp_path):
     (tmp_path / "t.csv").write_text(TABLE)
     nothing = own_source(None, None)
     with pytest.raises(InputError, match="--data FILE"):
-        nothing.summarize({"kind": "logistic", "data": str(tmp_path / "t.csv")})
+        nothing.summarize({"kind": "logistic", "data": str(tmp_path / "t.csv")}, Agent("a", 0, 1))
     with pytest.raises(InputError, match="--factory"):
         nothing.build({"kind": "custom", "factory": "bowl.py:make"}, Agent("a", 0, 1), None)
     with pytest.raises(InputError, match=r"no such file; did you mean 't\.csv'"):

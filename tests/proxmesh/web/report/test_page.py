@@ -122,7 +122,7 @@ def test_coefficients_are_in_the_files_units_and_ordered_by_weight(tmp_path):
     names, _, values = zip(*page.rows("Coefficients"), strict=True)
     assert names == ("c", MARKUP, "a", "intercept")
     assert list(map(value_of, values)) == pytest.approx([3e-4, -2e-2, 1, 5], rel=1e-4)
-    assert value_of(page.tiles["RMS error"]) < 1e-4
+    assert value_of(page.tiles["RMSE"]) < 1e-4
     assert page.html.count("<img") == 1  # The logo.
 
 
@@ -135,7 +135,7 @@ def test_a_classifier_shows_its_accuracy_and_its_strongest_columns(kind, classes
     assert page.tiles["Accuracy"] == f"{result.details['accuracy']:.1%}"
     rows = page.rows("Coefficients")
     assert {row[0] for row in rows[:classes]} == set(names[:classes])
-    assert len(rows[0]) == 2 + (1 if kind == "logistic" else classes)
+    assert len(rows[0]) == 2 + (2 if kind == "logistic" else classes)
     assert "5 more in result.json" in page.text
 
 

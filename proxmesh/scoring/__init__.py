@@ -1,0 +1,1 @@
+"""Scores of a model, pooled from sums and counts so that no row's own score leaves its agent."""
