@@ -11,6 +11,17 @@ from proxpda.arrays import Array
 from proxpda.errors import InputError
 from proxpda.linalg.lanczos import largest_eigenvalue
 
+_TALL_ROWS = 2**14
+#: A block of this many numbers stays in the processor's cache.
+_BLOCK_NUMBERS = 2**16
+#: Up to here, FᵀF costs less than Lanczos's passes over F.
+_GRAM_COLUMNS_MAX = 200
+
+
+def is_tall(rows: int, columns: int) -> bool:
+    """Such a dense matrix is multiplied in blocks, and quickest if it is stored by columns."""
+    return rows >= _TALL_ROWS and rows > columns > 0
+
 
 class Features(ABC):
     """The products that a linear model needs of its matrix F."""
@@ -51,10 +62,13 @@ class Features(ABC):
 
 class Dense(Features):
     def __init__(self, matrix: ArrayLike) -> None:
-        self.matrix: Array = np.ascontiguousarray(matrix, dtype=np.float64)
-        if self.matrix.ndim != 2:
-            raise InputError(f"features must be rows × columns, not of shape {self.matrix.shape}")
-        self.shape = self.matrix.shape[0], self.matrix.shape[1]
+        given = np.asarray(matrix, dtype=np.float64)
+        if given.ndim != 2:
+            raise InputError(f"features must be rows × columns, not of shape {given.shape}")
+        self.shape = given.shape[0], given.shape[1]
+        self._tall = is_tall(*self.shape)
+        by_columns = self._tall and given.flags.f_contiguous
+        self.matrix: Array = given if by_columns else np.ascontiguousarray(given)
 
     def times(self, x: Array) -> Array:
         return self.matrix @ x
@@ -63,7 +77,27 @@ class Dense(Features):
         return self.matrix.T @ v
 
     def gram(self, weights: Array) -> Array:
-        return (self.matrix.T * weights) @ self.matrix
+        if not self._tall:
+            return (self.matrix.T * weights) @ self.matrix
+        rows, columns = self.shape
+        gram, step = np.zeros((columns, columns)), max(_BLOCK_NUMBERS // columns, columns)
+        # A matrix times its own transpose takes half the work.
+        roots = np.sqrt(weights) if (weights >= 0).all() else None
+        for start in range(0, rows, step):
+            block = self.matrix[own := slice(start, start + step)].T
+            if roots is None:
+                gram += (block * weights[own]) @ block.T
+            else:
+                block = block * roots[own]
+                gram += block @ block.T
+        return gram
+
+    def squared_norm(self, weights: Array | None = None) -> float:
+        rows, columns = self.shape
+        if not self._tall or columns > _GRAM_COLUMNS_MAX:
+            return super().squared_norm(weights)
+        gram = self.gram(np.ones(rows) if weights is None else weights)
+        return largest_eigenvalue(gram.dot, columns)
 
     def gram_diagonal(self, weights: Array) -> Array:
         return np.asarray(np.einsum("r,rc,rc->c", weights, self.matrix, self.matrix))

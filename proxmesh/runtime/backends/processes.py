@@ -18,8 +18,10 @@ from protocol.address import LOOPBACK, Address, bind
 from protocol.faults import ProcessFault
 from protocol.security import Credentials
 from proxmesh.data.job import Job
+from proxmesh.data.problems import Source
 from proxmesh.results.result import Result
 from proxmesh.runtime.backends import Launch
+from proxmesh.runtime.backends.array_file import ArrayFile, array_file
 from proxmesh.runtime.backends.packed import PackedSource
 from proxmesh.runtime.backends.starting import command_for, start_method
 from proxmesh.runtime.backends.supervisor import SupervisorConfig, main
@@ -48,7 +50,8 @@ def launch(launch: Launch) -> Result:
     unpacked = count <= _UNPACKED_MAX[start_method()]
     processes = job.options.processes or (count if unpacked else packed)
     index = {agent: position for position, agent in enumerate(job.everyone.agents)}
-    with bind(anywhere) as listening:
+    with bind(anywhere) as listening, array_file() as arrays:
+        sources = _packed_sources(job, arrays)
         link_config = LinkConfig(Address.of(listening), credentials)
         groups = [
             [
@@ -56,7 +59,7 @@ def launch(launch: Launch) -> Result:
                     AgentConfig(
                         agent, allows_faults=True, alone=len(group) == 1, shares_private=True
                     ),
-                    PackedSource(agent, job.sources[agent]),
+                    sources[agent],
                     link_config,
                     anywhere,
                     folder.agent_disk(index[agent]),
@@ -65,7 +68,16 @@ def launch(launch: Launch) -> Result:
             ]
             for group in pack(job, processes)
         ]
-        return supervise(launch, listening, credentials, groups)
+        return supervise(launch, listening, credentials, groups, [arrays.descriptor])
+
+
+def _packed_sources(job: Job, arrays: ArrayFile) -> dict[str, PackedSource]:
+    """This process gives up its own copy of each table for the one that the agents map."""
+    packed = {agent: PackedSource(agent, own, arrays) for agent, own in job.sources.items()}
+    for agent, source in job.sources.items():
+        if isinstance(source, Source) and source.table is not None:
+            source.table = packed[agent].unpack().table
+    return packed
 
 
 def pack(job: Job, processes: int) -> list[list[str]]:
@@ -83,6 +95,7 @@ def supervise(
     listening: socket.socket,
     credentials: Credentials,
     groups: Sequence[Sequence[AgentSetup]],
+    descriptors: Sequence[int] = (),
 ) -> Result:
     """Run the coordinator, and a process for each group of agents, until the run is over."""
     folder = launch.folder
@@ -115,7 +128,7 @@ def supervise(
             supervisor = subprocess.Popen(
                 command_for(work),
                 stdin=subprocess.PIPE,
-                pass_fds=(listening.fileno(), complain, launch.lock, theirs.fileno()),
+                pass_fds=(listening.fileno(), complain, launch.lock, theirs.fileno(), *descriptors),
                 # Titles must not overwrite what `ps e` shows.
                 env=os.environ | ONE_THREAD | {"SPT_NOENV": "1"},
             )
