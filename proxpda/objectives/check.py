@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from proxpda.arrays import Array
+from proxpda.convex_term import ConvexTerm
 from proxpda.objective import Objective
 
 DIRECTIONS = 4
@@ -16,13 +17,14 @@ HESSIAN_DIM_MAX = 1500
 ROUNDING_SHARE = 1e-3
 
 
-def check_gradient(objective: Objective, seed: int = 0) -> float:
+def check_gradient(objective: Objective, seed: int = 0, within: ConvexTerm | None = None) -> float:
     """The gradient's relative error at a seeded point near the start.
 
     Slopes are compared along a few random directions, so the cost does not grow with `dim`.
     A right gradient scores below 1e-6 or so, a wrong one near 1, a non-finite one inf.
+    The objective is called only `within` these bounds, or its own.
     """
-    return _error(objective, objective.value, objective.gradient, seed)
+    return _error(objective, objective.value, objective.gradient, seed, within)
 
 
 def check_hessian(objective: Objective, seed: int = 0) -> float:
@@ -44,11 +46,15 @@ def _error(
     function: Callable[[Array], Array | float],
     derivative: Callable[[Array], Array],
     seed: int,
+    within: ConvexTerm | None = None,
 ) -> float:
     rng = np.random.default_rng(seed)
+    term = within or objective.convex_term or ConvexTerm.zero(objective.dim)
     with np.errstate(all="ignore"):
-        x = _point_near_start(objective, rng)
+        x = _point_near_start(objective, rng, term)
         directions = rng.standard_normal((DIRECTIONS, objective.dim)) * np.maximum(np.abs(x), 1.0)
+        room = np.minimum(x - term.lower, term.upper - x) / (2.0 * max(STEPS))
+        directions = np.clip(directions, -room, room)
         claimed = directions @ derivative(x)
         best = math.inf
         for step in STEPS:
@@ -63,12 +69,13 @@ def _error(
     return best
 
 
-def _point_near_start(objective: Objective, rng: np.random.Generator) -> Array:
+def _point_near_start(objective: Objective, rng: np.random.Generator, term: ConvexTerm) -> Array:
     """Not the start itself: at 0, many a wrong term vanishes."""
-    start = objective.start
+    start = term.clip(objective.start)
     offset = rng.standard_normal(objective.dim)
     for distance in (0.3, 1e-2, 1e-4):
-        x = start + distance * offset
+        margin = np.minimum(distance, 0.25 * (term.upper - term.lower))
+        x = np.clip(start + distance * offset, term.lower + margin, term.upper - margin)
         if math.isfinite(objective.value(x)):
             return x
     return start

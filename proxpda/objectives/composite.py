@@ -9,7 +9,7 @@ from proxpda.arrays import Array
 from proxpda.convex_term import ConvexTerm, Operator, require_uncrossed
 from proxpda.errors import InputError, ObjectiveError
 from proxpda.inputs import finite_array, real_array
-from proxpda.objectives.custom import as_objective, describe_error
+from proxpda.objectives.custom import as_objective, attribute, describe_error
 from proxpda.objectives.joint import JointObjective
 
 
@@ -33,7 +33,10 @@ class Composite(JointObjective):
     convex_term: ConvexTerm
 
     def __init__(self, objective: Any, bounds: Any = None, l1: Any = 0.0, prox: Any = None) -> None:
-        self.objective = smooth = as_objective(objective)
+        dim = attribute(objective, "dim")
+        # The search for an autodiff framework calls f, so it has to know the bounds.
+        known = read_term(dim, bounds) if isinstance(dim, int) and dim > 0 else None
+        self.objective = smooth = as_objective(objective, known)
         self.dim, self.lipschitz, self.has_hessian = (
             smooth.dim,
             smooth.lipschitz,
@@ -41,7 +44,7 @@ class Composite(JointObjective):
         )
         #: What the user handed in, whose `matrix` and `target` make this a coupled block.
         self.source: Any = objective.source if isinstance(objective, Composite) else objective
-        term = ConvexTerm(*_bounds(bounds, self.dim), _weights(l1, self.dim), _operator(prox))
+        term = read_term(self.dim, bounds, l1, prox)
         self.convex_term = term + smooth.convex_term if smooth.convex_term else term
 
     @property
@@ -70,6 +73,11 @@ class Composite(JointObjective):
 
     def scores(self, x: Array) -> dict[str, float]:
         return self.objective.scores(x)
+
+
+def read_term(dim: int, bounds: Any, l1: Any = 0.0, prox: Any = None) -> ConvexTerm:
+    """The checked arguments of a `Composite`."""
+    return ConvexTerm(*_bounds(bounds, dim), _weights(l1, dim), _operator(prox))
 
 
 def _bounds(bounds: Any, dim: int) -> tuple[Array, Array]:

@@ -186,8 +186,8 @@ class Traced(Custom):
         return self.value_and_gradient(x)[1]
 
 
-def as_objective(source: Any) -> Objective:
-    """Pass a built-in objective through, and wrap any other."""
+def as_objective(source: Any, within: ConvexTerm | None = None) -> Objective:
+    """Pass a built-in objective through, and wrap any other; it is tried `within` bounds."""
     if isinstance(source, Objective) and type(source).__module__.startswith("proxpda."):
         return source
     if isinstance(source, Objective):
@@ -196,7 +196,7 @@ def as_objective(source: Any) -> Objective:
     custom = Custom(source)
     if _method(source, "gradient"):
         return custom
-    return MinibatchesOnly(source) if custom.has_minibatches else _trace(source)
+    return MinibatchesOnly(source) if custom.has_minibatches else _trace(source, within)
 
 
 def attribute(source: Any, name: str) -> Any:
@@ -208,14 +208,14 @@ def attribute(source: Any, name: str) -> Any:
         raise ObjectiveError(f"the objective's `{name}` raised {describe_error(error)}") from error
 
 
-def _trace(source: Any) -> Traced:
+def _trace(source: Any, within: ConvexTerm | None = None) -> Traced:
     """Find the framework that `value` is written in, by trying each against finite differences."""
     failures = []
     for framework in autodiff.installed_frameworks():
         traced = Traced(source, framework)
         try:
             with warnings.catch_warnings(action="ignore"):
-                error = check_gradient(traced)
+                error = check_gradient(traced, within=within)
         except (ObjectiveError, ImportError) as failure:
             failures.append(f"with {framework}, {failure}")
             continue
