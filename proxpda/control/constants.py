@@ -56,8 +56,6 @@ class ProblemConstants:
     height: int
     #: Whether checks sum whole Hessians.
     dense_check: bool
-    #: Whether the step carries no checks, so that the measures alone decide the stop.
-    unchecked: bool
 
 
 def problem_constants(
@@ -98,7 +96,6 @@ def problem_constants(
     root, height = centre(len(profiles), network.edges)
     return ProblemConstants(
         root=root,
-        unchecked=not profiles[0].payload_max,
         height=height,
         dense_check=_affords_dense_check(profiles),
         agents=network.agents,

@@ -282,11 +282,8 @@ class Controller:
             memory.window = Window()
         else:
             stuck = self._steer(plan, end, stiffness, settled)
-        if self._constants.unchecked:
-            passed = settled or position.noisy_windows >= NOISY_WINDOWS
-        else:
-            passed = memory.checks.read(plan, end, height)
-            self._plan_checks(plan.last, end, stuck=stuck)
+        passed = memory.checks.read(plan, end, height)
+        self._plan_checks(plan.last, end, stuck=stuck)
         reason = self._reason_to_stop(end, passed)
         return Judgement(history, True, "converged" if reason else None, reason)
 

@@ -1,4 +1,4 @@
-"""Ax = b: whether it has a solution, and the metric in which it is well conditioned."""
+"""Ax = b: its solution, and the metric in which it is well conditioned."""
 
 from typing import Any
 
@@ -7,31 +7,14 @@ from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
 from proxpda.arrays import Array
-from proxpda.errors import InputError
-from proxpda.inputs import finite_array
 from proxpda.linalg.lanczos import largest_eigenvalue
+from proxpda.minimizer.matrices import as_dense, fits_dense
+from proxpda.optimality.model import RANK_SHARE
 
-#: Singular values below this share of the largest count as zero.
-RANK_SHARE = 1e-11
-#: Ax = b is infeasible if its least residual exceeds this share of b.
-INFEASIBLE_SHARE = 1e-9
 #: Added to AAᵀ so that it can be factorised when rows depend on each other.
 RIDGE = 1e-10
 #: A sparse AAᵀ is factorised only if it, and its factors, hold at most this many numbers.
 FILL_MAX = 5e6
-#: A sparse matrix is made dense for its singular values only up to this many entries.
-DENSE_ENTRIES_MAX = 2**22
-
-
-def as_matrix(given: Any, name: str, columns: int) -> Any:
-    """A checked dense array or CSR matrix."""
-    if not sparse.issparse(given):
-        return finite_array(given, name, (None, columns))
-    matrix = sparse.csr_array(given.reshape(-1, given.shape[-1]), dtype=np.float64)
-    if matrix.shape[1] != columns:
-        raise InputError(f"{name} has shape {given.shape}, but x0 has {columns} entries")
-    finite_array(matrix.data, name, (None,))
-    return matrix
 
 
 class Constraint:
@@ -41,19 +24,11 @@ class Constraint:
     written with orthonormal rows, so neither their scale nor their angles slow the iteration.
     """
 
-    def __init__(self, matrix: Any, target: Any, dim: int) -> None:
-        if matrix is None and target is not None:
-            raise InputError("b is given without A; pass both, for the constraint Ax = b")
-        self.matrix = np.empty((0, dim)) if matrix is None else as_matrix(matrix, "A", dim)
-        rows = self.matrix.shape[0]
-        if target is None or np.ndim(target) == 0:
-            target = np.full(rows, 0.0 if target is None else target)
-        self.target = finite_array(target, "b (one entry for each row of A)", (rows,))
+    def __init__(self, matrix: Any, target: Array) -> None:
+        self.matrix, self.target, (rows, dim) = matrix, target, matrix.shape
         self.transposed = self.matrix.T
         squares = np.asarray((self.matrix * self.matrix).sum(axis=1))
-        #: The largest squared norm of a row.
-        self.unit = float(squares.max(initial=0.0)) or 1.0
-        self._scales = sparse.diags_array(1.0 / np.sqrt(np.where(squares > 0, squares, self.unit)))
+        self._scales = sparse.diags_array(1.0 / np.sqrt(np.where(squares > 0, squares, 1.0)))
         self._scaled = self._scales @ self.matrix
         if sparse.issparse(self.matrix) and rows:
             self._inverse = _sparse_inverse(self._scaled)
@@ -72,34 +47,30 @@ class Constraint:
         scales = self._scales.data[0] if residual.ndim == 1 else self._scales.data.T
         return np.asarray(scales * self._inverse(scales * residual))
 
-    def nearest_miss(self) -> Array | None:
-        """A least-squares solution if Ax = b has no exact one, and otherwise None."""
-        target = self._scales @ self.target
-        if not target.any():
-            return None
-        x = np.zeros(self.matrix.shape[1])
+    def least_squares(self, start: Array) -> Array | None:
+        """The point nearest to `start` with the least residual, for rows of unit norm.
+
+        None where an iteration for a sparse A has not found it.
+        """
+        x = start
         for _ in range(3):
-            x -= self.transposed @ self.weigh(self.residual(x))
-        finished = True
-        if sparse.issparse(self.matrix):
-            x, reason = linalg.lsqr(self._scaled, target, atol=1e-13, btol=1e-13, x0=x)[:2]
-            finished = reason in (0, 2, 5)
-        miss = np.linalg.norm(self._scaled @ x - target)
-        allowed = INFEASIBLE_SHARE * np.linalg.norm(target) + 1e-14 * np.linalg.norm(x)
-        return x if finished and miss > allowed else None
+            x = x - self.transposed @ self.weigh(self.residual(x))
+        for _ in range(2 if sparse.issparse(self.matrix) else 0):
+            miss = self._scales @ self.residual(x)
+            size = float(np.abs(miss).max()) or 1.0
+            move, reason = linalg.lsqr(self._scaled, miss / size, atol=1e-13, btol=1e-8)[:2]
+            if reason not in (0, 1, 2, 4, 5):
+                return None
+            x = x - size * move
+        return x
 
     def sigma(self) -> float | None:
         """The smallest nonzero eigenvalue of AᵀA; None where A is too large to tell."""
-        rows, dim = self.matrix.shape
-        if sparse.issparse(self.matrix) and rows * dim > DENSE_ENTRIES_MAX:
+        if not fits_dense(self.matrix):
             return None
         values = np.linalg.svd(as_dense(self.matrix), compute_uv=False)
         values = values[values > RANK_SHARE * values.max(initial=0.0)]
         return float(values[-1] ** 2) if values.size else 1.0
-
-
-def as_dense(matrix: Any) -> Array:
-    return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix)
 
 
 def _sparse_inverse(scaled: Any) -> Any:

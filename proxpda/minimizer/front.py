@@ -7,20 +7,20 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
-from scipy.optimize import LinearConstraint, OptimizeResult, OptimizeWarning
+from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from proxpda.control.plan import Schedule, Settings
 from proxpda.errors import InputError
 from proxpda.inputs import count, finite_array, magnitude
 from proxpda.methods import Method
+from proxpda.minimizer.arguments import read_rows
 from proxpda.minimizer.constraint import Constraint
 from proxpda.minimizer.function import Function
 from proxpda.minimizer.geometry import Geometry
-from proxpda.minimizer.loop import Watcher, iterate, make_controller
+from proxpda.minimizer.loop import Run, Watcher, make_controller
+from proxpda.minimizer.problem import make_problem
 from proxpda.minimizer.step import GeneralStep, UpperBound
-from proxpda.objectives.custom import as_objective
-from proxpda.steps.tuned import STRICTNESS, proximal_share
+from proxpda.steps.tuned import proximal_share
 from proxpda.wording import suggestion
 
 ITERATIONS_MAX = 10_000
@@ -36,7 +36,9 @@ def minimize(
     *,
     A: Any = None,
     b: ArrayLike | None = None,
+    bounds: Any = None,
     constraints: Any = (),
+    l1: ArrayLike = 0.0,
     B: Any = None,
     W: Any = None,
     upper_bound: UpperBound | None = None,
@@ -46,23 +48,26 @@ def minimize(
     callback: Callable[..., Any] | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> OptimizeResult:
-    """Minimise a smooth, possibly nonconvex `fun(x, *args)` subject to Ax = b.
+    """Minimise a smooth, possibly nonconvex `fun(x, *args)` under linear constraints and bounds.
 
     Args:
         fun: The function, or an objective such as those of `proxpda.objectives`.
         method: One of the paper's five; by default prox-pda, or prox-pda-ip with a schedule.
-        jac: The gradient; True if `fun` returns it too; None for central differences;
+        jac: The gradient; True if `fun` returns it too; None for differences;
             "autodiff" for autograd, JAX or PyTorch.
         hess: The Hessian, which speeds up the exact step.
         A: Dense or sparse, of any rank. `b` is zero by default.
-        constraints: Equalities as scipy's `LinearConstraint`, in place of `A` and `b`.
+        bounds: scipy's `Bounds`, or a pair (low, high) for each variable, with None for no limit.
+            `fun` is never called outside them.
+        constraints: scipy's `LinearConstraint`, or a list of them.
+        l1: Adds Σ l1·|x| to `fun`; one weight, or one for each variable.
         B: The proximal term is β/2·‖z − x‖²_{BᵀB}; I by default.
         W: An extra term ½‖z − x‖²_W: a number, a diagonal or a matrix.
         upper_bound: `u(z, x)` returns the value and the gradient in z of a convex function that
             is above f and touches it at z = x. The subproblem uses it in f's place.
         beta: "auto", "theory" (which needs `lipschitz`), a number or a schedule.
         tol: An absolute bound on the gap Q; 0 runs `maxiter` iterations. By default the stop
-            is scale-free.
+            depends on no unit or origin.
         callback: `callback(x)` or `callback(intermediate_result)`; it may raise StopIteration.
         options: `maxiter` and `disp`.
 
@@ -81,27 +86,29 @@ def minimize(
     function = None
     if not hasattr(fun, "dim"):
         function = Function(fun, x, args if isinstance(args, tuple) else (args,), jac, hess)
-    objective = as_objective(function or fun)
-    if objective.dim != dim:
-        raise InputError(f"x0 has {dim} entries, but the objective's dim is {objective.dim}")
     if upper_bound is not None and (method.linearised or not callable(upper_bound)):
         raise InputError(
             "upper_bound must be a function u(z, x), and takes the place of f in the exact step; "
             "use it with prox-pda, in-prox-pda or prox-pda-ip"
         )
-    constraint = Constraint(*_equalities(A, b, constraints), dim)
-    whitened = settings.beta == "auto" and B is None
-    share = proximal_share(method, whitened)
-    geometry = Geometry(constraint, B, W, whitened=whitened, share=share)
-    # Differences don't have the digits that the stricter stop asks for.
-    strictness = 1.0 if function and function.differenced else STRICTNESS
-    step = GeneralStep(objective, method, geometry, upper_bound, strictness)
-    lipschitz = objective.lipschitz if lipschitz is None else magnitude(lipschitz, "lipschitz")
+    rows = read_rows(A, b, constraints, dim)
+    if lipschitz is not None:
+        lipschitz = magnitude(lipschitz, "lipschitz")
 
     with np.errstate(all="ignore"):
-        controller = make_controller(settings, objective, x, geometry, lipschitz)
-        result = iterate(step, controller, constraint, x, maxiter, _watcher(callback))
+        problem, conflict = make_problem(function or fun, x, rows, bounds, l1)
+        equalities = np.flatnonzero(problem.polyhedron.equalities)
+        constraint = Constraint(rows[0][equalities], problem.polyhedron.low[equalities])
+        whitened = settings.beta == "auto" and B is None
+        share = proximal_share(method, whitened)
+        geometry = Geometry(constraint, B, W, whitened=whitened, share=share)
+        step = GeneralStep(problem, method, geometry, upper_bound)
+        controller = make_controller(settings, problem, geometry, lipschitz)
+        run = Run(problem, step, controller, settings, maxiter, _watcher(callback))
+        result = run.solve(conflict)
     result.update(function.calls if function else {})
+    if problem.differenced:
+        result.njev = problem.differenced.gradients
     if disp:
         print(f"{result.message}\n  f = {result.fun:.10g} after {result.nit} iterations")
     return result
@@ -137,22 +144,6 @@ def _options(options: Mapping[str, Any]) -> tuple[int, bool]:
         maxiter = int(maxiter)
     limit = ITERATIONS_MAX if maxiter is None else count(maxiter, "maxiter")
     return limit, bool(options.get("disp"))
-
-
-def _equalities(matrix: Any, target: Any, constraints: Any) -> tuple[Any, Any]:
-    parts = list(constraints) if isinstance(constraints, list | tuple) else [constraints]
-    if constraints is None or not parts:
-        return matrix, target
-    if matrix is not None or not all(
-        isinstance(part, LinearConstraint) and np.array_equal(part.lb, part.ub) for part in parts
-    ):
-        raise InputError(
-            "constraints must be LinearConstraint(A, b, b), in place of A and b; "
-            "Prox-PDA handles linear equalities only"
-        )
-    matrices = [part.A for part in parts]
-    stack = sparse.vstack if any(map(sparse.issparse, matrices)) else np.vstack
-    return stack(matrices), np.concatenate([part.lb for part in parts])
 
 
 def _watcher(callback: Callable[..., Any] | None) -> Watcher | None:

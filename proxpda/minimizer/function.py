@@ -3,13 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from proxpda.arrays import Array
 from proxpda.errors import InputError
-
-#: The cube root of the rounding unit balances a central difference's two errors.
-DIFFERENCE_STEP = 6e-6
 
 
 class Function:
@@ -25,9 +20,9 @@ class Function:
         self.calls = {"nfev": 0, "njev": 0, "nhev": 0}
         self._last: tuple[bytes, Any] | None = None
         self.differenced = not callable(jac) and jac in (None, False, "2-point", "3-point")
-        if callable(jac) or jac is True or self.differenced:
+        if callable(jac) or jac is True:
             self.gradient = self._gradient
-        elif jac != "autodiff":
+        elif not self.differenced and jac != "autodiff":
             raise InputError(
                 f"jac must be a function, True, None, '3-point' or 'autodiff', not {jac!r:.60}"
             )
@@ -43,16 +38,7 @@ class Function:
         if callable(self._jac):
             return self._count("njev", self._jac, x)
         self.calls["njev"] += 1
-        if self._jac is True:
-            return self._pair(x)[1]
-        gradient = np.empty(self.dim)
-        for k, step in enumerate(DIFFERENCE_STEP * np.maximum(np.abs(x), 1.0)):
-            above, below = x.copy(), x.copy()
-            above[k] += step
-            below[k] -= step
-            span = above[k] - below[k]
-            gradient[k] = np.asarray(self.value(above) - self.value(below)).item() / span
-        return gradient
+        return self._pair(x)[1]
 
     def _hessian(self, x: Array) -> Any:
         return self._count("nhev", self._hess, x)

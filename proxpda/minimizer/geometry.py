@@ -11,7 +11,8 @@ from proxpda.errors import InputError
 from proxpda.inputs import finite_array
 from proxpda.linalg.lanczos import largest_eigenvalue
 from proxpda.linalg.subproblem import NEWTON_DIM_MAX, Weight
-from proxpda.minimizer.constraint import Constraint, as_dense, as_matrix
+from proxpda.minimizer.constraint import Constraint
+from proxpda.minimizer.matrices import as_dense, as_matrix
 
 CG_STEPS_MAX = 2000
 

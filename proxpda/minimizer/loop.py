@@ -1,58 +1,47 @@
 """Runs the step under the controller, as a network of one agent with leases of one round."""
 
+import math
 from collections.abc import Callable
-from enum import IntEnum
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from proxpda.arrays import Array
 from proxpda.control import Controller
-from proxpda.control.plan import HISTORY_COLUMNS, Schedule, Settings
+from proxpda.control.plan import HISTORY_COLUMNS, Judgement, Plan, Schedule, Settings
 from proxpda.errors import InputError
-from proxpda.minimizer.constraint import Constraint
+from proxpda.minimizer import outcome
+from proxpda.minimizer.check import Checker
+from proxpda.minimizer.feasibility import Conflict, find_conflict
+from proxpda.minimizer.finish import Finish
 from proxpda.minimizer.geometry import Geometry
+from proxpda.minimizer.outcome import Outcome, Status
+from proxpda.minimizer.problem import Problem
 from proxpda.minimizer.step import GeneralStep
 from proxpda.network import Network
-from proxpda.objective import Objective
+from proxpda.optimality.sweep import TRANSIENT, Sweep
+from proxpda.optimality.verdict import Verdict
 from proxpda.steps.base import Control, Profile, State
+from proxpda.steps.measures import Measures
 from proxpda.steps.tuned import initial_curvature
 
 Watcher = Callable[[OptimizeResult], Any]
 
-
-class Status(IntEnum):
-    CONVERGED = 0
-    ITERATION_LIMIT = 1
-    INFEASIBLE = 2
-    DIVERGED = 3
-    STOPPED = 99
-
-
-MESSAGES = {
-    Status.CONVERGED: "Converged to a stationary point, with the gap at {gap:.3g}.",
-    Status.ITERATION_LIMIT: (
-        "The iteration limit was reached, with the gap at {gap:.3g}; raise options['maxiter'], "
-        "loosen tol, or check that jac matches fun."
-    ),
-    Status.INFEASIBLE: (
-        "Ax = b is infeasible: x is a least-squares solution, and still misses by "
-        "{constr_violation:.3g}. Remove or correct the rows that contradict each other."
-    ),
-    Status.DIVERGED: (
-        "The iteration diverged, with β at {beta:.3g}. Check that fun is finite at x0 and bounded "
-        "below on Ax = b; if beta was given, raise it."
-    ),
-    Status.STOPPED: "`callback` raised `StopIteration`.",
-}
+#: A run is stuck after this many checks in a row at a stationary point that is no minimiser, or
+#: this many searches by Newton's steps that got no lower.
+IDLE_CHECKS_MAX, IDLE_SEARCHES_MAX = 3, 1
+#: With more rows than this, the search for a conflict may cost more than the run. It is then made
+#: in this round, and only if the violation has not fallen to this share.
+EAGER_ROWS_MAX, CONFLICT_ROUND, CONFLICT_FALL = 2000, 60, 1e-3
 
 
 def make_controller(
-    settings: Settings, objective: Objective, x: Array, geometry: Geometry, lipschitz: float | None
+    settings: Settings, problem: Problem, geometry: Geometry, lipschitz: float | None
 ) -> Controller:
-    max_curvature, beta_start = initial_curvature(objective, x)
+    lipschitz = problem.objective.lipschitz if lipschitz is None else lipschitz
+    max_curvature, beta_start = initial_curvature(problem.objective, problem.start)
     facts = {"curvature": max_curvature, "beta_start": beta_start / min(geometry.least, 1.0)}
+    facts["dense_check"] = float(problem.dense)
     if geometry.whitened:
         facts["beta_start"] = beta_start
     sigma = None if settings.beta == "auto" else geometry.constraint.sigma()
@@ -66,65 +55,165 @@ def make_controller(
         # (20) puts β above L.
         beta_least = (lipschitz or 1.0) if isinstance(given, str) else given
         facts |= {"sigma": sigma, "proximal_norm": geometry.proximal_norm(beta_least) or 1e-300}
-    rows = len(geometry.constraint.target)
-    profile = Profile("coupled", len(x), rows, 0, lipschitz, facts)
+    rows = len(problem.polyhedron.low)
+    profile = Profile("coupled", len(problem.start), rows, 0, lipschitz, facts)
     return Controller(settings, [profile], Network(["0"], []))
 
 
-def iterate(
-    step: GeneralStep,
-    controller: Controller,
-    constraint: Constraint,
-    x: Array,
-    maxiter: int,
-    watch: Watcher | None,
-) -> OptimizeResult:
-    """The result is the last state that the controller found sound."""
-    miss = constraint.nearest_miss()
-    best = step.start(x if miss is None else miss)
-    status = Status.ITERATION_LIMIT if miss is None else Status.INFEASIBLE
-    kept, beta = {0: best}, controller.beta_start
-    history: list[Array] = []
-    while status is Status.ITERATION_LIMIT and len(history) < maxiter:
-        plan = controller.plan()
-        beta = plan.betas[0]
-        control = Control(plan.first, beta, plan.step_options, first=True, last=True)
-        state, measures = step.advance(kept[plan.base], control)
-        judgement = controller.judge(plan, np.array([[measures]]))
-        history.extend(judgement.history)
-        kept[plan.last] = state
-        kept = {end: kept[end] for end in (*controller.anchors, plan.last)}
+class Run:
+    """An iteration is a round of Prox-PDA, or one of Newton's trial points."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        step: GeneralStep,
+        controller: Controller,
+        settings: Settings,
+        maxiter: int,
+        watch: Watcher | None,
+    ) -> None:
+        self._problem, self._step, self._controller = problem, step, controller
+        self._tolerance, self._maxiter, self._watch = settings.tolerance, maxiter, watch
+        self._has_newton = (
+            settings.beta == "auto" and problem.dense and not controller.method.linearised
+        )
+        self._checker, self._beta = Checker(problem), controller.beta_start
+        #: The last sound state, which is the result.
+        self._best = step.start(problem.start)
+        self._kept = {0: self._best}
+        self._history: list[list[float]] = []
+        self._verdict, self._idle_checks = Verdict(), 0
+        #: The lowest f of Newton's searches.
+        self._lowest, self._idle_searches = math.inf, 0
+
+    def solve(self, conflict: Conflict | None) -> OptimizeResult:
+        polyhedron = self._problem.polyhedron
+        if conflict is None and len(polyhedron.low) <= EAGER_ROWS_MAX:
+            conflict = find_conflict(polyhedron, self._problem.start)
+        end = self._give_up(conflict)
+        while end is None:
+            end = self._take_round() or self._look_for_conflict() or self._limit()
+        result = self._snapshot()
+        columns = np.array(self._history).reshape(-1, len(HISTORY_COLUMNS)).T
+        result.update(
+            success=end.status is Status.CONVERGED,
+            status=int(end.status),
+            message=end.message.format(**result),
+            method=self._controller.method.value,
+            history=dict(zip(HISTORY_COLUMNS, columns, strict=True)),
+        )
+        return result
+
+    def _take_round(self) -> Outcome | None:
+        plan = self._controller.plan()
+        self._beta, sweep = plan.betas[0], Sweep.of(plan.step_options)
+        if sweep and sweep.newton:
+            return self._finish(self._kept[plan.base], plan)
+        # Far from x0, other spans suit the differences. Every check adapts them too.
+        if self._problem.differenced and plan.first.bit_count() == 1:
+            self._problem.differenced.adapt(self._kept[plan.base]["x"])
+        options = {k: v for k, v in plan.step_options.items() if not k.startswith(TRANSIENT)}
+        control = Control(plan.first, self._beta, options, first=True, last=True)
+        state, measures = self._step.advance(self._kept[plan.base], control)
+        state = self._checker.observe(state)
+        if sweep:
+            self._verdict = verdict = self._checker.judge_iterate(state)
+            self._idle_checks = self._idle_checks + 1 if verdict.error <= 1.0 else 0
+            measures = measures._replace(**vars(verdict))
+        judgement = self._judge(plan, state, measures)
+        self._history.append([len(self._history) + 1, *judgement.history[0, 1:]])
+        if judgement.sound and (stopped := self._adopt(state)):
+            return stopped
+        if judgement.status == "converged":
+            return outcome.converged(self._verdict)
         if judgement.status:
-            status = Status[judgement.status.upper()]
-        if judgement.sound:
-            best = state
-            try:
-                if watch:
-                    watch(_snapshot(state, constraint, len(history), beta))
-            except StopIteration:
-                status = Status.STOPPED
-    result = _snapshot(best, constraint, len(history), beta)
-    columns = np.array(history).reshape(-1, len(HISTORY_COLUMNS)).T
-    result.update(
-        success=status is Status.CONVERGED,
-        status=int(status),
-        message=MESSAGES[status].format(**result),
-        method=controller.method.value,
-        history=dict(zip(HISTORY_COLUMNS, columns, strict=True)),
-    )
-    return result
+            # Feasible steps may succeed where f is undefined or unbounded off the constraints.
+            start = self._step.start(self._problem.start)
+            return (self._finish(start, None) if self._has_newton else None) or outcome.DIVERGED
+        if self._idle_checks >= IDLE_CHECKS_MAX and not self._has_newton:
+            return outcome.stuck(self._verdict)
+        return None
 
+    def _finish(self, state: State, plan: Plan | None) -> Outcome | None:
+        """Newton's search. To the controller it is the one round of `plan`, if there is one."""
+        finish, measures = Finish(self._problem, self._checker), self._step.measure(state)
+        for model in finish.steps(state) if len(self._history) < self._maxiter else ():
+            if model:
+                state = self._step.priced(model.x, model.multipliers)
+                state |= {"value": np.array([model.own_value]), "gradient": model.own_gradient}
+                measures = self._step.measure(state)
+            row = [measures.objective, measures.gap, math.sqrt(measures.violation), math.nan]
+            self._history.append([len(self._history) + 1, self._beta, *row])
+            if stopped := self._adopt(state):
+                return stopped
+            if self._tolerance and measures.gap <= self._tolerance:
+                return outcome.converged(Verdict())
+            if len(self._history) >= self._maxiter:
+                break
+        if finish.unbounded:
+            return outcome.UNBOUNDED
+        self._verdict = verdict = finish.verdict
+        if plan:
+            held = measures._replace(held=1.0, **vars(verdict))
+            passed = self._judge(plan, state, held).status == "converged"
+        else:
+            passed = verdict.passed and not verdict.ran_off and self._tolerance is None
+        if passed:
+            return outcome.converged(verdict)
+        if self._tolerance is not None or len(self._history) >= self._maxiter:
+            return None
+        if verdict.error < 1e100:
+            lower = self._lowest - measures.objective > 1e-9 * abs(measures.objective)
+            self._idle_searches += not lower
+            self._lowest = min(self._lowest, measures.objective)
+        hopeless = verdict.ran_off or self._idle_searches >= IDLE_SEARCHES_MAX
+        return outcome.stuck(verdict) if hopeless else None
 
-def _snapshot(state: State, constraint: Constraint, rounds: int, beta: float) -> OptimizeResult:
-    residual = constraint.residual(state["x"])
-    slope = state["gradient"] + constraint.transposed @ state["multipliers"]
-    return OptimizeResult(
-        x=state["x"].copy(),
-        fun=float(state["value"][0]),
-        jac=state["gradient"].copy(),
-        multipliers=state["multipliers"].copy(),
-        gap=float(slope.dot(slope) + residual.dot(residual)),
-        constr_violation=float(np.linalg.norm(residual)),
-        beta=beta,
-        nit=rounds,
-    )
+    def _judge(self, plan: Plan, state: State, measures: Measures) -> Judgement:
+        judgement = self._controller.judge(plan, np.array([[measures]], dtype=np.float64))
+        kept = self._kept | {plan.last: state}
+        self._kept = {end: kept[end] for end in (*self._controller.anchors, plan.last)}
+        return judgement
+
+    def _adopt(self, state: State) -> Outcome | None:
+        self._best = state
+        try:
+            if self._watch:
+                self._watch(self._snapshot())
+        except StopIteration:
+            return outcome.STOPPED
+        return None
+
+    def _look_for_conflict(self) -> Outcome | None:
+        polyhedron = self._problem.polyhedron
+        if len(polyhedron.low) <= EAGER_ROWS_MAX or len(self._history) != CONFLICT_ROUND:
+            return None
+        violations = np.array(self._history)[:, HISTORY_COLUMNS.index("consensus_error")]
+        if violations[-1] <= CONFLICT_FALL * violations[CONFLICT_ROUND // 4]:
+            return None
+        return self._give_up(find_conflict(polyhedron, self._best["x"]))
+
+    def _give_up(self, conflict: Conflict | None) -> Outcome | None:
+        if conflict is None:
+            return None
+        self._best = self._step.start(conflict.x)
+        return outcome.infeasible(conflict)
+
+    def _limit(self) -> Outcome | None:
+        if len(self._history) < self._maxiter:
+            return None
+        return outcome.out_of_iterations(self._controller.explain_limit())
+
+    def _snapshot(self) -> OptimizeResult:
+        problem, state = self._problem, self._best
+        slope, residual = problem.residuals(state)
+        return OptimizeResult(
+            x=state["x"].copy(),
+            fun=problem.value(state),
+            jac=state["gradient"].copy(),
+            multipliers=state["multipliers"].copy(),
+            gap=float(slope.dot(slope) + residual.dot(residual)),
+            constr_violation=float(np.linalg.norm(problem.polyhedron.excess(state["x"]))),
+            beta=self._beta,
+            nit=len(self._history),
+        )
