@@ -119,7 +119,7 @@ async def _start_tls(link: Link, url: Url, own: Credentials) -> None:
     except (OSError, ValueError) as error:
         raise DialError(f"the TLS handshake with {url} failed ({error})") from None
     assert secured is not None
-    link.transport = secured
+    link.use(secured)
 
 
 def _check_party(link: Link, url: Url, claim: Claim) -> None:

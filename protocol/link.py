@@ -59,12 +59,16 @@ class Link(asyncio.BufferedProtocol):
         self._timer: asyncio.TimerHandle | None = None
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self.transport = cast(asyncio.Transport, transport)
-        self._out: asyncio.Transport | Throttle = self.transport
+        self.use(cast(asyncio.Transport, transport))
         with suppress(OSError):  # The other side may be gone already.
             self.info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         if self._on_connect is not None:
             self._on_connect(self)
+
+    def use(self, transport: asyncio.Transport) -> None:
+        """Write to this transport from now on, as after `start_tls`."""
+        self.transport = transport
+        self._out: asyncio.Transport | Throttle = transport
 
     def info(self, name: str) -> Any:
         return self.transport.get_extra_info(name)
