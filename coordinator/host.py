@@ -68,7 +68,7 @@ class CoordinatorHost(ABC):
     def in_background(
         self, work: Callable[[], str | None], done: Callable[[str | None], None]
     ) -> None:
-        """Do disk work in the order given. It must be done before a `InjectFault` or the result."""
+        """Do disk work in order. It must be done before an `InjectFault` or the result."""
 
     @abstractmethod
     def now(self) -> float: ...

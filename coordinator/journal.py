@@ -11,10 +11,11 @@ import numpy as np
 from pydantic import Field
 from xxhash import xxh3_64_intdigest
 
+from coordinator import upgrades
 from coordinator.change_log import ChangeRecord
 from coordinator.history import WIDTH
 from coordinator.starting_point import StartingPoint
-from protocol.codec import FLOAT, DecodeError, Floats, Format, Header, VersionError
+from protocol.codec import FLOAT, DecodeError, Floats, Format, VersionError
 from protocol.messages import Count, Share, Tag
 from protocol.model import AgentId, FrozenModel
 from protocol.summary import Pooled
@@ -124,21 +125,8 @@ class Crashes(FrozenModel):
     count: Count = 0
 
 
-def _upgrade_from_1(journal: Header) -> Header:
-    """Version 2 lists each loss as a change. Its other new keys' defaults mean what 1 did."""
-    commits, lost = journal["commits"], journal["lost"]
-    gone = commits[-1]["lost"] if commits else lost
-    going = [agent for agent in lost if agent not in gone]
-    # The rounds of the losses were not kept. The newest commit may be from before the last.
-    made = {"change": {"at_round": 0, "lost": gone}, "state": "applied", "number": 1}
-    due = {"change": {"at_round": 0, "lost": going}, "state": "requested", "number": 2}
-    changes = [made] * bool(gone) + [due | {"absent": going}] * bool(going)
-    commits = [commit for commit in commits if commit["lost"] == gone]
-    return journal | {"changes": changes, "commits": commits}
-
-
 CRASHES: Format[Crashes] = Format(b"PXMR", 1, Crashes)
-JOURNAL: Format[Journal] = Format(b"PXMJ", FORMAT_VERSION, Journal, {1: _upgrade_from_1})
+JOURNAL: Format[Journal] = Format(b"PXMJ", FORMAT_VERSION, Journal, {1: upgrades.from_version_1})
 TALLY: Format[Tally] = Format(b"PXMT", 1, Tally)
 
 

@@ -135,15 +135,17 @@ class CoordinatorService(CoordinatorHost):
                 "run with a token or certificates admits others",
             )
         if claim.standby:
-            if self._incarnations.get(agent, claim.life) != claim.life:
+            if self._incarnations.get(agent, claim.incarnation) != claim.incarnation:
                 raise Rejection(HTTPStatus.SERVICE_UNAVAILABLE, "another process has this id")
             return partial(self._adopt, self._standby, agent)
-        if self._incarnations.get(agent, claim.life) != claim.life and await self._is_alive(agent):
+        if self._incarnations.get(
+            agent, claim.incarnation
+        ) != claim.incarnation and await self._is_alive(agent):
             raise Rejection(
                 HTTPStatus.CONFLICT,
                 f"duplicate id: agent {agent!r} is already connected; give each its own --id",
             )
-        self._incarnations[agent] = claim.life
+        self._incarnations[agent] = claim.incarnation
         return partial(self._adopt, self._links, agent)
 
     def _awaits_admission(self, agent: str, claim: Claim) -> bool:
@@ -153,7 +155,7 @@ class CoordinatorService(CoordinatorHost):
             return False
         if not machine.expects(agent):
             return True
-        restarted = machine.roster.records[agent].incarnation != claim.life
+        restarted = machine.roster.records[agent].incarnation != claim.incarnation
         return machine.config.attended and restarted and machine.has_given_up(agent)
 
     async def _is_alive(self, agent: str) -> bool:

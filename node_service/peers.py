@@ -34,7 +34,7 @@ class _Edge:
         self.leads = leads
         self.link: Link | None = None
         self.dialled_by_leader = False
-        self.severed_until = -math.inf
+        self.cut_until = -math.inf
         self.task: asyncio.Task[None] | None = None
 
     def close(self, reason: str) -> None:
@@ -70,10 +70,10 @@ class Peers:
     def arriving(self) -> dict[str, int]:
         return arriving_on((name, edge.link) for name, edge in self._edges.items() if edge.link)
 
-    def sever(self, neighbour: str, seconds: float | None) -> None:
+    def cut(self, neighbour: str, seconds: float | None) -> None:
         edge = self._edges[neighbour]
         until = math.inf if seconds is None else self._loop.time() + seconds
-        edge.severed_until = max(edge.severed_until, until)
+        edge.cut_until = max(edge.cut_until, until)
         edge.close("cut by an injected fault")
 
     def close(self) -> None:
@@ -86,7 +86,7 @@ class Peers:
             # We may simply not have been told yet.
             reason = f"{describe(claim.source)} is not known here as a neighbour in that run"
             raise Rejection(HTTPStatus.SERVICE_UNAVAILABLE, reason)
-        if self._severed(edge):
+        if self._is_cut(edge):
             raise Rejection(HTTPStatus.SERVICE_UNAVAILABLE, "cut by an injected fault")
         return partial(self._adopt, edge, not edge.leads)
 
@@ -96,13 +96,13 @@ class Peers:
         edge.task.cancel()
         edge.close("no longer a neighbour")
 
-    def _severed(self, edge: _Edge) -> bool:
-        return self._loop.time() < edge.severed_until
+    def _is_cut(self, edge: _Edge) -> bool:
+        return self._loop.time() < edge.cut_until
 
     def _adopt(self, edge: _Edge, dialled_by_leader: bool, link: Link) -> None:
         name = edge.neighbour.id
         outranked = edge.link is not None and edge.dialled_by_leader and not dialled_by_leader
-        if outranked or self._severed(edge) or self._edges.get(name) is not edge:
+        if outranked or self._is_cut(edge) or self._edges.get(name) is not edge:
             link.abort("not needed")
             return
         edge.close("replaced by a newer link")
@@ -122,7 +122,7 @@ class Peers:
         while True:
             if not edge.leads:
                 await asyncio.sleep(_SECOND_DIALLER_SECONDS)
-            if edge.link is None and not self._severed(edge):
+            if edge.link is None and not self._is_cut(edge):
                 await self._dial(edge)
             if edge.link is None:
                 failures += 1

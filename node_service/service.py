@@ -67,7 +67,9 @@ class AgentService(AgentHost):
         machine = AgentMachine(config, source, incarnation=secrets.token_hex(8))
         super().__init__(machine, Checkpoints(disk, config.id))
         self.link_config = link_config
-        self.claim = Claim(agent_party(config.id), COORDINATOR_PARTY, life=machine.incarnation)
+        self.claim = Claim(
+            agent_party(config.id), COORDINATOR_PARTY, incarnation=machine.incarnation
+        )
         self.identity = Identity(link_config.coordinator, self.claim, link_config.credentials)
         self.now = perf_counter
         self._keep = keep
@@ -195,7 +197,7 @@ class AgentService(AgentHost):
             case do.Connect():
                 self._peers.connect(action)
             case do.CutLink():
-                self._peers.sever(action.neighbour, action.seconds)
+                self._peers.cut(action.neighbour, action.seconds)
             case do.InjectFault():
                 inject_fault(action.fault, self.checkpoints.disk)
             case do.Keep():

@@ -152,6 +152,6 @@ class Format(Generic[T]):
             fields = json.loads(header)
             for earlier in range(version, self._version):
                 fields = self._upgrades[earlier](fields)
-        except (ValueError, LookupError, TypeError) as error:
+        except (ValueError, LookupError, TypeError, AttributeError) as error:
             raise DecodeError(f"its header is not that of version {version}: {error!r}") from None
         return json.dumps(fields).encode()

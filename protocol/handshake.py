@@ -24,13 +24,12 @@ class Rejection(Exception):
 
 @dataclass(frozen=True)
 class Claim:
-    """Who dials whom. Links between agents also name the run; others, the dialler's process."""
+    """Who dials whom. A link between agents also names the run, and any other the incarnation."""
 
     source: str
     target: str
     run: str = ""
-    #: The dialler's incarnation, under the name that it has in the URL.
-    life: str = ""
+    incarnation: str = ""
     #: A second link, which carries an agent's heartbeats while a long step blocks the first.
     standby: str = ""
 

@@ -164,9 +164,9 @@ class Unlinked(FrozenModel):
 
 
 class Heartbeat(FrozenModel):
-    """The heartbeat."""
+    """Sent once a second."""
 
-    type: Literal["pulse"] = "pulse"
+    type: Literal["heartbeat"] = "heartbeat"
     epoch: Count
     #: The last round whose iterate went out, and who has not answered it.
     sent: int
@@ -188,7 +188,7 @@ class Heartbeat(FrozenModel):
 class SetFaults(FrozenModel):
     """The standing faults in force from now on."""
 
-    type: Literal["disturb"] = "disturb"
+    type: Literal["set_faults"] = "set_faults"
     faults: tuple[AnyStandingFault, ...]
 
 

@@ -1,7 +1,7 @@
 """The controller's state as the journal stores it.
 
-A key never changes, whatever its attribute comes to be called. A journal from before a key
-existed lacks it, and the attribute then takes its default.
+An attribute that is renamed keeps its key, as in `_part(…, new_name="old_name")`. A journal from
+before a key existed lacks it, and the attribute then takes its default.
 """
 
 from collections.abc import Callable
@@ -28,23 +28,22 @@ def _part(key: str, same: str, **renamed: str) -> Part:
 
 
 POSITION = _part(
-    "course",
+    "position",
     "given began warm planned judged anchor undone stale calibrated noisy_windows wild_windows "
     "trouble",
 )
 AUTO = _part(
     "auto",
-    "beta metric floor stiffness hold_until circles ringings overcut cuts raises streak",
-    floor_dropped="pardoned",
-    rollbacks="retreats",
+    "beta metric floor stiffness hold_until circles ringings overcut cuts raises streak "
+    "floor_dropped rollbacks",
 )
-CRITERION = _part("gauge", "size peak first_size", squared_gradient="force")
+CRITERION = _part("criterion", "squared_gradient size peak first_size")
 WINDOW = _part(
     "window",
     "rounds log_residuals violation_shares lagrangian fall path first_pairing pairing best "
     "patient earlier_share",
 )
-PROGRESS_LOG = _part("logbook", "marks spacing circling descending adrift")
+PROGRESS_LOG = _part("progress_log", "marks spacing circling descending adrift")
 CHECKS = _part(
     "checks", "first newton due not_before level_below routine newton_not_before ran_off found"
 )

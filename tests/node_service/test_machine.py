@@ -22,7 +22,7 @@ LEASE = say.Lease(first=1, betas=(1.0, 1.0), base=0, step_options={}, judged=0, 
 
 def in_round_one(**config):
     """Agent a, which has sent its first iterate to its one neighbour b."""
-    machine = AgentMachine(AgentConfig("a", **config), own_source(None, None), "life")
+    machine = AgentMachine(AgentConfig("a", **config), own_source(None, None), "first")
     problem = {"kind": "quadratic", "dim": 3}
     machine.connected(HERE)
     machine.told(say.Welcome(run="run", problem=problem, index=0, count=2, seed=0, loss_timeout=5))

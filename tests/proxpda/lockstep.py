@@ -50,7 +50,7 @@ class Lockstep:
         pairs = zip(self.steps, self.states, strict=True)
         return np.array([step.solution(state)["x"] for step, state in pairs])
 
-    def fresh_pilot(self):
+    def fresh_controller(self):
         return Controller(
             self.settings, [profile(p) for p in self.problems], network_of(self.graph)
         )
@@ -98,7 +98,7 @@ class Lockstep:
         self._begin({"x": x})
 
     def _begin(self, point):
-        self.controller = self.fresh_pilot()
+        self.controller = self.fresh_controller()
         self.controller.restart(self.outcome.rounds, warm=point is not None)
         self._pending = deque()
         self.places = places_of(self.graph)

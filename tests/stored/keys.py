@@ -34,7 +34,7 @@ def declared(kind, path):
     if get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, BaseModel):
         kind.model_rebuild()
         for name, field in kind.model_fields.items():
-            inner = f"{path}.{field.serialization_alias or name}"
+            inner = f"{path}.{name}"
             yield inner
             yield from declared(field.annotation, inner)
     for argument in get_args(kind):

@@ -137,7 +137,7 @@ def _small_world(n: int, near: int = 4, rewired: float = 0.1) -> GraphSpec:
     )
 
 
-#: Each generator's recipe and its arguments; P and RADIUS may be fractions.
+#: Each generator's function and its arguments; P and RADIUS may be fractions.
 GENERATORS: dict[str, tuple[Callable[..., GraphSpec], str]] = {
     "ring": (_ring, "N"),
     "path": (_path, "N"),
@@ -166,39 +166,39 @@ _ALIASES = {
 
 def generate(spec: str, seed: int) -> GraphBuilder:
     origin = f"topology {quoted(spec)}"
-    recipe = _recipe(spec, origin)
-    require_size(recipe.agents, recipe.edges, origin)
+    graph = _parse(spec, origin)
+    require_size(graph.agents, graph.edges, origin)
     generator = random.Random(seed)
-    draws = max(1, min(DRAWS_MAX, int(DRAWN_ITEMS_MAX / (1 + recipe.agents + recipe.edges))))
+    draws = max(1, min(DRAWS_MAX, int(DRAWN_ITEMS_MAX / (1 + graph.agents + graph.edges))))
     for _ in range(draws):
-        drawn = recipe.draw(generator)
+        drawn = graph.draw(generator)
         edges = list(getattr(drawn, "edges", drawn))
-        if len(parts_of(recipe.agents, edges)) <= 1:
+        if len(parts_of(graph.agents, edges)) <= 1:
             break
     else:
         raise InputError(f"{origin} was disconnected in {counted(draws, 'draw')}; make it denser")
     builder = GraphBuilder(origin)
-    for node in range(recipe.agents):
+    for node in range(graph.agents):
         builder.declare(str(node), drawn.nodes[node] if hasattr(drawn, "nodes") else None)
     for one, other in edges:
         builder.link(str(one), str(other))
     return builder
 
 
-def _recipe(spec: str, origin: str) -> GraphSpec:
+def _parse(spec: str, origin: str) -> GraphSpec:
     written, _, arguments = spec.lower().partition(":")
     name = re.sub(r"[\s_]+", "-", written.strip())
     name = _ALIASES.get(name, name)
     if name not in GENERATORS:
         hint = suggestion(name, GENERATORS, most=len(GENERATORS))
         raise InputError(f"{origin}: unknown generator {quoted(written)}; {hint}")
-    recipe, usage = GENERATORS[name]
+    describe, usage = GENERATORS[name]
     names = re.findall("[A-Z]+", usage)
     required = len(re.findall("[A-Z]+", usage.partition("[")[0]))
     words = [word.strip() for word in re.split("[,:x×]", arguments)]
     try:
         _require(required <= len(words) <= len(names), "wrong number of arguments")
-        return recipe(*map(_argument, words, names))
+        return describe(*map(_argument, words, names))
     except ValueError as error:
         raise InputError(f"{origin}: {error}; write {name}:{usage}") from None
 

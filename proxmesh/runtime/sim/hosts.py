@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Protocol
 
-from coordinator import actions as orders
+from coordinator import actions as coordinator_do
 from coordinator.host import CoordinatorHost
 from coordinator.journal import JournalStore
 from coordinator.machine import TICK_SECONDS, CoordinatorMachine
@@ -31,14 +31,14 @@ class Cluster(Protocol):
     world: World
     coordinator: "SimCoordinator"
     agents: dict[str, "SimAgent"]
-    on_action: Callable[[orders.Action], None]
+    on_action: Callable[[coordinator_do.Action], None]
     bandwidth: dict[tuple[str | None, str | None], float]
     write_seconds: dict[str | None, float]
 
     @property
     def seconds(self) -> float: ...
 
-    def record(self, entry: orders.Event | orders.Conclusion) -> None: ...
+    def record(self, entry: coordinator_do.Event | coordinator_do.Conclusion) -> None: ...
 
     def inject_fault(self, party: str | None, fault: ProcessFault) -> None: ...
 
@@ -80,14 +80,16 @@ class SimCoordinator(CoordinatorHost, Process):
         self.perform(self.machine.tick(self.now(), arriving))
         self.later(TICK_SECONDS, self._tick)
 
-    def perform(self, actions: list[orders.Action]) -> None:
+    def perform(self, actions: list[coordinator_do.Action]) -> None:
         # One at a time, since the process may die between any two.
         for action in actions:
             if self.alive:
                 self._sim.on_action(action)
-            if isinstance(action, orders.WriteJournal):  # The machine's own time is virtual.
+            if isinstance(
+                action, coordinator_do.WriteJournal
+            ):  # The machine's own time is virtual.
                 timed = action.journal.model_copy(update={"seconds": self._sim.seconds})
-                action = orders.WriteJournal(timed, action.history)
+                action = coordinator_do.WriteJournal(timed, action.history)
             if self.alive:
                 super().perform([action])
 
@@ -107,12 +109,14 @@ class SimCoordinator(CoordinatorHost, Process):
         if socket := self.sockets.get(agent):
             socket.close()
 
-    def act(self, action: orders.InjectFault | orders.Event | orders.Conclusion) -> None:
-        if not isinstance(action, orders.Event):
+    def act(
+        self, action: coordinator_do.InjectFault | coordinator_do.Event | coordinator_do.Conclusion
+    ) -> None:
+        if not isinstance(action, coordinator_do.Event):
             self._disk.flush()
         if not self.alive:
             return
-        if isinstance(action, orders.InjectFault):
+        if isinstance(action, coordinator_do.InjectFault):
             self._sim.inject_fault(None, action.fault)
         else:
             self._sim.record(action)

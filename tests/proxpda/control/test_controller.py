@@ -24,7 +24,7 @@ def test_a_controller_restored_after_every_lease_makes_the_same_run(method):
     straight.run()
     while restored.run(restored.outcome.rounds + 1).status == "max_rounds":
         dumped = json.dumps(restored.controller.dump(), allow_nan=False)
-        restored.controller = restored.fresh_pilot()
+        restored.controller = restored.fresh_controller()
         restored.controller.load(json.loads(dumped))
     assert restored.outcome.plans == straight.outcome.plans
     assert restored.x.tobytes() == straight.x.tobytes()
