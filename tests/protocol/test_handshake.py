@@ -171,9 +171,9 @@ async def test_a_peer_link_is_bound_to_the_run_and_to_a_neighbour():
     linked = []
 
     class Events:
-        on_linked = staticmethod(linked.append)
+        on_linked = staticmethod(lambda neighbour, link: linked.append(neighbour))
         on_unlinked = staticmethod(lambda *_: None)
-        frames_from = staticmethod(lambda _: len)
+        on_frame = staticmethod(lambda *_: None)
 
     peers = Peers("b", TOKEN, Events())
     async with echo(TOKEN, admit=peers.admit) as address:
