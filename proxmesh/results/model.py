@@ -48,7 +48,7 @@ class Model:
     @property
     def columns(self) -> tuple[str, ...]:
         """The columns that it needs, in the order that an array must have them."""
-        return (*self.file.columns, *filter(None, [self.file.offset]))
+        return self.file.needed
 
     @property
     def classes(self) -> tuple[str, ...]:

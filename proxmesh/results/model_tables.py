@@ -92,10 +92,9 @@ def coefficient_table(result: Result, write: Writer, most: int) -> TextTable:
             p_text = f"<{_P_MIN:g}" if p is not None and p < _P_MIN else write(p, 2)
             row += [write(errors[name], 4), write(z, 3), p_text, span(ends)]
         if ratio and name != INTERCEPT:
-            row += [
-                write(ratio_of(value), 4),
-                *[span(ends and list(map(ratio_of, ends)))] * bool(errors),
-            ]
+            row.append(ratio_text(value, write))
+            if errors:
+                row.append(" to ".join(ratio_text(end, write) for end in ends or [None]))
         rows.append(row)
     head = ["", "coefficient", *["std. error", "z", "p", "95% interval"] * bool(errors)]
     head += [ratio, *["95% interval"] * bool(errors)] if ratio else []
@@ -185,6 +184,9 @@ def _short(cell: str) -> str:
     return text if len(text) <= _NAME_CHARS_MAX else f"{text[: half - 1]}…{text[-half:]}"
 
 
-def ratio_of(value: float | None) -> float | None:
-    """The odds or rate ratio of a coefficient."""
-    return math.exp(value) if value is not None and value < 700 else None
+def ratio_text(coefficient: float | None, write: Writer) -> str:
+    """The odds or rate ratio, with enough digits to tell it from 1."""
+    if coefficient is None or coefficient > 700:
+        return _NONE
+    zeros = -math.log10(abs(coefficient) or 1.0)
+    return write(math.exp(coefficient), min(max(4, int(zeros) + 3), 9))

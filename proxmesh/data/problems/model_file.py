@@ -97,6 +97,11 @@ class ModelFile(FrozenModel):
             raise ValueError(f"{self.kind} is no kind of model that predicts")
         return problem
 
+    @property
+    def needed(self) -> tuple[str, ...]:
+        """The columns that a prediction needs."""
+        return self.columns if self.offset is None else (*self.columns, self.offset)
+
     def features_of(self, column: str) -> list[str]:
         if column not in self.categories:
             return [column]

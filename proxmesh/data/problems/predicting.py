@@ -1,7 +1,7 @@
 """One pass of a model over a file, a DataFrame or an array, a part at a time."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -15,7 +15,7 @@ from proxmesh.data.problems.model_file import ModelFile
 from proxmesh.data.problems.predictor import Policy, Predictor
 from proxmesh.data.problems.selection import without_stated_numbers
 from proxmesh.data.tables import Table, read_blocks
-from proxmesh.data.tables.frames import from_columns, read_frame
+from proxmesh.data.tables.frames import frame_names, from_columns, read_frame
 from proxmesh.data.tables.table import positional_names, row_numbers
 from proxmesh.runfile.frames import is_frame
 from proxmesh.runfile.problem import Reading
@@ -100,13 +100,21 @@ class Predicting:
         if isinstance(data, str | PathLike):
             return self._from_file(Path(data), keep)
         if is_frame(data):
-            return iter([read_frame(data, "the DataFrame", self._problem)])
+            unused = self._unused(map(str, frame_names(data)))
+            return iter([read_frame(data, "the DataFrame", unused)])
         if isinstance(data, Mapping):
             columns = [np.atleast_1d(np.array(column, dtype=object)) for column in data.values()]
             if len(set(map(len, columns))) > 1:
                 raise InputError("the columns must all have the same length")
             return iter([from_columns(list(map(str, data)), columns, "the data", self._problem)])
         return iter([self._from_array(data)])
+
+    def _unused(self, names: Iterable[str]) -> Reading:
+        """Options under which those of these columns that the model has no use for are not read."""
+        model = self._model
+        used = {name_key(name or "") for name in (*model.needed, model.label, model.weights)}
+        unused = tuple(name for name in names if name_key(tidy(name)) not in used)
+        return self._problem.model_copy(update={"drop": unused})
 
     def _from_array(self, data: Any) -> Table:
         sparse = hasattr(data, "tocsr")
@@ -116,7 +124,7 @@ class Predicting:
             return from_columns(names, [array[name] for name in names], "the array", self._problem)
         names = self._names_by_position(array.shape[1]) if array.ndim == 2 else None
         if names is None:
-            needed = [*self._model.columns, *filter(None, [self._model.offset])]
+            needed = self._model.needed
             raise InputError(
                 f"the array has the shape {array.shape}, but the model needs rows × "
                 f"{counted(len(needed), 'column')}: {listing(needed)}"
@@ -128,13 +136,7 @@ class Predicting:
 
     def _from_file(self, path: Path, keep: Sequence[str]) -> Iterator[Table]:
         """The file may be laid out as the training files were, or in whatever way it shows."""
-        model = self._model
-        used = {
-            name_key(name or "")
-            for name in (*model.columns, model.label, model.weights, model.offset)
-        }
-        unused = tuple(name for name in (*model.dropped, *keep) if name_key(tidy(name)) not in used)
-        trained = self._problem.model_copy(update={"drop": unused})
+        trained = self._unused([*self._model.dropped, *keep])
         plain = trained.model_copy(
             update={key: value for key, value in _LAYOUT.items() if key not in self._reading}
         )
@@ -170,7 +172,7 @@ class Predicting:
     def _names_by_position(self, width: int) -> list[str] | None:
         """What `width` unnamed columns are: those of training, or those left without the label."""
         model = self._model
-        needed = [*model.columns, *filter(None, [model.offset])]
+        needed = list(model.needed)
         whole = [*needed, *filter(None, [model.weights]), *model.dropped, model.label]
         if not all(map(str.isdecimal, whole)):
             layouts = [needed, [*needed, model.label]]

@@ -40,11 +40,10 @@ class Predictor:
 
     def require_columns(self, table: Table) -> None:
         """A LIBSVM file may leave out those that are all zero."""
-        model, places = self._model, _places(table)
-        needed = [*model.columns, *filter(None, [model.offset])]
+        places = _places(table)
         absent = [
             name
-            for name in needed
+            for name in self._model.needed
             if name_key(name) not in places and not (table.indexed and name.isdecimal())
         ]
         if absent:

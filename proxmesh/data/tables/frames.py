@@ -18,9 +18,13 @@ if TYPE_CHECKING:
     from proxmesh.runfile.problem import Reading
 
 
-def read_frame(frame: Any, origin: str, options: "Reading") -> Table:
+def frame_names(frame: Any) -> list[Any]:
     """A pandas index is no column."""
-    names = list(frame.column_names if hasattr(type(frame), "column_names") else frame.columns)
+    return list(frame.column_names if hasattr(type(frame), "column_names") else frame.columns)
+
+
+def read_frame(frame: Any, origin: str, options: "Reading") -> Table:
+    names = frame_names(frame)
     if hasattr(frame, "iloc"):  # Its names may repeat.
         columns = [frame.iloc[:, place] for place in range(len(names))]
     else:

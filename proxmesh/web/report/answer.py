@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from proxmesh.results.model_tables import coefficient_table, ratio_of, reference_text
+from proxmesh.results.model_tables import coefficient_table, ratio_text, reference_text
 from proxmesh.results.result import Result
 from proxmesh.web.report.markup import Markup, capital, card, hint, left_out, number, table, tag
 from proxmesh.web.report.run import Run
@@ -77,7 +77,7 @@ def _coefficients(result: Result) -> Markup:
     def cells(entry: Any, with_ratio: bool = True) -> list[str]:
         if classes:
             return [number(entry[name]) for name in classes]
-        return [number(entry, 5), *[number(ratio_of(entry), 4) * with_ratio] * bool(ratio)]
+        return [number(entry, 5), *[ratio_text(entry, number) * with_ratio] * bool(ratio)]
 
     rows = [[entries[at][0], _bar(weights[at]), *cells(entries[at][1])] for at in strongest]
     rows.append([tag("i", "intercept"), "", *cells(intercept, with_ratio=False)])

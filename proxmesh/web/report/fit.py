@@ -53,13 +53,14 @@ def fit_cards(result: Result) -> list[Markup]:
         *notes,
         table(list(map(capital, head)), named),
         *left_out(max(len(evaluation.get("agents", ())) - _AGENTS_MAX, 0), "result.json"),
+        *_confusion(result),
     )
     return [scores, *_roc_card(result), *_residuals_card(details)]
 
 
 def _row_name(name: str) -> Markup:
     part, _, agent = name.partition(": ")
-    return tag("span", agent, class_="under") if agent else tag("b", f"All {_PARTS[part]} rows")
+    return tag("span", agent, class_="under") if agent else tag("b", f"{capital(_PARTS[part])}\N{NO-BREAK SPACE}rows")
 
 
 def _best_part(parts: Mapping[str, Any]) -> str:
@@ -87,12 +88,12 @@ def _roc_card(result: Result) -> list[Markup]:
     averaged = (
         [] if "positive" in result.details else [hint("The mean of each class against the rest.")]
     )
-    return [card("ROC curve", *averaged, key, drawing, *_confusion(result))]
+    return [card("ROC curve", *averaged, key, drawing)]
 
 
 def _confusion(result: Result) -> list[Markup]:
     part = _best_part(evaluation := result.details["evaluation"])
-    classes, cells = result.model.classes if result.model else (), evaluation[part]["confusion"]
+    classes, cells = result.model.classes if result.model else (), evaluation[part].get("confusion")
     if not (cells and 0 < len(classes) <= _CLASSES_MAX):
         return []
     rows = [
@@ -100,7 +101,7 @@ def _confusion(result: Result) -> list[Markup]:
         for name, row in zip(classes, cells, strict=True)
     ]
     return [
-        hint(f"Confusion matrix of the {_PARTS[part]} rows."),
+        tag("h2", f"Confusion matrix of the {_PARTS[part]} rows", class_="second"),
         table(["Actual ↓ predicted →", *classes], rows),
     ]
 
