@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from coordinator.actions import Action, Event, Tell, WriteJournal
-from protocol.messages import Collect, HandOver, Lease, Save, Setup, Start, Wait, Welcome
+from protocol.messages import Collect, Evaluate, HandOver, Lease, Save, Setup, Start, Wait, Welcome
 from proxmesh.runtime.chaos.schedule import Moment, PhaseFault
 from proxmesh.runtime.sim.simulation import Simulation
 
@@ -60,7 +60,7 @@ class PhaseFaultInjector:
                 return "beta change" if before not in (None, betas[-1]) else None
             case Save():
                 return "checkpoint"
-            case Collect():
+            case Collect() | Evaluate():
                 return "collection"
         return None
 

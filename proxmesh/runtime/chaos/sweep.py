@@ -85,4 +85,9 @@ def _difference(result: Result, clean: Result) -> str | None:
     for name, array in (clean.arrays | clean.history).items():
         if name not in theirs or theirs[name].tobytes() != array.tobytes():
             return f"the bits of `{name}` differ"
+    if result.model != clean.model:
+        return "the model differs"
+    for name in ("evaluation", "standard_errors"):
+        if result.details.get(name) != clean.details.get(name):
+            return f"`{name}` differs"
     return None

@@ -60,7 +60,11 @@ def fit_cards(result: Result) -> list[Markup]:
 
 def _row_name(name: str) -> Markup:
     part, _, agent = name.partition(": ")
-    return tag("span", agent, class_="under") if agent else tag("b", f"{capital(_PARTS[part])}\N{NO-BREAK SPACE}rows")
+    return (
+        tag("span", agent, class_="under")
+        if agent
+        else tag("b", f"{capital(_PARTS[part])}\N{NO-BREAK SPACE}rows")
+    )
 
 
 def _best_part(parts: Mapping[str, Any]) -> str:

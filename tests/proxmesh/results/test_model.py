@@ -19,7 +19,9 @@ from tests.proxmesh.results.survey import FEATURES, coefficients, design, docume
 from tests.support import ROOT, assert_same_bits
 
 FRAME, NEW = survey(), survey(40, seed=1)
-GAPS = FRAME.assign(age=FRAME.age.mask(FRAME.index % 9 == 0), ward=FRAME.ward.mask(FRAME.index % 7 == 0))
+GAPS = FRAME.assign(
+    age=FRAME.age.mask(FRAME.index % 9 == 0), ward=FRAME.ward.mask(FRAME.index % 7 == 0)
+)
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +32,9 @@ def result(tmp_path_factory):
 def by_hand(result, frame):
     columns = design(frame, None)
     columns.loc[frame.ward.isna(), ["ward=A", "ward=B", "ward=C"]] = np.nan
-    means = {"age": GAPS.age.mean()} | GAPS.ward.value_counts(normalize=True).add_prefix("ward=").to_dict()
+    means = {"age": GAPS.age.mean()} | GAPS.ward.value_counts(normalize=True).add_prefix(
+        "ward="
+    ).to_dict()
     return special.expit(columns.fillna(means) @ coefficients(result)).to_numpy()
 
 
@@ -46,10 +50,14 @@ def test_every_kind_of_input_gives_the_same_probabilities(result, tmp_path):
     ]
     expected = by_hand(result, new)
     for data in inputs:
-        np.testing.assert_allclose(model.predict_proba(data), np.c_[1 - expected, expected], atol=1e-13)
+        np.testing.assert_allclose(
+            model.predict_proba(data), np.c_[1 - expected, expected], atol=1e-13
+        )
     assert model.predict(new).tolist() == np.where(expected > 0.5, "yes", "no").tolist()
     assert (model.columns, model.classes) == (tuple(FEATURES), ("no", "yes"))
-    assert model == result.model == Result.load(result.out).model == pickle.loads(pickle.dumps(model))
+    assert (
+        model == result.model == Result.load(result.out).model == pickle.loads(pickle.dumps(model))
+    )
 
 
 def test_a_file_in_many_blocks_gives_the_same_bits_and_scores(result, tmp_path, monkeypatch):
@@ -57,7 +65,10 @@ def test_a_file_in_many_blocks_gives_the_same_bits_and_scores(result, tmp_path, 
     many.to_csv(tmp_path / "a.csv", index=False)
     monkeypatch.setattr(tables, "BLOCK_CELLS", 1000)
     assert len(list(tables.read_blocks(tmp_path / "a.csv", result.model.file.problem()))) > 1
-    assert result.model.predict_proba(tmp_path / "a.csv").tobytes() == result.model.predict_proba(many).tobytes()
+    assert (
+        result.model.predict_proba(tmp_path / "a.csv").tobytes()
+        == result.model.predict_proba(many).tobytes()
+    )
     parts, whole = map(result.model.score, (tmp_path / "a.csv", many))
     assert parts.pop("confusion") == whole.pop("confusion")
     assert parts == pytest.approx(whole, abs=1e-4)
@@ -65,7 +76,10 @@ def test_a_file_in_many_blocks_gives_the_same_bits_and_scores(result, tmp_path, 
 
 def test_the_training_rows_score_as_the_run_said(result):
     ours, run = result.model.score(GAPS), result.details["evaluation"]["train"]
-    assert (ours["confusion"], ours["log_loss"]) == (run["confusion"], pytest.approx(run["log_loss"]))
+    assert (ours["confusion"], ours["log_loss"]) == (
+        run["confusion"],
+        pytest.approx(run["log_loss"]),
+    )
 
 
 def test_what_the_model_cannot_use_is_named(result, caplog):
@@ -87,7 +101,10 @@ def test_what_the_model_cannot_use_is_named(result, caplog):
 
 
 def test_gaps_do_what_they_did_in_training_unless_told_otherwise():
-    strict, dropping = fit(FRAME, "least-squares").model, fit(GAPS, "least-squares", missing="drop").model
+    strict, dropping = (
+        fit(FRAME, "least-squares").model,
+        fit(GAPS, "least-squares", missing="drop").model,
+    )
     with pytest.raises(InputError, match="row 1, column 'age': the value is missing"):
         strict.predict(GAPS)
     assert np.isfinite(strict.predict(GAPS, missing="mean")).all()
@@ -111,7 +128,9 @@ def test_codes_stay_text_and_stated_gaps_stay_gaps(tmp_path):
     model = runs.fit(tmp_path, runs.table(code=codes, x=x, y=y), **options).model
     (tmp_path / "new.csv").write_text(runs.table(x=[0, 0, 0, -99], code=["42", "042", "NA", "7.0"]))
     assert model.predict(tmp_path / "new.csv") == pytest.approx([1, 5, 9, x.mean()], abs=1e-6)
-    assert model.predict(pd.DataFrame({"code": [42.0, 7], "x": [0, -99]})) == pytest.approx([1, x.mean()], abs=1e-6)
+    assert model.predict(pd.DataFrame({"code": [42.0, 7], "x": [0, -99]})) == pytest.approx(
+        [1, x.mean()], abs=1e-6
+    )
 
 
 def test_files_without_a_header_go_by_position_with_or_without_the_label(tmp_path):
@@ -132,7 +151,9 @@ def test_libsvm_files_and_sparse_matrices(tmp_path, caplog):
     rows = sparse.random(700, 400, 0.02, format="csr", random_state=0)
     labels = np.where(rows @ np.linspace(-1, 1, 400) > 0, 1, -1)
     for name, matrix in (("all", rows), ("few", rows[:3]), ("wider", sparse.hstack([rows, rows]))):
-        dump_svmlight_file(matrix, labels[: matrix.shape[0]], str(tmp_path / name), zero_based=False)
+        dump_svmlight_file(
+            matrix, labels[: matrix.shape[0]], str(tmp_path / name), zero_based=False
+        )
     stop = {"stop": {"max_rounds": 10}}
     result = runs.fit(tmp_path, (tmp_path / "all").read_text(), run=stop, kind="logistic")
     *weights, intercept = coefficients(result)
@@ -168,7 +189,9 @@ def test_a_run_of_format_1_predicts_or_says_what_it_lacks(tmp_path):
     rows, result = pd.read_csv(stored / "survey.csv", dtype={"ward": str}), Result.load(out)
     predicted = result.model.predict(stored / "survey.csv")
     # Its fit on these rows is stored with it.
-    assert np.sqrt(np.mean((predicted - rows.cost) ** 2)) == pytest.approx(result.details["rms_error"])
+    assert np.sqrt(np.mean((predicted - rows.cost) ** 2)) == pytest.approx(
+        result.details["rms_error"]
+    )
     shutil.rmtree(out / "state")
     complete = rows.notna().all(axis=1)
     assert Model.load(out).predict(rows[complete]).tolist() == predicted[complete].tolist()

@@ -39,6 +39,9 @@ def test_own_files_with_tls_and_a_token_behind_a_proxy_setting(site):
     clean = proxmesh.run(run, backend="sim", overrides=["problem.data='{agent}.csv'"])
     assert_same_bits(result, clean)
     assert result.details["rows"] == 569
+    assert result.details["evaluation"] == clean.details["evaluation"]
+    models = [path.read_bytes() for path in site.folder.rglob("model.json")]
+    assert models == [clean.model.file.text()] * 4
     assert Result.load(site.folder / "runs" / "agent-b").x.tobytes() == result.x[1].tobytes()
     for path in site.folder.rglob("*"):
         assert not path.is_file() or SECRET.encode() not in path.read_bytes()

@@ -31,7 +31,9 @@ def simulate(folder, monkeypatch, on_message=lambda simulation, message: None, r
     with monkeypatch.context() as patched:
         patched.setattr(SimAgent, "act", keeping)
         simulation = Simulation(job, Recorder(job, None))
-        simulation.on_action = lambda each: isinstance(each, Tell) and on_message(simulation, each.message)
+        simulation.on_action = lambda each: (
+            isinstance(each, Tell) and on_message(simulation, each.message)
+        )
         return simulation.run()
 
 

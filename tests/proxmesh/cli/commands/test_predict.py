@@ -12,7 +12,7 @@ from proxmesh.cli.commands import predict as command
 from tests.proxmesh.results.survey import FEATURES, fit, survey
 from tests.support import cli
 
-IDS = ["007", "NA", "aB", "Ab", "=1+1", "@x", "-5", "+x", "\tt", "a,\"b\"\nc", "#9", "é 1e3", ""]
+IDS = ["007", "NA", "aB", "Ab", "=1+1", "@x", "-5", "+x", "\tt", 'a,"b"\nc', "#9", "é 1e3", ""]
 SAFE = ["007", "NA", "aB", "Ab", "'=1+1", "'@x", "-5", "'+x", "'\tt", *IDS[9:]]
 NEW = survey(len(IDS), seed=1)[[*FEATURES, "ill"]].assign(id=IDS)[["id", "ill", *FEATURES]]
 
@@ -60,7 +60,9 @@ def test_a_row_with_few_cells_or_none_is_still_a_row(predict, rows):
 
 
 def test_a_row_without_a_prediction_keeps_its_place(predict):
-    rows = predict("age,income,ward,smoker\n50,1,A,1\n50,1,Z,1\n,1,B,1\n", "--unseen=drop", "--missing=drop")
+    rows = predict(
+        "age,income,ward,smoker\n50,1,A,1\n50,1,Z,1\n,1,B,1\n", "--unseen=drop", "--missing=drop"
+    )
     assert [row == ["", ""] for row in rows[1:]] == [False, True, True]
 
 
