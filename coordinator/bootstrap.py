@@ -16,6 +16,11 @@ from protocol.messages import Hello, Ready, Refuse, Setup, ShardSummary, Share, 
 from protocol.summary import ColumnStatistics, Pooled
 
 
+def setup_for(pooled: Pooled | None) -> Setup:
+    """The warnings give one agent's own figures, which the others are not told."""
+    return Setup(pooled=pooled and pooled.model_copy(update={"warnings": ()}))
+
+
 class Bootstrap:
     def __init__(
         self,
@@ -126,9 +131,7 @@ class Bootstrap:
         for record in records:
             record.stage = Stage.BUILDING
             record.setups_unanswered += 1
-        # The warnings give one agent's own figures, which the others are not told.
-        pooled = self.pooled and self.pooled.model_copy(update={"warnings": ()})
-        return [Tell(tuple(record.id for record in records), Setup(pooled=pooled))]
+        return [Tell(tuple(record.id for record in records), setup_for(self.pooled))]
 
     def ready(self, record: AgentRecord, ready: Ready, round_: int) -> list[Action]:
         record.setups_unanswered -= 1

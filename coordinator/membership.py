@@ -63,7 +63,7 @@ class Membership:
         links = set(map(frozenset, self.links))
         leaving = {change.leave} if change.leave is not None else set()
         # A lost agent may still be made to leave, which pools the others' rows anew.
-        for agent in (*change.lost, *leaving.difference(self.lost)):
+        for agent in (*change.lost, *leaving.difference(set(self.lost) - self.left)):
             self._require(agent, members)
         if change.join is not None:
             self._require_new(change.join, members | leaving)

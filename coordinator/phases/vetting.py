@@ -6,6 +6,7 @@ on. So one that doesn't fit is refused before it has cost the others anything.
 
 from coordinator import admission
 from coordinator.actions import Action, Event, Tell
+from coordinator.bootstrap import setup_for
 from coordinator.change_log import ChangeRecord
 from coordinator.membership import Membership, named
 from coordinator.phases import collecting, saving
@@ -67,7 +68,7 @@ def heard(state: RunState, record: AgentRecord, message: say.FromAgent) -> list[
             case say.ShardSummary() if record.stage is Stage.WELCOMED:
                 record.summary, record.stage = message.summary, Stage.BUILDING
                 pooled = pooled_for(state, _outcome(state, joining))
-                return [Tell((record.id,), say.Setup(pooled=pooled))]
+                return [Tell((record.id,), setup_for(pooled))]
             case say.Ready() if record.stage is Stage.BUILDING:
                 if record.summary is None:  # A table's dimension follows from the pooling.
                     admission.check_newcomer(record.id, message.share, state.bootstrap.members)

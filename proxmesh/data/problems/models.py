@@ -97,6 +97,9 @@ def final_coefficients(
     # A penalty makes its own choice among the models that fit alike.
     if problem.penalty.is_zero and problem.table_rules > 1:
         raw = Dependence(feature_map, statistics).smallest(raw)
+    elif raw.shape[1] > 1 and problem.table_rules > 1:
+        # No penalty reaches what the classes' intercepts have in common, so the path would set it.
+        raw[-1] -= raw[-1].mean()
     return raw
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coordinator.starting_point import StartingPoint
-from protocol.summary import Pooled, name_key
+from protocol.summary import Pooled, indicator_name, name_key
 from proxmesh.data.problems.features import FeatureMap
 from proxmesh.runfile.problem import Supervised, TableProblem
 from proxpda.arrays import Array
@@ -36,10 +36,16 @@ class TableUnits:
                 f"cannot start from a model of the columns {listing(point.features)}, as these "
                 f"tables have {listing(pooled.features)}"
             )
-        x = np.pad(point.x[: len(point.features)], ((0, 1), (0, 0)))[places]
+        weights = np.pad(point.x[: len(point.features)], ((0, 1), (0, 0)))
         if not isinstance(self.problem, Supervised):
-            return x
-        raw = np.vstack([x, point.x[-1]])
+            return weights[places]
+        raw = np.vstack([weights[places], point.x[-1]])
+        for column, level in pooled.reference.items() if self.problem.intercept else ():
+            # The reference level has no feature now, so the intercept takes its effect.
+            (effect,) = weights[_places(point.features, [indicator_name(column, level)])]
+            levels = [indicator_name(column, other) for other in pooled.categories[column]]
+            raw[[at for at in _places(pooled.features, levels) if at >= 0]] -= effect
+            raw[-1] += effect
         if point.classes:
             raw = np.pad(raw, ((0, 0), (0, 1)))[:, _places(point.classes, tuple(pooled.classes))]
         x = FeatureMap.of(self.problem, pooled).from_file_units(raw)

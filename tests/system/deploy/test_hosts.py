@@ -49,11 +49,12 @@ def test_silent_partitions_and_strangers_leave_the_same_bits(on, site):
     issue_all(site.folder / "other", "a", days=1, renew=False)
     strangers = {
         "not valid under our CA": ("a", "--certs=other/agent-a"),
-        "'z' is unknown.*'a', 'b', 'c'": ("z", "--certs=certs/agent-z"),
         "duplicate id": ("b", "--certs=certs/agent-b", "--data=b.csv"),
     }
     for cause, words in strangers.items():
         assert_ends(site.agent(*words, "--out=stranger", on=on["c"]), 2, cause)
+    unadmitted = site.agent("z", "--certs=certs/agent-z", "--out=stranger", "--wait=2", on=on["c"])
+    assert_ends(unadmitted, 5, "'z' is not a member.*'a', 'b', 'c'")
     wait_for(on["b"].lost_dials, "the ends to notice their silent edge")
 
     # The edge heals, some rounds pass, and then b is cut off from all.
