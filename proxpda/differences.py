@@ -12,7 +12,7 @@ import numpy as np
 
 from proxpda.arrays import Array
 from proxpda.errors import ObjectiveError
-from proxpda.linalg.subproblem import evaluate
+from proxpda.linalg.subproblem import EPSILON, evaluate
 from proxpda.objective import Objective
 from proxpda.records import Record
 
@@ -91,6 +91,13 @@ def differenced_hessian(
     return Differenced((rows + rows.T) / 2.0, np.array([found, mismatches]))
 
 
+def hessian_over(objective: Objective, x: Array, gradient: Array, spans: Array) -> Differenced:
+    """The same formula with given spans, such as those that a differenced gradient has found."""
+    columns = [_column(objective, x, gradient, k, span) for k, span in enumerate(spans)]
+    rows, _, mismatches = (np.array(part) for part in zip(*columns, strict=True))
+    return Differenced((rows + rows.T) / 2.0, np.array([spans, mismatches]))
+
+
 def _search(objective: Objective, x: Array, gradient: Array, k: int, first: _Column) -> _Column:
     best, span = first, first.span
     for _ in range(SPAN_STEPS_MAX):
@@ -129,4 +136,6 @@ def _column(objective: Objective, x: Array, gradient: Array, k: int, span: float
         return _Column(np.zeros_like(x), span, math.inf)
     if rising[k] == falling[k] == 0.0:
         return _Column(entries, span, MISMATCH_SILENT)
-    return _Column(entries, span, min(abs(rising[k] - falling[k]) / abs(entries[k]), 3.0))
+    # Two responses of a few units in the last place can agree by chance.
+    doubt = max(abs(rising[k] - falling[k]), EPSILON * abs(gradient[k]) / down)
+    return _Column(entries, span, min(doubt / abs(entries[k]), 3.0))

@@ -1,11 +1,12 @@
 """Describes a point of `minimize` to the stopping test that networks use."""
 
+import math
 from dataclasses import fields, replace
 
 import numpy as np
 
 from proxpda.arrays import Array
-from proxpda.differences import value_and_gradient_near
+from proxpda.differences import hessian_over, value_and_gradient_near
 from proxpda.linalg.subproblem import EPSILON
 from proxpda.minimizer.active_set import balance, is_feasible
 from proxpda.minimizer.face import Face
@@ -47,7 +48,10 @@ class Checker:
         problem, objective, zeros = self._problem, self._problem.objective, np.zeros_like(x)
         errors, hessian = problem.differenced.adapt(x) if problem.differenced else (zeros, zeros)
         (value, gradient), error = value_and_gradient_near(objective, x), 0.0
-        if problem.dense or not problem.differenced:
+        if problem.differenced and problem.dense and not objective.has_hessian:
+            found = hessian_over(objective, x, gradient, problem.differenced.spans)
+            hessian, error = found.hessian, found.error
+        elif problem.dense or not problem.differenced:
             hessian, error, self._spans = measure_hessian(
                 objective, x, gradient, self._spans, dense=problem.dense
             )
@@ -136,20 +140,21 @@ class Checker:
 def scale_of(polyhedron: Polyhedron, bare: Model) -> Array:
     """As `Model.scale`, but a variable without curvature takes its unit from the constraints.
 
-    The columns' sizes relate its unit to those of the variables that have curvature. Where none
-    has, a move across the variables' range sets the scale.
+    The columns' sizes relate its unit to those of the variables that have curvature. Failing that,
+    all slopes are made equal, at the size that changes f as much as any variable's range does.
     """
     term, linked, columns = polyhedron.term, polyhedron.in_rows, polyhedron.scales[1]
     span = (columns * bare.length).max(where=linked, initial=0.0) or 1.0
     extent = np.where(linked, span / columns, np.where(bare.length > 0.0, bare.length, 1.0))
     width = term.upper - term.lower
-    extent = np.where((width > 0.0) & (width < 1e6 * extent), width, extent)
+    extent = np.where(width > 0.0, np.minimum(width, extent), extent)
     slopes = np.abs(bare.gradient) + term.l1
-    curved = bare.diagonal > np.maximum(LINEAR_SHARE * slopes / extent, 1e-280)
-    scale = np.sqrt(np.where(curved, bare.diagonal, slopes / extent))
+    curved = bare.diagonal > np.maximum(linked * LINEAR_SHARE * slopes / extent, 1e-280)
+    change = math.sqrt((slopes * extent).max()) or 1.0
+    scale = np.where(curved, np.sqrt(bare.diagonal), slopes / change)
     if (known := linked & (curved if (linked & curved).any() else scale > 0.0)).any():
         scale = np.where(linked & ~curved, columns * np.median((scale / columns)[known]), scale)
-    return equilibrated(bare.hessian, np.where(scale > 1e-140, scale, 1.0 / extent))
+    return equilibrated(bare.hessian, np.where(scale > 1e-140, scale, change / extent))
 
 
 def _on_face(model: Model, bare: Model, face: Face, multipliers: Array) -> FaceModel:

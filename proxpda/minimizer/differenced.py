@@ -43,7 +43,7 @@ class Differenced(JointObjective):
     def __init__(self, objective: Objective, term: ConvexTerm) -> None:
         self._objective, self._term = objective, term
         self.dim, self.has_hessian = objective.dim, objective.has_hessian
-        self._spans = np.zeros(self.dim)
+        self.spans = np.zeros(self.dim)
         self.gradients = 0
 
     @property
@@ -60,7 +60,7 @@ class Differenced(JointObjective):
         self.gradients += 1
         value, gradient = self.value(x), np.full(self.dim, math.nan)
         for k in range(self.dim if math.isfinite(value) else 0):
-            offsets, slopes = self._secants(x, value, k, self._spans[k], 4)
+            offsets, slopes = self._secants(x, value, k, self.spans[k], 4)
             gradient[k] = _extrapolated(offsets, slopes)
             if not math.isfinite(gradient[k]):
                 gradient[k] = self._search(x, value, k).slope
@@ -71,7 +71,7 @@ class Differenced(JointObjective):
         if not math.isfinite(value := self.value(x)):
             return np.zeros(self.dim), np.zeros(self.dim)
         found = np.array([self._search(x, value, k) for k in range(self.dim)], dtype=np.float64)
-        self._spans = found[:, 2].copy()
+        self.spans = found[:, 2].copy()
         errors, curvatures = np.nan_to_num(found[:, [3, 1]].T, posinf=0.0, neginf=0.0)
         return errors, curvatures
 
@@ -82,7 +82,7 @@ class Differenced(JointObjective):
         """
         least = ULPS_MIN * math.ulp(x[k]) if x[k] else 1e-100
         length = max(abs(x[k]), abs(x[k] - self.start[k])) or 1.0
-        first = max(self._spans[k] / SPAN_FACTOR**2 or FIRST_SPAN * length, least)
+        first = max(self.spans[k] / SPAN_FACTOR**2 or FIRST_SPAN * length, least)
         best = start = self._estimate(x, value, k, first, length)
         span, idle = first, 0
         for _ in range(SPAN_STEPS_MAX):

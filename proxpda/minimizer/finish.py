@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from proxpda.arrays import Array
+from proxpda.differences import value_and_gradient_near
 from proxpda.errors import ObjectiveError
 from proxpda.linalg.subproblem import EPSILON
 from proxpda.minimizer.active_set import is_feasible, project
@@ -14,7 +15,7 @@ from proxpda.minimizer.check import Checker, scale_of
 from proxpda.minimizer.face import Face
 from proxpda.minimizer.problem import Problem
 from proxpda.minimizer.region import FaceModel, FaceRegion
-from proxpda.optimality.newton import Newton
+from proxpda.optimality.newton import Attempt, Newton, Search
 from proxpda.optimality.verdict import Progress, Verdict
 from proxpda.steps.base import State
 
@@ -32,29 +33,52 @@ class Finish:
         #: On the best point so far.
         self.verdict = Verdict(checked=True, error=1e100, finished=True)
         self.unbounded = False
+        self._best: FaceModel | None = None
+        #: Whether a search has begun at x0.
+        self._restarted = False
         self._fall, self._growing = 0.0, 0
 
     def steps(self, state: State) -> Iterator[FaceModel | None]:
         """For each trial point, its model if it is the best so far."""
-        checker, first = self._checker, self._feasible_starts(state)
-        if first is None:
+        if (starts := self._feasible_starts(state)) is None:
             return
-        trial: Array | None = first[0]
-        newton, best, verdict = Newton({}, first[1], FaceRegion), None, self.verdict
         # A variable that starts and ends at zero has no other scale.
-        reach, checker.progress = EPSILON * np.abs(state["x"] - self._problem.start), Progress()
+        reach, start = EPSILON * np.abs(state["x"] - self._problem.start), starts[1]
+        yield from self._search(Search(), *starts, reach)
+        if self._best and not (self._restarted or self.unbounded) and self._is_doubtful(start):
+            again = Search(Attempt.START, best=self._best.x, best_value=self._best.value)
+            yield from self._search(again, start, start, reach)
+        self._checker.progress = Progress()
+
+    def _search(
+        self, search: Search, first: Array, start: Array, reach: Array
+    ) -> Iterator[FaceModel | None]:
+        checker, verdict = self._checker, self.verdict
+        newton, checker.progress = Newton(search.written({}), start, FaceRegion), Progress()
+        trial: Array | None = first
         while trial is not None and not self.unbounded:
             model = checker.model_at(trial, reach)
             assessment, found = checker.judge(model) if model.finite else (None, Verdict())
             decision = newton.decide(model, assessment, found)
             if decision.adopt:
                 assert isinstance(model, FaceModel)
-                self.unbounded = best is not None and self._falls_for_ever(best, model)
-                best, verdict = model, found
+                self.unbounded = bool(self._best and self._falls_for_ever(self._best, model))
+                self._best, verdict = model, found
             self.verdict = replace(newton.report(verdict, decision), checked=True, finished=True)
             trial = decision.trial
-            yield best if decision.adopt else None
-        checker.progress = Progress()
+            self._restarted |= trial is start
+            yield self._best if decision.adopt else None
+
+    def _is_doubtful(self, start: Array) -> bool:
+        """Whether Prox-PDA, which need not go downhill, may have led to a poor stationary point.
+
+        The corner of a product of variables is one: f has no slope or curvature there.
+        """
+        assert self._best is not None
+        if self.verdict.flat:
+            return True
+        value = value_and_gradient_near(self._problem.objective, start)[0]
+        return value + self._problem.polyhedron.term.value(start) < self._best.value
 
     def _feasible_starts(self, state: State) -> tuple[Array, Array] | None:
         """The points nearest to the iterate and to x0. The first keeps its face if it can."""
