@@ -6,6 +6,8 @@ ITERATE_NUMBERS_MAX = 2**24
 FRAME_HEADER_BYTES_MAX = 4096
 #: An agent's final answer holds its x and at most as many private numbers again.
 MESSAGE_BYTES_MAX = 2 * 8 * ITERATE_NUMBERS_MAX + 2**20
+#: The most bins in which an agent counts its rows' scores.
+BINS_MAX = 4096
 TEXT_CHARS_MAX = 2000
 
 HANDSHAKE_BYTES_MAX = 16 * 1024

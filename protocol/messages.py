@@ -1,13 +1,13 @@
 """What an agent and the coordinator say to each other, in the order of a run."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, JsonValue
+from pydantic import BeforeValidator, Field, JsonValue, model_validator
 
 from protocol.address import Address
 from protocol.codec import Floats, Format
 from protocol.faults import AnyStandingFault, AnyTimedFault, StandingKind
-from protocol.limits import TEXT_CHARS_MAX, VERSION
+from protocol.limits import BINS_MAX, TEXT_CHARS_MAX, VERSION
 from protocol.model import AgentId, FrozenModel
 from protocol.summary import ColumnStatistics, Pooled, Summary
 from protocol.timing import Timing
@@ -246,6 +246,13 @@ class Evaluate(FrozenModel):
     coefficients: Floats
     #: The edges of the bins that all agents count in; a row for each histogram.
     edges: Floats
+
+    @model_validator(mode="after")
+    def _bounded(self) -> Self:
+        """Counts in bins without number would be the rows' own scores."""
+        if self.edges.ndim != 2 or self.edges.shape[1] >= BINS_MAX:
+            raise ValueError(f"a histogram may have {BINS_MAX} bins")
+        return self
 
 
 class Evaluation(FrozenModel):

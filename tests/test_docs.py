@@ -20,7 +20,16 @@ from tests.support import ROOT, call, in_background, wait_for, write_run
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md"))]
 #: Pages whose shell blocks end by themselves. Those for Docker and Ray are run in
 #: tests/system/deploy.
-RUNNABLE = ("first-run", "deployment", "faults", "forms", "objectives", "report", "run-file")
+RUNNABLE = (
+    "first-run",
+    "deployment",
+    "faults",
+    "forms",
+    "objectives",
+    "predict",
+    "report",
+    "run-file",
+)
 WITH_PROXMESH = os.environ | {
     "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 }

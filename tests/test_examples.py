@@ -42,6 +42,12 @@ def test_logistic_regression_on_a_good_and_a_bad_day():
     assert_same_bits(disturbed, clean)
 
 
+def test_the_clinics_have_the_odds_ratio_that_the_tutorial_names():
+    details = run("clinics.yaml").details
+    assert np.exp(details["coefficients"]["days"]) == pytest.approx(1.15, abs=0.005)
+    assert details["warnings"] == []
+
+
 def test_own_objective():
     # The five wells lie evenly around 2.
     np.testing.assert_allclose(run("own_objective.yaml").x, 2, atol=1e-5)

@@ -8,13 +8,16 @@
 topology: ring:4
 
 problem:
-  kind: logistic               # multinomial, least-squares, robust, factorization, custom, ...
+  kind: logistic               # multinomial, least-squares, poisson, robust, factorization, ...
   data: sklearn:breast_cancer  # or table.csv; or "shards/{agent}.csv", a file for each agent
   # label: target              # a name, or a position from 0; default: the last column
   # positive: [1]              # default: the greater of two classes
   # drop: [id]                 # columns to leave out
   # one_hot: [colour]          # text columns that become a feature for each value
   missing: error               # drop, mean
+  # holdout: 0.2               # rows kept back at each agent, for honest scores
+  # weights: w                 # a column
+  # standard_errors: true      # needs penalty: none
   standardize: true
   intercept: true
   split: contiguous            # shuffled, by-label

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from protocol.limits import BINS_MAX
 from proxmesh.scoring import bins
 from proxmesh.scoring.scorer import Guess, Rows, Scorer, Scores, Sums, added, total, weighted_sum
 from proxpda.arrays import Array
@@ -13,7 +14,7 @@ from proxpda.arrays import Array
 #: With more classes than these, the counts would outweigh the model.
 AUC_CLASSES_MAX, CONFUSION_CLASSES_MAX = 32, 100
 #: The coordinator holds the histograms of all agents, so each has fewer bins if they are many.
-_BINS, _FEWER_BINS, _HISTOGRAMS_USUAL_MAX = 4096, 1024, 64
+_FEWER_BINS, _HISTOGRAMS_USUAL_MAX = 1024, 64
 _ROC_POINTS = 101
 _AUC_ERROR_MAX = 0.002
 
@@ -26,7 +27,7 @@ def log_probabilities(linear: Array) -> Array:
 
 
 def _bin_count(histograms: int) -> int:
-    return _BINS if histograms <= _HISTOGRAMS_USUAL_MAX else _FEWER_BINS
+    return BINS_MAX if histograms <= _HISTOGRAMS_USUAL_MAX else _FEWER_BINS
 
 
 class _Classifier(Scorer):

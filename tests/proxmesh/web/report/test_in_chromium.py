@@ -1,6 +1,9 @@
 """Reports, opened as files with the network off."""
 
+import math
+
 from proxmesh.web.report.export import export
+from tests.proxmesh.results.survey import fit, survey
 from tests.proxmesh.web.browser import (
     assert_curves_are_drawn,
     assert_fits_a_phone,
@@ -54,3 +57,27 @@ async def test_reports_draw_themselves_offline(tmp_path):
 
         await look_at(both)
         await expect(page.locator("[data-figure=gap] .readout b")).to_have_count(2)
+
+
+async def test_a_model_s_intervals_scores_and_curves(tmp_path):
+    frame = survey().replace({"ward": {"C": "<img src=x>"}})
+    odds = fit(frame, "logistic", out=tmp_path / "odds", holdout=0.2, standard_errors=True).details
+    fit(frame, "poisson", out=tmp_path / "rates", offset="log_years")
+
+    async with browsing() as page:
+        await page.goto((tmp_path / "odds" / "report.html").as_uri())
+        await expect(page.locator("svg.interval")).to_have_count(5)
+        row = page.get_by_role("row", name="smoker")
+        await expect(row).to_contain_text(f"{math.exp(odds['intervals']['smoker'][1]):.3g}"[:-1])
+        await expect(page.get_by_role("row", name="ward=B")).to_be_visible()
+        await expect(page.get_by_text("compared with ward=<img src=x>")).to_be_visible()
+        await expect(page.get_by_role("cell", name="north").first).to_be_visible()
+        auc = odds["evaluation"]["holdout"]["auc"]
+        await expect(page.locator(".fit-key .holdout")).to_contain_text(f"AUC {auc:.3f}")
+        assert (await page.locator("polyline.holdout").bounding_box())["height"] > 150
+        await assert_fits_a_phone(page)
+
+        await page.goto((tmp_path / "rates" / "report.html").as_uri())
+        await expect(page.locator("th", has_text="Rate ratio")).to_be_visible()
+        await expect(page.locator(".fit .filled")).to_have_count(30)
+        await assert_fits_a_phone(page)
