@@ -135,8 +135,11 @@ def _pace(machine: CoordinatorMachine) -> dict[str, Any]:
     if bottleneck := totals.bottleneck():
         pace |= {"bottleneck": bottleneck.document(), "bottleneck_cause": bottleneck.cause}
     if machine.phase is Phase.RUNNING and totals.rounds:
-        gaps = machine.history.rows[: machine.round, HISTORY_COLUMNS.index("gap")]
-        left = rounds_left(gaps, config.settings.tolerance, config.max_rounds)
+        # A change starts the gap's fall anew, so nothing is known of the rounds after the next.
+        began, tolerance = machine.generation.round, config.settings.tolerance
+        gaps = machine.history.rows[began : machine.round, HISTORY_COLUMNS.index("gap")]
+        unknown = tolerance != 0 and machine.change_log.next_round is not None
+        left = None if unknown else rounds_left(gaps, tolerance, config.max_rounds - began)
         if left is not None:
             seconds = left * max(totals.seconds / totals.rounds, machine.pace)
             pace |= {"rounds_left": left, "seconds_left": round(seconds, 1)}

@@ -5,11 +5,12 @@ import time
 from typing import Any
 
 from coordinator.machine import CoordinatorMachine
-from coordinator.status import RunStatus, run_status
+from coordinator.status import AgentStatus, run_status
 from protocol import exits
 from proxmesh.data.topology import Topology
 from proxmesh.results.events import Timeline
 from proxmesh.web.dashboard.controls import DELAY_MS, Controls, can_be_struck, is_willing
+from proxmesh.web.dashboard.graph import DrawnGraph
 from proxmesh.web.pages.document import compact_json
 from proxmesh.web.pages.thinning import curves
 from proxpda.control.plan import HISTORY_COLUMNS
@@ -18,7 +19,9 @@ UPDATE_SECONDS = 0.25
 #: Updates come less often where making them would take more than this share of the time.
 _TIME_SHARE_MAX = 0.02
 _POINTS_MAX = 600
-_AGENT_FIELDS = ("state", "round", "lag", "busy", "work", "silent", "address", "computing")
+#: As in inspector.js.
+_LINKS_LISTED_MAX = 100
+_AGENT_FIELDS = ("state", "round", "lag", "busy", "silent", "address", "computing")
 
 
 class Feed:
@@ -29,21 +32,18 @@ class Feed:
         timeline: Timeline,
         controls: Controls,
     ) -> None:
-        self._machine, self._topology = machine, topology
+        self._machine, self._graph = machine, DrawnGraph(topology)
         self._timeline, self._controls = timeline, controls
         self._update, self._stale_at = "", -math.inf
         self._phase = machine.phase
-        self._neighbours: list[list[str]] = [[] for _ in topology.agents]
-        for i, j in topology.edges:
-            self._neighbours[i].append(topology.agents[j])
-            self._neighbours[j].append(topology.agents[i])
+        #: What seldom changes. Each update fits the greeting as it is when the update is made.
+        self.greeting = self._greet()
 
-    def greeting(self) -> str:
-        """What does not change during a run."""
+    def _greet(self) -> str:
         return compact_json(
             {
                 "type": "greeting",
-                "topology": vars(self._topology),
+                "topology": self._graph.document(),
                 "problem": self._machine.config.problem.get("kind"),
                 "allows_faults": self._controls.allows_faults,
                 "allows_pace": self._controls.allows_pace,
@@ -63,35 +63,58 @@ class Feed:
 
     def _describe(self) -> dict[str, Any]:
         machine, ended = self._machine, self._machine.conclusion
-        status, records = run_status(machine), machine.roster.records.values()
+        status = run_status(machine)
+        if self._graph.extend(status):
+            self.greeting = self._greet()
+        known = {agent.id: agent for agent in status.agents}
+        agents = [known.get(name) or _turned_away(name) for name in self._graph.agents]
         history = dict(zip(HISTORY_COLUMNS, machine.history.rows[: machine.round].T, strict=True))
-        agents = {name: [getattr(each, name) for each in status.agents] for name in _AGENT_FIELDS}
-        for name in ("waiting", "bytes_sent"):  # In the order of the agent's edges.
-            agents[name] = [
-                [getattr(each, name).get(j, 0) for j in others]
-                for each, others in zip(status.agents, self._neighbours, strict=True)
-            ]
-        agents["willing"] = [is_willing(record) for record in records]
-        agents["strikable"] = [can_be_struck(record) for record in records]
         return {
             "type": "update",
-            **status.model_dump(mode="json", exclude={"agents"}),
+            **status.model_dump(mode="json", exclude={"agents", "changes"}),
             "success": bool(ended and ended.finish.exit_status == exits.SUCCESS),
             "pace": machine.pace,
-            "agents": agents,
-            **self._links(status),
+            "agents": self._columns(agents),
+            **self._links(agents),
             "curves": curves(history, _POINTS_MAX),
             "events": self._timeline.entries,
         }
 
-    def _links(self, status: RunStatus) -> dict[str, Any]:
+    def _columns(self, agents: list[AgentStatus]) -> dict[str, list[Any]]:
+        columns = {name: [getattr(each, name) for each in agents] for name in _AGENT_FIELDS}
+        for name in ("waiting", "bytes_sent"):
+            columns[name] = [
+                [round(getattr(each, name).get(j, 0), 1) for j in others[:_LINKS_LISTED_MAX]]
+                for each, others in zip(agents, self._graph.neighbours, strict=True)
+            ]
+        records = [self._machine.roster.active.get(each.id) for each in agents]
+        columns["willing"] = [record is not None and is_willing(record) for record in records]
+        columns["strikable"] = [record is not None and can_be_struck(record) for record in records]
+        return columns
+
+    def _links(self, agents: list[AgentStatus]) -> dict[str, Any]:
         """By position among the edges: the links that are not up, and those that are delayed."""
         troubled, delayed = {}, []
-        for edge, (i, j) in enumerate(self._topology.edges):
-            one, other = status.agents[i], status.agents[j]
-            state = one.links.get(other.id, "down")  # A lost agent is nobody's neighbour.
+        for edge, (i, j) in enumerate(self._graph.edges):
+            one, other = agents[i], agents[j]
+            state = one.links.get(other.id) or _unlinked({one.state, other.state})
             if state != "up":
                 troubled[edge] = state
-            if (min(one.id, other.id), max(one.id, other.id)) in self._controls.delayed:
+            pair = min(one.id, other.id), max(one.id, other.id)
+            if pair in self._controls.delayed and other.id in one.links:
                 delayed.append(edge)
         return {"links": troubled, "delayed": delayed}
+
+
+def _unlinked(states: set[str]) -> str:
+    """How to draw a link that the graph lacks now, from the states of its ends."""
+    if "left" in states:
+        return "none"
+    return "planned" if "waiting" in states else "down" if "lost" in states else "none"
+
+
+def _turned_away(agent: str) -> AgentStatus:
+    """An agent whose join was refused, which the status no longer lists."""
+    return AgentStatus(
+        id=agent, state="left", round=0, lag=0, busy=0, work=0, silent=0, address=None, links={}
+    )

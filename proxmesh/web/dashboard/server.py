@@ -134,11 +134,13 @@ class DashboardServer:
             self._viewers.discard(viewer)
 
     async def _send_updates(self, viewer: ServerConnection) -> None:
-        await _send(viewer, self._feed.greeting())
-        sent, sent_at = None, time.monotonic()
+        greeted, sent, sent_at = None, None, time.monotonic()
         while not viewer.transport.is_closing():
             last = self._closing.is_set()
             update = self._feed.update()
+            if self._feed.greeting is not greeted:
+                greeted = self._feed.greeting
+                await _send(viewer, greeted)
             if update != sent or time.monotonic() - sent_at > QUIET_SECONDS:
                 await _send(viewer, update if update != sent else compact_json({"type": "quiet"}))
                 sent, sent_at = update, time.monotonic()

@@ -29,7 +29,7 @@ _SPREADS = {"gap": 10, "consensus_error": 10, "objective": 1000, "beta": 30}
 _SIZE_MAX = 1e150
 #: Lines differ in dashes too, since papers are printed in grey.
 _DASHES = ("-", "--", "-.", ":")
-_MARKED = (*kinds_of(TimedFault), "lost")
+_MARKED = (*kinds_of(TimedFault), "lost", "change")
 
 
 def draw_figure(runs: Sequence[Run], figures: Sequence[str], file_format: str) -> bytes:

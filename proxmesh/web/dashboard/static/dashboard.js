@@ -71,12 +71,13 @@ class Dashboard {
       this.inspector.choose(agent);
       this.draw();
     };
+    const chosen = this.topology?.agents[this.inspector.chosen];
     this.run = null;
     this.topology = greeting.topology;
     this.overview = new Overview(greeting);
     this.network = new Network(byId("network"), greeting.topology, choose);
     this.inspector = new Inspector(byId("inspector"), greeting, (command) => this.send(command), choose);
-    choose(0);
+    choose(Math.max(0, greeting.topology.agents.indexOf(chosen)));
   }
 
   draw() {
@@ -101,7 +102,8 @@ class Dashboard {
     const bottleneck = paceSetter(run, this.topology);
     const chosen = this.inspector.chosen;
     this.network.show({ agents: agents.state, lags: agents.lag, links, bottleneck, chosen });
-    const key = [...keyOf(agents.state.toSorted()), ...linkKeyOf(Object.values(links).sort())];
+    const drawn = Object.values(links).filter((state) => state !== "none");
+    const key = [...keyOf(agents.state.toSorted()), ...linkKeyOf(drawn.sort())];
     byId("key").replaceChildren(...key, ...bottleneckKeyOf(bottleneck));
   }
 

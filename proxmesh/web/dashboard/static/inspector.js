@@ -67,10 +67,11 @@ class Inspector {
     };
     const fact = ([name, value]) => element("div", {}, element("dt", {}, name), element("dd", {}, value));
     this.facts.replaceChildren(...Object.entries(facts).map(fact));
-    for (const [at, { edge, other, state, account, delay, cut }] of this.rows.entries()) {
+    for (const [at, { edge, other, node, state, account, delay, cut }] of this.rows.entries()) {
       const spent = `waited ${duration(own.waiting[at])} · sent ${bytes(own.bytes_sent[at])}`;
       account.textContent = account.title = spent;
       state.textContent = state.dataset.tone = run.links[edge] ?? "up";
+      node.hidden = run.links[edge] === "none";
       delay.ariaPressed = String(run.delayed.includes(edge));
       delay.disabled = cut.disabled = !(open && run.agents.willing[other]);
     }
@@ -78,7 +79,9 @@ class Inspector {
     this.hint.hidden = !this.hint.textContent;
   }
 
-  whyNot({ willing, strikable }) {
+  whyNot({ state, willing, strikable }) {
+    if (state === "waiting") return "It waits to join.";
+    if (state === "left" || state === "lost") return "It is no member now.";
     if (!this.greeting.allows_faults) return "Start the run with --allow-faults to inject faults here.";
     if (!willing) return "This agent was started without --allow-faults.";
     return strikable ? "" : "It shares its process with others, so it cannot be killed or paused.";

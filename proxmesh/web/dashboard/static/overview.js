@@ -4,6 +4,9 @@ const PACES = [0, 0.01, 0.04, 0.1, 0.2];
 const RATE_SECONDS = 4;
 const CAUSES = { computing: "slow steps", latency: "delay or loss", bandwidth: "low bandwidth" };
 
+/** The states of the agents that are members, or were until they were lost. */
+const memberStates = ({ state }) => state.filter((one) => one !== "waiting" && one !== "left");
+
 function tally(words) {
   const counts = new Map();
   for (const word of words) counts.set(word, (counts.get(word) ?? 0) + 1);
@@ -28,13 +31,13 @@ class Overview {
   }
 
   show(run) {
-    const { topology, problem } = this.greeting;
+    const { problem } = this.greeting;
     const gathering = run.epoch ? "recovering" : "waiting for agents";
     const tone = run.success ? "done" : run.status;
     if (run.status) showPhase(run.status.replace("_", " "), tone);
     else if (run.phase === "gathering") showPhase(gathering, "waiting");
     else showPhase(run.phase, "running");
-    const subject = [problem, run.method, counted(topology.agents.length, "agent")];
+    const subject = [problem, run.method, counted(memberStates(run.agents).length, "agent")];
     byId("subject").textContent = subject.filter(Boolean).join(" · ");
     const outcome = filled(byId("outcome"), { "data-tone": tone }, []);
     outcome.hidden = !run.status;
@@ -77,15 +80,19 @@ class Overview {
 
   agents({ agents, restarts }) {
     const away = agents.state.filter((state) => ["absent", "down", "lost", "silent"].includes(state));
-    const count = agents.state.length;
+    const count = memberStates(agents).length;
     const present = `${whole(count - away.length)} of ${whole(count)}`;
-    const states = listed(tally(away.length ? away : agents.state));
+    const states = listed(tally(away.length ? away : agents.state.toSorted()));
     return ["Agents", present, restarts ? `${states} · ${counted(restarts, "restart")}` : states];
   }
 
   links({ links }) {
-    const count = this.greeting.topology.edges.length;
     const troubles = tally(Object.values(links));
+    let count = this.greeting.topology.edges.length;
+    for (const state of ["none", "planned"]) {
+      count -= troubles.get(state) ?? 0;
+      troubles.delete(state);
+    }
     const up = `${whole(count - (troubles.get("down") ?? 0))} of ${whole(count)}`;
     return ["Links", up, listed(troubles) || "all up"];
   }

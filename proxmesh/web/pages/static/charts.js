@@ -7,7 +7,7 @@ const FIGURES = [
   { name: "beta", title: "Penalty β", spread: 30, digits: 3 },
 ];
 const RUN_COLOURS = ["--accent", "--warn", "--good", "--slow", "--bad", "--teal", "--soft", "--ink"];
-const MARKED = [...FAULT_KINDS.timed, "lost", "recovery"];
+const MARKED = [...FAULT_KINDS.timed, "lost", "change", "recovery"];
 /** Standing faults are logged in sums, and get a tick instead of a line. */
 const TICKED = FAULT_KINDS.standing;
 const AXIS_FONT = `11px ${getComputedStyle(document.body).fontFamily}`;

@@ -1,6 +1,6 @@
 // The graph: a dot for each agent, and one path for all links in the same state.
 
-const LINK_STATES = ["up", "delayed", "waiting", "cut", "down"];
+const LINK_STATES = ["none", "planned", "up", "delayed", "waiting", "cut", "down"];
 const NAMES_MAX = 60;
 const WIRES_AVOIDED_MAX = 200;
 const LAG_RADIUS_MIN = 8;

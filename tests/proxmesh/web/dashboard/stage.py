@@ -11,6 +11,7 @@ import numpy as np
 from websockets.asyncio.client import connect
 
 from coordinator.status import run_status
+from protocol.changes import Change
 from protocol.security import Credentials
 from proxmesh.data.job import Job
 from proxmesh.results.folder import RunFolder
@@ -66,6 +67,12 @@ class Stage:
 
     def reach(self, round_):
         return self.until(lambda: self.machine.round >= round_)
+
+    def ask(self, change):
+        """As an operator does with `proxmesh change`."""
+        _, actions = self.machine.request(Change(at_round=0, **change), self.simulation.world.now)
+        self.simulation.coordinator.perform(actions)
+        return self
 
     def wait(self, seconds):
         then = self.simulation.world.now + seconds

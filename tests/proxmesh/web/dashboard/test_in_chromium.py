@@ -131,6 +131,35 @@ async def test_the_bottleneck_is_named_and_drawn_and_so_is_it_in_the_report(tmp_
         await assert_fits_a_phone(page)
 
 
+async def test_members_are_drawn_as_they_come_and_go(tmp_path):
+    planned = [{"at_round": 20, "join": "e", "links": [0, 2]}, {"at_round": 40, "leave": 1}]
+    stage = Stage(tmp_path, changes=planned).reach(10)
+
+    async def assert_shown(agent, state, agents, links):
+        await expect(page.locator(f'[data-agent="{agent}"]')).to_have_attribute("data-tone", state)
+        await expect(tile(page, "Agents")).to_have_text(f"{agents} of {agents}")
+        await expect(tile(page, "Links")).to_have_text(f"{links} of {links}")
+        strokes = re.compile(f"^(M[^M]+){{{links}}}$")
+        await expect(page.locator('path[data-tone="up"]')).to_have_attribute("d", strokes)
+
+    async with browsing() as page, stage.dashboard() as link:
+        await page.goto(link)
+        await assert_shown("e", "waiting", agents=4, links=4)
+        await click_agent(page, "2")
+        stage.reach(30)
+        await assert_shown("e", "running", agents=5, links=6)
+        stage.reach(50)
+        await assert_shown("1", "left", agents=4, links=4)
+        await expect(page.locator("#inspector .links li:visible")).to_have_count(2)
+        await expect(page.locator("#charts .key span")).to_have_text(["change"])
+
+        stage.ask({"link": [["0", "2"]]}).reach(100)
+        await assert_shown("0", "running", agents=4, links=5)
+        stage.ask({"join": "new", "links": ["3"]})
+        await assert_shown("new", "waiting", agents=4, links=5)
+        await expect(page.get_by_label("Agent")).to_have_value("2")
+
+
 async def test_750_agents_and_100000_rounds(tmp_path):
     method = {"name": "prox-gpda", "beta": 1}
     stage = Stage(tmp_path, topology="grid:25x30", algorithm=method, clock={"lease": 1})
