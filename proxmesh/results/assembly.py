@@ -43,10 +43,10 @@ def assemble(job: Job, conclusion: Conclusion) -> Result:
         arrays["codes"] = arrays["codes"] if order is None else arrays["codes"][:, order]
     details: dict[str, Any] = {}
     pooled, statistics, fitted = conclusion.pooled, conclusion.statistics, None
+    found = diagnose(job.problem, pooled if answers else None, statistics)
     if answers and pooled is not None:
         described, doubts, fitted = _model(job, conclusion, arrays["x"])
         details |= described
-        found = diagnose(job.problem, pooled, statistics)
         details |= {
             "dropped_rows": pooled.dropped_rows,
             "dropped_columns": list(pooled.dropped_columns),
@@ -74,8 +74,9 @@ def assemble(job: Job, conclusion: Conclusion) -> Result:
     finish = conclusion.finish.model_dump(exclude={"type"})
     model = pooled and problem_from(job.problem)
     caveat = model.caveat(details) if isinstance(model, Supervised) else None
-    if caveat and finish["status"] in exits.FINISHED:
-        finish["message"] += f"; but {caveat}"
+    caveats = [*filter(None, [caveat]), *found.caveats]
+    if caveats and finish["status"] in exits.FINISHED:
+        finish["message"] += f"; but {', and '.join(caveats)}"
     return Result(
         **finish,
         rounds=conclusion.rounds,

@@ -159,6 +159,39 @@ class Design(Features):
         return part
 
 
+class SideBySide(Features):
+    """Dense columns at `places`, and those of a `Design` in the other places."""
+
+    def __init__(self, dense: Dense, design: Features, places: NDArray[np.intp]) -> None:
+        self._dense, self._design, self._places = dense, design, places
+        self.shape = dense.shape[0], dense.shape[1] + design.shape[1]
+        self._others = np.delete(np.arange(self.shape[1]), places)
+
+    def _joined(self, of_dense: Array, of_design: Array) -> Array:
+        joined = np.empty((self.shape[1], *of_dense.shape[1:]))
+        joined[self._places], joined[self._others] = of_dense, of_design
+        return joined
+
+    def times(self, x: Array) -> Array:
+        return self._dense.times(x[self._places]) + self._design.times(x[self._others])
+
+    def transposed_times(self, v: Array) -> Array:
+        return self._joined(self._dense.transposed_times(v), self._design.transposed_times(v))
+
+    def gram(self, weights: Array) -> Array:
+        columns = self._dense.matrix.T
+        cross = np.array([self._design.transposed_times(own * weights) for own in columns])
+        left = self._joined(self._dense.gram(weights), cross.T)
+        right = self._joined(cross, self._design.gram(weights))
+        return self._joined(left.T, right.T)
+
+    def gram_diagonal(self, weights: Array) -> Array:
+        return self._joined(self._dense.gram_diagonal(weights), self._design.gram_diagonal(weights))
+
+    def take(self, rows: NDArray[np.int64]) -> Features:
+        return SideBySide(Dense(self._dense.matrix[rows]), self._design.take(rows), self._places)
+
+
 def as_features(features: ArrayLike | Features) -> Features:
     """Accept a dense array, a `Design` or a bare scipy sparse matrix."""
     if isinstance(features, Features):

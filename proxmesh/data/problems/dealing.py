@@ -126,7 +126,7 @@ def newcomer_source(run: Options, agent: str) -> Source:
 def _no_rows_for(agent: str) -> str:
     return (
         f"agent {agent!r} cannot join, as one table is dealt among the first members; give each "
-        f"agent a file of its own, as in `data: sites/{AGENT_MARK}.csv`"
+        f'agent a file of its own, as in `data: "sites/{AGENT_MARK}.csv"`'
     )
 
 

@@ -15,8 +15,8 @@ from proxpda.wording import listing, quoted
 
 #: The curvatures of two columns differ by the square of this, which leaves few digits for one.
 SIZE_RATIO_MAX = 1e6
-#: A gradient's error reaches the coefficients multiplied by the square of this.
-CONDITION_MAX = 1e3
+#: Rounding can reach the coefficients multiplied by the square of this, and leave only 4 digits.
+CONDITION_MAX = 1e6
 _CLASSES_NAMED_MAX = 5
 
 
@@ -26,6 +26,8 @@ class Diagnoses:
     warnings: tuple[str, ...] = ()
     #: What a reader of the coefficients should know.
     notes: tuple[str, ...] = ()
+    #: The gist of the warnings that `converged` must not be read without.
+    caveats: tuple[str, ...] = ()
 
 
 def diagnose(
@@ -35,18 +37,24 @@ def diagnose(
     model = problem_from(problem) if pooled is not None else None
     if pooled is None or not isinstance(model, Supervised):
         return Diagnoses()
+    separation = list(_separation(model, pooled, statistics))
     warnings = [
         *pooled.warnings,
         *_centring(model),
         *_sizes(model, pooled, statistics),
-        *_separation(model, pooled, statistics),
+        *separation,
     ]
     notes = list(_constants(model, pooled))
+    caveats = []
     if model.penalty.is_zero:
         dependence = Dependence(FeatureMap.of(model, pooled), statistics)
-        warnings += _near_dependence(model, dependence)
+        if separation:
+            caveats.append("a column separates the classes, so no finite coefficient fits best")
+        if dependence.condition > CONDITION_MAX:
+            warnings.append(_near_dependence(model, dependence))
+            caveats.append("the columns are too nearly dependent to be sure of the coefficients")
         notes += _redundancy(model, dependence)
-    return Diagnoses(tuple(warnings), tuple(notes))
+    return Diagnoses(tuple(warnings), tuple(notes), tuple(caveats))
 
 
 def _centring(model: Supervised) -> Iterator[str]:
@@ -117,14 +125,13 @@ def _separation(
             )
 
 
-def _near_dependence(model: Supervised, dependence: Dependence) -> Iterator[str]:
-    if dependence.condition > CONDITION_MAX:
-        centre = "set problem.standardize to true, " * (model.intercept and not model.standardize)
-        yield (
-            f"the columns {listing(dependence.nearly_dependent)} are too nearly dependent "
-            f"(condition number {dependence.condition:.1e}) to be sure of their coefficients' "
-            f"digits; {centre}drop one of them, or add penalty: ridge"
-        )
+def _near_dependence(model: Supervised, dependence: Dependence) -> str:
+    centre = "set problem.standardize to true, " * (model.intercept and not model.standardize)
+    return (
+        f"the columns {listing(dependence.nearly_dependent)} are too nearly dependent "
+        f"(condition number {dependence.condition:.1e}) to be sure of their coefficients' "
+        f"digits; {centre}drop one of them, or add penalty: ridge"
+    )
 
 
 def _redundancy(model: Supervised, dependence: Dependence) -> Iterator[str]:

@@ -15,7 +15,7 @@ from proxmesh.data.problems.model_file import ModelFile
 from proxmesh.data.problems.models import final_coefficients
 from proxmesh.data.problems.predictor import Predictor
 from proxmesh.data.problems.shard import Shard
-from proxmesh.data.problems.statistics import factor_of, solver_blocks
+from proxmesh.data.problems.statistics import BLOCK_ROWS, factor_of
 from proxmesh.data.tables import Table
 from proxmesh.runfile.problem import Supervised, problem_from
 from proxmesh.scoring.scorer import Guess, Rows
@@ -102,10 +102,10 @@ def _information(
     shard: Shard, rows: Rows, problem: Supervised, feature_map: FeatureMap
 ) -> dict[str, Array]:
     """The summed loss's Hessian, as a triangular factor, and its gradient; both in x."""
-    features = shard.features(feature_map)
+    features = shard.matrix(feature_map)
     slopes = -rows.weights * problem.residuals(rows.linear, rows.targets)
-    gradients = [slopes[span] @ block for span, block in solver_blocks(features, feature_map)]
+    gradients = [slopes[span] @ block for span, block in features.solver_blocks(BLOCK_ROWS)]
     return {
-        "factor": factor_of(features, feature_map, rows.weights * problem.variances(rows.linear)),
+        "factor": factor_of(features, rows.weights * problem.variances(rows.linear)),
         "gradient": np.sum(gradients, axis=0),
     }

@@ -1,6 +1,7 @@
 """How a raw row becomes a model's features, and how coefficients go back to the file's units."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -64,10 +65,15 @@ class FeatureMap(FrozenModel):
             table_rules=problem.table_rules,
         )
 
+    @cached_property
+    def _arrays(self) -> tuple[Array, Array]:
+        return np.array(self.shift), np.array(self.scale)
+
     def standardized(self, rows: Array) -> Array:
         """Steps 3 and 4, for dense rows. It overwrites them."""
-        rows -= self.shift
-        rows *= self.scale
+        shift, scale = self._arrays
+        rows -= shift
+        rows *= scale
         return np.column_stack([rows, np.ones(len(rows))]) if self.intercept else rows
 
     def in_file_units(self, x: Array) -> Array:

@@ -13,7 +13,6 @@ from proxmesh.data.problems.shard import Shard
 from proxmesh.data.problems.statistics import FACTOR_ROWS_MIN
 from proxmesh.runfile.problem import Factorization, Supervised, TableProblem
 from proxmesh.runfile.table_keys import Training
-from proxpda import objectives
 from proxpda.agent import Agent
 from proxpda.arrays import Array
 from proxpda.errors import InputError
@@ -28,7 +27,7 @@ def build_model(shard: Shard, problem: TableProblem, agent: Agent, pooled: Poole
     require_model_size(problem, pooled)
     feature_map = FeatureMap.of(problem, pooled)
     if isinstance(problem, Factorization):
-        rows = shard.features(feature_map, dense=bool(problem.standardize))
+        rows = shard.matrix(feature_map).whole(dense=bool(problem.standardize))
         return FactorShard(
             (feature_map.standardized(rows) if problem.standardize else rows).T,
             problem.rank,
@@ -39,14 +38,9 @@ def build_model(shard: Shard, problem: TableProblem, agent: Agent, pooled: Poole
             seed=agent.seed,
         )
     assert isinstance(problem, Supervised)
-    rows = shard.features(feature_map)
-    features = (
-        feature_map.standardized(rows)
-        if isinstance(rows, np.ndarray)
-        else objectives.Design(rows, feature_map.shift, feature_map.scale, problem.intercept)
-    )
+    features = shard.matrix(feature_map).for_solver()
     penalty = problem.penalty.share(agent.count, free=problem.outputs(pooled) * problem.intercept)
-    if problem.standard_errors and rows.shape[0] < FACTOR_ROWS_MIN:
+    if problem.standard_errors and features.shape[0] < FACTOR_ROWS_MIN:
         raise InputError(
             f"the Hessian of fewer than {FACTOR_ROWS_MIN} training rows would give them away; "
             "give the agent more rows, or remove problem.standard_errors"

@@ -11,7 +11,7 @@ import numpy as np
 from protocol.summary import level_key, name_key, number_text, tidy
 from proxmesh.data.numerals import is_number
 from proxmesh.data.tables.cells import TRUTH, stated_numbers
-from proxmesh.data.tables.table import Positions, Table
+from proxmesh.data.tables.table import Positions, Table, row_blocks
 from proxmesh.runfile.problem import Supervised, TableProblem
 from proxpda.errors import InputError
 from proxpda.wording import counted, listing, quoted, suggestion
@@ -229,7 +229,11 @@ def _cells_where(table: Table, test: Any, used: Any) -> tuple[Positions, Positio
         rows = np.searchsorted(table.cells.indptr, entries, side="right") - 1
         columns = table.cells.indices[entries]
     else:
-        rows, columns = np.nonzero(test(table.cells))
+        found = [np.empty(0, np.intp)]
+        for span in row_blocks(*table.cells.shape):
+            if (passed := test(table.cells[span])).any():
+                found.append(np.flatnonzero(passed & used) + span.start * len(used))
+        rows, columns = np.divmod(np.concatenate(found), len(used))
     return rows[used[columns]], columns[used[columns]]
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 import json
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -18,9 +19,17 @@ from protocol.summary import (
     number_text,
 )
 from proxmesh.data.problems.features import FeatureMap
+from proxmesh.data.problems.matrix import Entries, FeatureMatrix, joined_entries
+from proxmesh.data.problems.moments import dense_moments, sparse_moments
 from proxmesh.data.problems.selection import roles_of, taken_as_missing
 from proxmesh.data.tables.cells import TRUTH
-from proxmesh.data.tables.table import Table, better_sparse, from_entries, require_shape
+from proxmesh.data.tables.table import (
+    Table,
+    better_sparse,
+    distinct_values,
+    require_shape,
+    row_blocks,
+)
 from proxmesh.runfile.problem import Supervised, TableProblem
 from proxpda.arrays import Array
 from proxpda.errors import InputError
@@ -34,13 +43,14 @@ class Shard:
         self._table, self._problem = table, problem
         self._roles = roles = roles_of(table, problem)
         self._numeric = [column for column in roles.features if column not in roles.one_hot]
+        self._numeric_places = np.array(self._numeric, np.intp)
 
     def summary(self) -> Summary:
         table, problem, roles = self._table, self._problem, self._roles
         names = [table.names[column] for column in roles.features]
         numeric = [column not in roles.one_hot for column in roles.features]
         empty, means, squares = moments = np.zeros((3, len(names)))
-        moments[:, numeric] = _moments(self._numbers())
+        moments[:, numeric] = self._moments()
         categories = {}
         for place, column in enumerate(roles.features):
             if column in roles.one_hot:
@@ -102,17 +112,19 @@ class Shard:
 
         def take(values: Any) -> None:
             # 0 has two signs, and NaN many bit patterns. No usable cell is infinite.
-            plain = np.nan_to_num(np.asarray(values, "<f8") + 0.0, copy=False, nan=np.inf)
-            digest.update(np.ascontiguousarray(plain).data)
+            plain = np.ascontiguousarray(np.asarray(values, "<f8") + 0.0)
+            np.copyto(plain, np.inf, where=np.isnan(plain))
+            digest.update(plain.ravel().data)
 
-        numbers = self._numbers()
         if self._table.sparse:
+            numbers = self._sparse_numbers()
             numbers.eliminate_zeros()
             numbers.sort_indices()
             for part in (numbers.indptr, numbers.indices, numbers.data):
                 take(part)
         else:
-            take(numbers)
+            for block in self._blocks():
+                take(block)
         named = sorted(self._roles.one_hot)
         if label is not None and self._problem.classifies:
             named.append(label)
@@ -146,44 +158,41 @@ class Shard:
         own = [self._place(targets, class_key(level, rules)) for level in levels]
         return np.asarray(np.take(own, codes))
 
-    def features(self, feature_map: FeatureMap, dense: bool = False) -> Any:
-        """Rows × pooled features, with empty cells filled, but not standardised."""
+    def matrix(self, feature_map: FeatureMap) -> FeatureMatrix:
         table = self._table
         places = dict(zip(map(name_key, feature_map.features), itertools.count()))
         keys = (name_key(table.names[column]) for column in self._numeric)
         columns = np.array([self._place(places, key) for key in keys], dtype=np.intp)
-        numbers = self._numbers()
         shape = table.rows, len(places)
-        sparse = not dense and (
-            table.sparse or better_sparse(*shape, table.rows * len(self._roles.features))
-        )
-        require_shape(*shape, table.origin, sparse)
-
+        sparse = table.sparse or better_sparse(*shape, table.rows * len(self._roles.features))
+        require_shape(*shape, table.origin, sparse=True)
         means = np.array(feature_map.fill) if feature_map.fill else np.zeros(len(places))
         parts = [
             self._indicators(column, feature_map, places, means) for column in self._roles.one_hot
         ]
-        if sparse or table.sparse:
-            from scipy.sparse import coo_array
-
-            listed = coo_array(numbers)
-            own = columns[listed.col]
+        if table.sparse:
+            listed = self._sparse_numbers().tocoo()
+            own, columns = columns[listed.col], columns[:0]
             parts.append(
                 (listed.row, own, np.where(np.isnan(listed.data), means[own], listed.data))
             )
-            return from_entries(
-                shape, [np.concatenate(part) for part in zip(*parts, strict=True)], sparse
-            )
-        np.copyto(numbers, means[columns], where=np.isnan(numbers))
-        matrix = np.zeros(shape)
-        matrix[:, columns] = numbers
-        for rows, own, values in parts:
-            matrix[rows, own] = values
-        return matrix
+
+        def numbers(span: slice) -> Array:
+            if table.sparse:
+                return np.empty((span.stop - span.start, 0))
+            block = self._numbers(span)
+            if feature_map.fill:
+                np.copyto(block, means[columns], where=np.isnan(block))
+            return block
+
+        entries = joined_entries(parts)
+        return FeatureMatrix(
+            table.origin, feature_map, table.rows, columns, numbers, entries, sparse
+        )
 
     def _indicators(
         self, column: int, feature_map: FeatureMap, places: dict[str, int], means: Array
-    ) -> tuple[Any, Any, Any]:
+    ) -> Entries:
         """The rows, features and values of a one-hot column; an empty cell gets the shares."""
         pooled_names = {name_key(name): name for name in feature_map.categories}
         rules = feature_map.table_rules
@@ -218,19 +227,35 @@ class Shard:
     def _column(self, column: int) -> Array:
         return numbers_of(self._table, column)
 
-    def _numbers(self) -> Any:
-        """A copy of the features that are not one-hot."""
-        table = self._table
-        if table.sparse:
-            numbers = table.cells[:, self._numeric]
-            numbers.data = numbers.data / self._problem.divide_by
-            return numbers
-        numbers = table.cells.take(self._numeric, axis=1)
-        for place, column in enumerate(self._numeric):
-            if column in table.words:
-                numbers[:, place] = self._column(column)
-        numbers /= self._problem.divide_by
+    def _sparse_numbers(self) -> Any:
+        numbers = self._table.cells[:, self._numeric]
+        numbers.data = numbers.data / self._problem.divide_by
         return numbers
+
+    def _numbers(self, span: slice) -> Array:
+        """A copy of some rows of the features that are not one-hot."""
+        table = self._table
+        numbers: Array = table.cells[span].take(self._numeric_places, axis=1)
+        for column in table.words.keys() & self._numeric:
+            numbers[:, self._numeric.index(column)] = _as_truths(
+                table, column, table.cells[span, column]
+            )
+        if self._problem.divide_by != 1:
+            numbers /= self._problem.divide_by
+        return numbers
+
+    def _blocks(self) -> Iterator[Array]:
+        return map(self._numbers, row_blocks(self._table.rows, len(self._numeric)))
+
+    def _moments(self) -> Array:
+        with np.errstate(over="ignore", invalid="ignore"):
+            if self._table.sparse:
+                moments = sparse_moments(self._sparse_numbers())
+            else:
+                moments = dense_moments(self._blocks, self._table.rows, len(self._numeric))
+        if not np.isfinite(moments).all():
+            raise InputError("the features are too large to add up; check problem.divide_by")
+        return moments
 
     def _levels(self, column: int) -> tuple[list[str], Any]:
         table = self._table
@@ -252,7 +277,11 @@ class Shard:
 
 def numbers_of(table: Table, column: int) -> Array:
     """A copy of a column that holds numbers, or true and false."""
-    values = table.column(column).copy()
+    return _as_truths(table, column, table.column(column))
+
+
+def _as_truths(table: Table, column: int, cells: Array) -> Array:
+    values = cells.copy()
     if words := table.words.get(column):
         filled = ~np.isnan(values)
         truths = np.array([TRUTH[word.lower()] for word in words])
@@ -262,43 +291,7 @@ def numbers_of(table: Table, column: int) -> Array:
 
 def levels_of(table: Table, column: int) -> tuple[list[str], Any]:
     """A column's distinct values as text, and the place among them of each filled cell."""
-    values, words = table.column(column), table.words.get(column)
-    distinct, codes = np.unique(values[~np.isnan(values)], return_inverse=True)
-    return [
-        words[int(value)] if words else number_text(value) for value in distinct.tolist()
-    ], codes
-
-
-def _moments(numbers: Any) -> Array:
-    """Each column's empty cells, mean and centred squares. It overwrites dense `numbers`.
-
-    Sums are taken from one of the column's own values, so a constant column's are exactly 0.
-    """
-    rows, width = numbers.shape
-    with np.errstate(over="ignore", invalid="ignore"):
-        if isinstance(numbers, np.ndarray):
-            blank = np.isnan(numbers)
-            empty = blank.sum(axis=0)
-            anchor = np.nan_to_num(numbers[blank.argmin(axis=0), np.arange(width)])
-            numbers -= anchor
-            numbers[blank] = 0.0
-            offset = numbers.sum(axis=0) / np.maximum(rows - empty, 1)
-            numbers -= offset
-            numbers[blank] = 0.0
-            squares = np.square(numbers, out=numbers).sum(axis=0)
-        else:
-            blank = np.isnan(numbers.data)
-            columns, values = numbers.indices[~blank], numbers.data[~blank]
-            empty = np.bincount(numbers.indices[blank], minlength=width)
-            zeros = rows - empty - np.bincount(columns, minlength=width)
-            anchor = np.zeros(width)
-            anchor[columns] = values
-            anchor[zeros > 0] = 0.0
-            values = values - anchor[columns]
-            offset = np.bincount(columns, values, width) / np.maximum(rows - empty, 1)
-            squares = np.bincount(columns, (values - offset[columns]) ** 2, width)
-            squares = squares + zeros * offset**2
-    moments = np.array([empty, anchor + offset, squares])
-    if not np.isfinite(moments).all():
-        raise InputError("the features are too large to add up; check problem.divide_by")
-    return moments
+    values, words = table.column(column).copy(), table.words.get(column)
+    distinct, codes = distinct_values(values[~np.isnan(values)])
+    levels = [words[int(value)] if words else number_text(value) for value in distinct.tolist()]
+    return levels, codes

@@ -48,11 +48,18 @@ class Source:
     path: Path | None = None
     factory: Factory | None = None
     _read: tuple[TableProblem, Table] | None = field(default=None, repr=False)
+    #: A launcher has made it already, to check the data.
+    _summary: tuple[TableProblem, Agent, Summary] | None = field(default=None, repr=False)
 
     def summarize(self, problem: Mapping[str, Any], agent: Agent) -> Summary | None:
         settings = _understood(problem)
         if not isinstance(settings, TableProblem):
             return None
+        if self._summary is None or self._summary[:2] != (settings, agent):
+            self._summary = settings, agent, self._summarized(settings, agent)
+        return self._summary[2]
+
+    def _summarized(self, settings: TableProblem, agent: Agent) -> Summary:
         table, summary = self._table(settings), self._shard(settings, agent).summary()
         if summary.rows == table.rows:
             return summary

@@ -1,12 +1,11 @@
 """What an agent measures of its features, so that unfit columns can be named."""
 
-from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from protocol.summary import ColumnStatistics, Pooled
 from proxmesh.data.problems.features import FeatureMap
+from proxmesh.data.problems.matrix import FeatureMatrix
 from proxmesh.data.problems.shard import Shard
 from proxmesh.runfile.problem import Supervised
 from proxpda.arrays import Array
@@ -17,7 +16,7 @@ FACTOR_FEATURES_MAX = 200
 FACTOR_ROWS_MIN = 3
 #: The most features × classes whose ranges are compared.
 RANGES_MAX = 2**17
-_BLOCK_ROWS = 4096
+BLOCK_ROWS = 4096
 
 
 def measure(shard: Shard, problem: Supervised, pooled: Pooled) -> ColumnStatistics | None:
@@ -27,61 +26,47 @@ def measure(shard: Shard, problem: Supervised, pooled: Pooled) -> ColumnStatisti
     if not problem.diagnose or (problem.standardize and not needs_factor and not needs_ranges):
         return None
     feature_map = FeatureMap.of(problem, pooled)
-    rows = shard.features(feature_map)
-    needs_factor &= rows.shape[0] >= FACTOR_ROWS_MIN
+    matrix = shard.matrix(feature_map)
+    needs_factor &= matrix.rows >= FACTOR_ROWS_MIN
+    # Of a label with two sides, the positive one is group 0.
+    groups, count = np.zeros(matrix.rows, np.intp), 1
+    if needs_ranges:
+        targets, two_sided = shard.targets(feature_map), bool(feature_map.positive)
+        groups = (targets < 0 if two_sided else targets).astype(np.intp)
+        count = 2 if two_sided else len(feature_map.classes)
+    ranges = matrix.ranges(groups, count) if needs_ranges or not problem.standardize else None
     return ColumnStatistics(
-        magnitudes=None if problem.standardize else _magnitudes(rows),
-        factor=factor_of(rows, feature_map) if needs_factor else None,
-        gaps=_gaps(rows, shard.targets(feature_map), feature_map) if needs_ranges else None,
+        magnitudes=_magnitudes(*ranges) if ranges and not problem.standardize else None,
+        factor=factor_of(matrix) if needs_factor else None,
+        gaps=_gaps(*ranges, problem.outputs(pooled)) if ranges and needs_ranges else None,
     )
 
 
-def _range(rows: Any) -> tuple[Array, Array]:
-    """Each column's least and greatest value; +∞ and −∞ if there are no rows."""
-    if not rows.shape[0]:
-        return np.full(rows.shape[1], np.inf), np.full(rows.shape[1], -np.inf)
-    if isinstance(rows, np.ndarray):
-        return rows.min(axis=0), rows.max(axis=0)
-    return rows.min(axis=0).toarray().ravel(), rows.max(axis=0).toarray().ravel()
-
-
-def _magnitudes(rows: Any) -> Array:
+def _magnitudes(least: Array, greatest: Array) -> Array:
     """Each column's largest size, rounded up to a power of two so that it is no cell's value."""
-    sizes = np.abs(_range(rows)).max(axis=0)
+    sizes = np.maximum(-least, greatest).max(axis=0)
     return np.where(sizes > 0, np.ldexp(1.0, np.frexp(sizes)[1]), 0.0)
 
 
-def factor_of(rows: Any, feature_map: FeatureMap, weights: Array | None = None) -> Array:
+def factor_of(matrix: FeatureMatrix, weights: Array | None = None) -> Array:
     """The triangle R with RᵀR = Fᵀ·diag(weights)·F.
 
     That product itself would lose half the digits that tell dependence.
     """
-    factor = np.empty((0, rows.shape[1] + feature_map.intercept))
-    for span, block in solver_blocks(rows, feature_map):
+    factor = np.empty((0, matrix.width + matrix.feature_map.intercept))
+    for span, block in matrix.solver_blocks(BLOCK_ROWS):
         if weights is not None:
             block *= np.sqrt(weights[span, None])
         factor = np.asarray(np.linalg.qr(np.vstack([factor, block]), mode="r"))
     return factor
 
 
-def solver_blocks(rows: Any, feature_map: FeatureMap) -> Iterator[tuple[slice, Array]]:
-    """The solver's features F, a few rows at a time."""
-    for start in range(0, rows.shape[0], _BLOCK_ROWS):
-        block = rows[span := slice(start, start + _BLOCK_ROWS)]
-        dense = block.copy() if isinstance(block, np.ndarray) else block.toarray()
-        yield span, feature_map.standardized(dense)
-
-
-def _gaps(rows: Any, targets: Array, feature_map: FeatureMap) -> Array:
-    """See `ColumnStatistics.gaps`."""
-    classes = [1.0] if feature_map.positive else range(len(feature_map.classes))
-    ranges = {float(own): _range(rows[np.flatnonzero(targets == own)]) for own in set(targets)}
-    nothing = _range(rows[:0])
-    gaps = np.empty((len(classes), 2, 2, rows.shape[1]))
-    for place, own in enumerate(classes):
-        least, greatest = ranges.get(own, nothing)
-        others = np.array([nothing, *(ends for other, ends in ranges.items() if other != own)])
-        gaps[place] = (others[:, 1].max(axis=0), least), (greatest, others[:, 0].min(axis=0))
+def _gaps(least: Array, greatest: Array, classes: int) -> Array:
+    """See `ColumnStatistics.gaps`. The first `classes` groups are each set against all others."""
+    gaps = np.empty((classes, 2, 2, least.shape[1]))
+    for own in range(classes):
+        gaps[own, 0] = np.delete(greatest, own, axis=0).max(axis=0), least[own]
+        gaps[own, 1] = greatest[own], np.delete(least, own, axis=0).min(axis=0)
     # Where the two sides overlap, no more is told than that.
     overlap = gaps[:, :, 0] > gaps[:, :, 1]
     gaps[:, :, 0][overlap], gaps[:, :, 1][overlap] = np.inf, -np.inf

@@ -1,6 +1,6 @@
 """A table in memory, whatever file it came from."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -19,6 +19,9 @@ Positions = NDArray[np.intp]
 SMALL_CELLS = 2**18
 #: A larger matrix is held sparse if less than this share of it is filled.
 SPARSE_SHARE = 0.25
+_BLOCK_CELLS = 2**16
+#: Among this few, a search is quicker than sorting the places too.
+_SEARCHED_VALUES_MAX = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +71,9 @@ class Table:
         if not self.sparse:
             words = {}
             for column, known in self.words.items():
-                filled = ~np.isnan(cells[:, column])
-                used, cells[filled, column] = np.unique(cells[filled, column], return_inverse=True)
+                filled = ~np.isnan(codes := cells[:, column].copy())
+                used, codes[filled] = distinct_values(codes[filled])
+                cells[:, column] = codes
                 words[column] = tuple(known[int(code)] for code in used)
         elif self.indexed:
             kept = np.union1d(cells.indices, [len(names) - 1])
@@ -78,6 +82,20 @@ class Table:
         texts = {name: [own[row] for row in rows.tolist()] for name, own in self.texts.items()}
         lines = self.lines[rows]
         return replace(self, names=names, cells=cells, lines=lines, words=words, texts=texts)
+
+
+def row_blocks(rows: int, columns: int) -> Iterator[slice]:
+    """Runs of rows that stay in the processor's cache."""
+    step = max(_BLOCK_CELLS // max(columns, 1), 1)
+    return (slice(start, min(start + step, rows)) for start in range(0, rows, step))
+
+
+def distinct_values(values: Array) -> tuple[Array, Positions]:
+    """The values in order, and each one's place among them."""
+    distinct = np.unique(values)
+    if len(distinct) > _SEARCHED_VALUES_MAX:
+        return distinct, np.unique(values, return_inverse=True)[1]
+    return distinct, np.searchsorted(distinct, values)
 
 
 def require_shape(rows: int, columns: int, origin: str, sparse: bool = False) -> None:

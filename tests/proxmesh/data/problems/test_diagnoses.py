@@ -62,7 +62,9 @@ def test_redundant_columns_give_the_smallest_coefficients(tmp_path, standardize)
 def test_nearly_dependent_columns_are_not_taken_for_redundant(tmp_path):
     x = np.linspace(-9, -3, 48)
     data = table(**{f"x{power}": x**power for power in range(1, 11)}, a=A, y=NOISE)
-    model = fit(tmp_path, data, 3, run=BRIEF).details
+    result = fit(tmp_path, data, 3, run=BRIEF)
+    model = result.details
+    assert "too nearly dependent" in result.message
     (warning,) = model["warnings"]
     assert ("too nearly dependent" in warning, "'a'" in warning) == (True, False)
     assert not model["notes"]
