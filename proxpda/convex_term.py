@@ -98,6 +98,17 @@ class ConvexTerm:
     def at_kink(self, x: Array) -> Mask:
         return np.asarray((x <= self.lower) | (x >= self.upper) | ((x == 0.0) & (self.l1 > 0.0)))
 
+    def binding(self, x: Array) -> Array:
+        """−1 for a variable on its lower bound, otherwise 1 on its upper bound, and else 0."""
+        return np.where(x <= self.lower, -1.0, 1.0 * (x >= self.upper))
+
+    def checksum(self) -> float:
+        """A positive number that changes with the bounds and the weights."""
+        entries = np.nan_to_num(
+            np.concatenate([self.lower, self.upper, self.l1]), posinf=0, neginf=0
+        )
+        return 1.0 + abs(float(np.arcsinh(entries) @ (2.0 + np.sin(np.arange(len(entries))))))
+
     def _prox_of_sum(self, operator: Operator, v: Array, step: float) -> Array:
         """Bauschke and Combettes' form of Dykstra's method; NaN if it doesn't settle.
 
@@ -112,6 +123,14 @@ class ConvexTerm:
             if not np.abs(y - z).max() > 1e-15 * max(np.abs(v).max(), np.abs(z).max()):
                 return z
         return z if np.abs(y - z).max() <= 1e-9 * np.abs(z).max() else np.full_like(v, np.nan)
+
+
+def common_point(copies: Array, on_kink: Mask) -> Array:
+    """The mean of the agents' rows, except that a variable on a kink in some row stays on it."""
+    mean = np.clip(copies.mean(axis=0), copies.min(axis=0), copies.max(axis=0))
+    nearest = np.where(on_kink, np.abs(copies - mean), np.inf).argmin(axis=0)
+    kinks = np.take_along_axis(copies, nearest[None], axis=0)[0]
+    return np.asarray(np.where(on_kink.any(axis=0), kinks + 0.0, mean))
 
 
 def require_uncrossed(lower: Array, upper: Array) -> None:

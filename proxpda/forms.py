@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from proxpda.errors import InputError
 from proxpda.methods import Method
 from proxpda.objective import Objective
-from proxpda.optimality import consensus, coupled, factorization
+from proxpda.optimality import composite, consensus, coupled, factorization
 from proxpda.optimality.probes import affords_dense
-from proxpda.optimality.sweep import Check, CheckedStep, numbers_added
+from proxpda.optimality.sweep import CheckedStep, numbers_added
 from proxpda.restart import RestartedStep
 from proxpda.steps.base import Neighbourhood, Profile, Restartable, State, Step
+from proxpda.steps.composite import CompositeStep
 from proxpda.steps.consensus import ConsensusStep, consensus_profile
 from proxpda.steps.coupled import CoupledBlock, CoupledStep, coupled_profile
 from proxpda.steps.factorization import FactorizationStep, FactorShard, factorization_profile
@@ -20,35 +20,45 @@ LocalProblem = Objective | CoupledBlock | FactorShard
 
 def profile(local: LocalProblem) -> Profile:
     """What the coordinator must know about an agent's share."""
-    if getattr(getattr(local, "objective", None), "convex_term", None) or getattr(
-        local, "convex_term", None
-    ):
-        raise InputError("a network cannot solve a Composite yet")
-    if isinstance(local, CoupledBlock):
-        found, sizes = coupled_profile(local), coupled.sizes(len(local.target))
-    elif isinstance(local, FactorShard):
-        found, sizes = factorization_profile(local), factorization.sizes(local)
+    if isinstance(local, FactorShard):
+        found, sizes, facts = factorization_profile(local), factorization.sizes(local), {}
+    elif isinstance(local, CoupledBlock):
+        rows = len(local.target)
+        dense = rows <= coupled.DENSE_ROWS_MAX
+        found, sizes = coupled_profile(local), coupled.sizes(rows, dense=dense)
+        facts = {"dense_check": float(dense)} | _term_facts(local.objective)
     else:
         dense = affords_dense(local)
-        found, sizes = consensus_profile(local), consensus.sizes(local.dim, dense=dense)
-        found = replace(found, facts=found.facts | {"dense_check": float(dense)})
-    return replace(found, payload_max=found.payload_max + max(numbers_added(*sizes)))
+        # Any other agent may have a convex term.
+        smooth, added = consensus.sizes(local.dim, dense=dense), composite.sizes_added(local.dim)
+        found, sizes = consensus_profile(local), (smooth[0] + added[0], smooth[1] + added[1])
+        facts = {"dense_check": float(dense)} | _term_facts(local)
+    payload_max = found.payload_max + max(numbers_added(*sizes))
+    return replace(found, payload_max=payload_max, facts=found.facts | facts)
 
 
 def make_step(
     local: LocalProblem, method: Method, place: Neighbourhood, point: State | None = None
 ) -> Step:
     """The step that an agent at `place` runs on its share, from its own start or from `point`."""
-    step, check = _step_and_check(local, method, place)
-    checked = CheckedStep(step, check, place)
+    step: Restartable
+    if isinstance(local, CoupledBlock):
+        step = CoupledStep(local, method, place)
+        checked = CheckedStep(step, coupled.CoupledCheck(local, step, place), place)
+    elif isinstance(local, FactorShard):
+        step = FactorizationStep(local, method, place)
+        checked = CheckedStep(step, factorization.FactorizationCheck(local), place)
+    else:
+        term = local.convex_term
+        step = (
+            CompositeStep(local, term, method, place)
+            if term
+            else ConsensusStep(local, method, place)
+        )
+        checked = composite.CheckedConsensus(step, local, place)
     return checked if point is None else RestartedStep(step, checked, place, point)
 
 
-def _step_and_check(
-    local: LocalProblem, method: Method, place: Neighbourhood
-) -> tuple[Restartable, Check]:
-    if isinstance(local, CoupledBlock):
-        return CoupledStep(local, method, place), coupled.CoupledCheck(local)
-    if isinstance(local, FactorShard):
-        return FactorizationStep(local, method, place), factorization.FactorizationCheck(local)
-    return ConsensusStep(local, method, place), consensus.ConsensusCheck(local, place)
+def _term_facts(objective: Objective) -> dict[str, float]:
+    term = objective.convex_term
+    return {"convex_term": term.checksum(), "operator": float(bool(term.operator))} if term else {}

@@ -135,6 +135,11 @@ class StochasticProxPDA(NetworkMethod):
                 f"{self.name} solves smooth consensus problems only, and this is a "
                 f"{type(local).__name__}; choose another method, such as prox-pda"
             )
+        if local.convex_term:
+            raise InputError(
+                f"{self.name} cannot take a Composite's bounds, l1 or prox, nor a run file's "
+                "`bounds` or l1 penalty; choose another method, such as prox-pda"
+            )
         if not local.has_minibatches:
             raise InputError(
                 f"{self.name} needs minibatches, and the objective has no sample_gradient(x, rng); "

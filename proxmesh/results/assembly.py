@@ -116,6 +116,10 @@ def _model(
 def join(parts: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
     """The arrays of solution.npz, from each agent's own."""
     joined: dict[str, Array] = {}
+    if any("binding" in part for part in parts):
+        parts = [
+            {**part, "binding": part.get("binding", np.zeros_like(part["x"]))} for part in parts
+        ]
     for name in parts[0] if parts else ():
         own = [part[name] for part in parts if name in part]
         if name == "codes":

@@ -15,6 +15,7 @@ from proxhost.storage import replacing
 from proxmesh.results.file_names import HISTORY_FILE, MODEL_FILE, RESULT_FILE, SOLUTION_FILE
 from proxmesh.results.model import Model
 from proxpda.arrays import Array
+from proxpda.convex_term import common_point
 from proxpda.errors import InputError
 
 #: The version of result.json, and of the files beside it.
@@ -76,9 +77,14 @@ class Result:
 
     @property
     def x_mean(self) -> Array:
-        """The agents' average, which is the answer to a consensus problem."""
+        """The agents' average, which is the answer to a consensus problem.
+
+        With convex terms, a variable that some agent holds on a bound or at 0 has just that value.
+        """
         if "offsets" in self.arrays or not self.agents:
             raise ValueError("there is no average: the run has no x, or blocks of unequal size")
+        if "binding" in self.arrays and "multipliers" not in self.arrays:
+            return common_point(self.x, (self.arrays["binding"] != 0.0) | (self.x == 0.0))
         return np.asarray(self.x.mean(axis=0))
 
     def document(self) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from proxpda.control.constants import ProblemConstants
 from proxpda.control.trend import Window
+from proxpda.steps.metric import BLOCK_SCALES
 
 CUTS_MAX = 60
 RAISES_MAX = 200
@@ -56,17 +57,18 @@ class AutoBeta:
 
     def step_options(self, constants: ProblemConstants, rounds: range) -> dict[str, float]:
         """What the steps do beyond the paper's iteration; never empty."""
-        if constants.method.linearised:
+        if constants.method.linearised and not self.metric:
             crosses = (rounds.stop - 1) // PROBE_PERIOD > (rounds.start - 1) // PROBE_PERIOD
             return {"probe": float(crosses or rounds.start <= PROBE_ALWAYS_ROUNDS)}
         if not self.metric:
             return {"cut": SUBPROBLEM_CUT}
         # Over-relaxation feeds an oscillation, so each one met halves it.
         troubles = min(self.circles + self.rollbacks, 8)
-        return {
-            "cut": SUBPROBLEM_CUT,
-            "metric": self.metric,
-            "relaxation": 1.0 + (RELAXATION - 1.0) / 2**troubles,
+        relaxation = 1.0 + (RELAXATION - 1.0) / 2**troubles
+        common = {"cut": SUBPROBLEM_CUT, "metric": self.metric, "relaxation": relaxation}
+        if self.metric == BLOCK_SCALES:
+            return common | {"guard": GUARD * 2**self.ringings, "listening": 2.0 * constants.height}
+        return common | {
             "guard": GUARD * 2**self.ringings / min(self.beta, constants.beta_auto),
             "curvature": constants.curvature,
         }

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from proxpda.bounds import penalty_bound, potential_weight
-from proxpda.control.forms import with_bounds
+from proxpda.control.forms import require_same_relations, with_bounds
 from proxpda.control.plan import Schedule, Settings
 from proxpda.errors import InputError
 from proxpda.linalg.spectrum import degrees, spectrum
 from proxpda.methods import Method
 from proxpda.network import Network
-from proxpda.steps.base import Profile
+from proxpda.steps.base import Form, Profile
 from proxpda.steps.low_rank import RANK
-from proxpda.steps.metric import DENSE, DIAGONAL, LOW_RANK
+from proxpda.steps.metric import BLOCK_SCALES, DENSE, DIAGONAL, LOW_RANK
 from proxpda.tree import centre
 from proxpda.wording import quoted
 
@@ -45,7 +45,7 @@ class ProblemConstants:
     beta_theory: float | None
     #: The c of the potential (17), where the form has one.
     potential_weight: float | None
-    #: The largest ‖∇²f_i‖ known, or 1.
+    #: The largest ‖∇²f_i‖ known, or 1; 0 where the steps scale their measures themselves.
     curvature: float
     #: The rounds over which a trend is judged: about one swing of the graph's slowest wave.
     window_rounds: int
@@ -56,6 +56,10 @@ class ProblemConstants:
     height: int
     #: Whether checks sum whole Hessians.
     dense_check: bool
+    form: Form
+    #: Whether some agent has a convex term, and whether some term has a user's operator.
+    convex: bool
+    operators: bool
 
 
 def problem_constants(
@@ -63,6 +67,7 @@ def problem_constants(
 ) -> ProblemConstants:
     """Raises InputError where the settings don't suit the problem."""
     method = _choose_method(settings, profiles)
+    require_same_relations(profiles, network.agents)
     # A few power steps fall short of the true curvature.
     curvatures = [max(p.lipschitz or 0.0, 1.2 * p.facts.get("curvature", 0.0)) for p in profiles]
     degree = np.maximum(degrees(network), 1)
@@ -79,7 +84,11 @@ def problem_constants(
         proximal_norm = graph.signless_max + (method.increasing and len(profiles) > 1)
         if not method.linearised:
             metric = _choose_metric(profiles, network)
-    if metric:
+    curvature = max(curvatures) or 1.0
+    if settings.beta == "auto" and all("scaled_blocks" in p.facts for p in profiles):
+        # The agents agree on prices, so β is the inverse of a consensus round's.
+        metric, beta_auto, curvature = BLOCK_SCALES, 1.0 / damping, 0.0
+    elif metric:
         beta_auto = damping
     elif not beta_auto:
         stable = float(np.max(curvatures / degree))
@@ -105,7 +114,10 @@ def problem_constants(
         beta_floor=floor,
         beta_theory=theory,
         potential_weight=weight,
-        curvature=max(curvatures) or 1.0,
+        curvature=curvature,
+        form=profiles[0].form,
+        convex=bool(_largest(profiles, "convex_term")),
+        operators=bool(_largest(profiles, "operator")),
         patient=profiles[0].form == "coupled",
         window_rounds=max(WINDOW_ROUNDS_MIN, round(3.0 * swing)),
     )
@@ -114,7 +126,7 @@ def problem_constants(
 def _affords_dense_check(profiles: Sequence[Profile]) -> bool:
     # A stored run's profiles may lack the fact, and its dense metric then vouches for it.
     able = all(p.facts.get("dense_check", p.facts.get("dense_metric")) for p in profiles)
-    return able and len(profiles) * profiles[0].dim ** 2 <= CHECK_NUMBERS_MAX
+    return able and len(profiles) * profiles[0].shared_dim ** 2 <= CHECK_NUMBERS_MAX
 
 
 def _largest(profiles: Sequence[Profile], fact: str) -> float:

@@ -20,7 +20,7 @@ from proxpda.control.diagnosis import (
     describe_arrival,
     explain_limit,
 )
-from proxpda.control.forms import infeasibility
+from proxpda.control.forms import infeasibility, proven_infeasibility
 from proxpda.control.plan import Judgement, Plan, Schedule, Settings
 from proxpda.control.stopping import StoppingCriterion, level
 from proxpda.control.trend import Window
@@ -30,6 +30,7 @@ from proxpda.optimality.sweep import Sweep
 from proxpda.restart import BALANCE
 from proxpda.steps.base import Profile
 from proxpda.steps.measures import Measures
+from proxpda.steps.metric import BLOCK_SCALES
 
 #: A lease is short while β is being found. Reports cost time, so it grows by `LEASE_ROUNDS` after
 #: every `LEASE_GROWTH_ROUNDS`, and a late decision never wastes more than a few percent of a run.
@@ -206,12 +207,20 @@ class Controller:
 
     @property
     def _has_newton(self) -> bool:
-        return self._is_auto and self._constants.dense_check and not self.method.linearised
+        found = self._constants
+        if found.form == "coupled":
+            able = self._memory.auto.metric == BLOCK_SCALES
+        else:
+            # The root cannot take a step for an operator that it doesn't have.
+            able = self._is_auto and not found.operators
+        return able and found.dense_check and not self.method.linearised
 
     @property
     def _tree(self) -> Sweep:
         found = self._constants
-        return Sweep(0, found.root, found.height, len(found.agents), found.dense_check)
+        return Sweep(
+            0, found.root, found.height, len(found.agents), found.dense_check, convex=found.convex
+        )
 
     def _balancing_plan(self) -> Plan:
         """Newton's steps set the duals themselves, and so need no such lease."""
@@ -249,8 +258,10 @@ class Controller:
         memory, curvature, end = self._memory, self._constants.curvature, rows[-1]
         position, criterion, window = memory.position, memory.criterion, memory.window
         if position.calibrated < CALIBRATION_ROUNDS:
-            criterion.calibrate(rows[: CALIBRATION_ROUNDS - position.calibrated], curvature)
-            position.calibrated += len(rows)
+            # Rounds in which coupled blocks only listen show no scale.
+            moving = [row for row in rows if curvature or row.stationarity]
+            criterion.calibrate(moving[: CALIBRATION_ROUNDS - position.calibrated], curvature)
+            position.calibrated += len(moving)
         if position.warm and end.held:
             criterion.assume_cold_start(end, curvature)
         window.patient = self._constants.patient
@@ -283,6 +294,9 @@ class Controller:
         else:
             stuck = self._steer(plan, end, stiffness, settled)
         passed = memory.checks.read(plan, end, height)
+        if (verdict := memory.checks.verdict).infeasible:
+            message = proven_infeasibility(verdict, self._constants.form)
+            return Judgement(history, True, "diverged", message)
         self._plan_checks(plan.last, end, stuck=stuck)
         reason = self._reason_to_stop(end, passed)
         return Judgement(history, True, "converged" if reason else None, reason)
@@ -291,12 +305,16 @@ class Controller:
         checks, criterion, found = self._memory.checks, self._memory.criterion, self._constants
         height = level(end, found.curvature)
         if self._has_newton:
-            checks.consider_newton(
-                round_, height / criterion.peak if criterion.peak else 0.0, self._tree
-            )
+            fall = height / criterion.peak if criterion.peak else float(end.gap > 0.0)
+            checks.consider_newton(round_, fall, self._tree)
+        elif found.convex and (found.operators or not checks.found):
+            # Disjoint bounds show in the first check, and an operator's set later.
+            checks.consider_check(round_, height, promising=True)
         if self._settings.tolerance is None:
             near = criterion.is_settled(end, found.curvature, NOISY_SLACK)
             checks.consider_check(round_, height, promising=near or stuck)
+        elif found.convex or found.form == "coupled":
+            checks.consider_check(round_, height, promising=False)
 
     def _steer(self, plan: Plan, end: Measures, stiffness: float, settled: bool) -> bool:
         """Close the window if it is full, and let `beta: auto` act on what it showed.

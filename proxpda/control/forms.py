@@ -7,8 +7,10 @@ from dataclasses import replace
 from proxpda.bounds import potential_weight
 from proxpda.errors import InputError
 from proxpda.linalg.spectrum import Spectrum
-from proxpda.steps.base import Profile
+from proxpda.optimality.verdict import Verdict
+from proxpda.steps.base import Form, Profile
 from proxpda.steps.measures import Measures
+from proxpda.wording import quoted
 
 #: Ax = b has no solution if ‖Aᵀr‖² is below this share of ‖r‖², for rows of unit norm: a
 #: solution would have to lie 100,000 times further away than the residual r is long.
@@ -30,6 +32,16 @@ def with_bounds(profiles: Sequence[Profile], graph: Spectrum) -> Sequence[Profil
     return [replace(p, facts=p.facts | facts) for p in profiles]
 
 
+def require_same_relations(profiles: Sequence[Profile], agents: Sequence[str]) -> None:
+    for agent, profile in zip(agents, profiles, strict=True):
+        first = profiles[0].facts.get("relations")
+        if first is not None and profile.facts.get("relations", first) != first:
+            raise InputError(
+                f"agents {quoted(agents[0])} and {quoted(agent)} give different relations for the "
+                "constraint's rows; give every CoupledBlock the same `relation`"
+            )
+
+
 def factorization_bound(tau: float, gamma: float, sigma: float, proximal_norm: float) -> float:
     """A β that meets (54), with c just above its least value and d = 2.2·c·max(1, τ)."""
     c, reach = 1.01 * potential_weight(sigma, proximal_norm), max(1.0, tau)
@@ -46,6 +58,33 @@ def infeasibility(end: Measures) -> str:
         f"the constraint is infeasible: its violation cannot fall below {end.violation**0.5:.3g}, "
         "and the multipliers grow without bound; check that the agents' matrices can reach the "
         "sum of their targets"
+    )
+
+
+def proven_infeasibility(verdict: Verdict, form: Form) -> str:
+    """The words for a check that has found that no point meets all constraints."""
+    amount, which = abs(verdict.infeasible), verdict.worst
+    if form == "consensus" and which >= 0:
+        return (
+            f"the problem is infeasible: the agents' bounds on x[{which}] are disjoint, as one "
+            f"agent's lower bound is {amount:.6g} above another's upper bound; widen either"
+        )
+    if form == "consensus":
+        return (
+            "the problem is infeasible: the sets that the agents' bounds and `prox` allow have no "
+            f"point in common, and the agents stay about {amount:.3g} apart; widen one of them"
+        )
+    if which >= 0:
+        side = "above" if verdict.infeasible > 0.0 else "below"
+        return (
+            f"the constraint is infeasible: whatever the agents do within their bounds, row "
+            f"{which} stays at least {amount:.6g} {side} the sum of its targets; change the "
+            "targets or widen the bounds"
+        )
+    return (
+        "the constraint is infeasible: no blocks that the agents allow meet all its rows at once, "
+        "and the multipliers grow without bound; check that the agents' matrices can reach the sum "
+        "of their targets"
     )
 
 

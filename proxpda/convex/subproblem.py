@@ -197,8 +197,8 @@ def _newton(
             return None
         models.learn(step, following.slope - point.slope, slow=residual > 0.1 * previous)
         visible = decrement > 16.0 * EPSILON * (abs(point.value) + abs(point.height))
-        idle = 0 if visible or decrement < 0.5 * least else idle + 1
-        point, least = following, min(least, decrement)
+        idle = 0 if visible or residual < 0.9 * least else idle + 1
+        point, least = following, min(least, residual)
         if idle >= NEWTON_PATIENCE or (np.abs(step) <= 4.0 * EPSILON * np.abs(point.z)).all():
             break
     if found is None:

@@ -13,7 +13,7 @@ from proxpda.minimizer.face import Face
 from proxpda.minimizer.polyhedron import Polyhedron
 from proxpda.minimizer.problem import Problem
 from proxpda.minimizer.region import FaceModel
-from proxpda.optimality.coupled import PRICE_STRICTNESS, Block, Peaks, row_errors
+from proxpda.optimality.block import PRICE_STRICTNESS, Block, Peaks, row_errors
 from proxpda.optimality.criterion import Assessment, assess
 from proxpda.optimality.model import Model, equilibrated
 from proxpda.optimality.probes import SAMPLES, measure_hessian, measure_noise

@@ -21,7 +21,7 @@ def adopt(source: Any) -> Objective | CoupledBlock | FactorShard:
         objective = as_objective(source.objective)
         if objective is source.objective:
             return source
-        return CoupledBlock(objective, source.matrix, source.target)
+        return source.with_objective(objective)
     objective = as_objective(source)
     if isinstance(source, Composite) and not hasattr(source, "matrix"):
         source = source.source

@@ -11,6 +11,7 @@ from proxpda.optimality import root
 from proxpda.optimality.model import Model
 from proxpda.optimality.probes import SAMPLES, measure_hessian, measure_noise
 from proxpda.optimality.sweep import Check, Sweep
+from proxpda.optimality.trust_region import TrustRegion
 from proxpda.records import Record
 from proxpda.steps.base import Neighbourhood, State
 from proxpda.steps.consensus import restarted
@@ -21,7 +22,7 @@ _TRIANGLES = PlainMetric(dense=True)
 
 
 @dataclass
-class _Trial(Record):
+class Trial(Record):
     """The point last checked, as a state of Prox-PDA that the agent can move to."""
 
     prefix = "check.trial."
@@ -47,6 +48,8 @@ class ConsensusCheck(Check):
     triangle], or without a dense Hessian [noise², its diagonal].
     """
 
+    _region = TrustRegion
+
     def __init__(self, objective: Objective, place: Neighbourhood) -> None:
         self._objective, self._dim = objective, objective.dim
         self._degree = len(place.neighbours)
@@ -64,12 +67,12 @@ class ConsensusCheck(Check):
     def answer(self, state: State, question: Array, sweep: Sweep) -> tuple[State, Array]:
         (adopt, finished), (x, step) = question[:2], question[2:].reshape(2, -1)
         if adopt:
-            trial = _Trial.read(state)
+            trial = Trial.read(state)
             state = restarted(state, trial.x, trial.value, trial.gradient, trial.duals)
             state["check.holding"] = np.ones(1)
         state = root.announce(state)
         if finished:
-            return _Trial.dropped(state), np.zeros(self.sizes(sweep)[1])
+            return Trial.dropped(state), np.zeros(self.sizes(sweep)[1])
         value, gradient = value_and_gradient_near(self._objective, x)
         hessian, error, state = measure_hessian(
             self._objective, x, gradient, state, dense=sweep.dense
@@ -82,7 +85,7 @@ class ConsensusCheck(Check):
         if sweep.dense:
             rest = [(self._weights * gradient).ravel(), noise.ravel(), _TRIANGLES.pack(hessian)]
         if sweep.newton:
-            state = _Trial(x, value, gradient, np.zeros((self._degree, self._dim))).written(state)
+            state = Trial(x, value, gradient, np.zeros((self._degree, self._dim))).written(state)
         apart = np.abs(state["check.x"] - x)
         return state, np.concatenate([apart, [error, value], gradient, gradient**2, *rest])
 
@@ -94,7 +97,7 @@ class ConsensusCheck(Check):
     def passed_on(self, state: State, neighbour: int, subtree: Array, sign: float) -> State:
         if "check.trial.x" not in state:
             return state
-        trial = _Trial.read(state)
+        trial = Trial.read(state)
         trial.duals = trial.duals.copy()
         trial.duals[neighbour] = sign * subtree[self._dim + 2 : 2 * self._dim + 2]
         return trial.written(state)
@@ -118,7 +121,7 @@ class ConsensusCheck(Check):
         model = Model(
             x, np.abs(x - start), value, gradient, hessian, np.sqrt(squares), terms, noise, error
         )
-        return root.search(state, model, start) if sweep.newton else root.judge(state, model, apart)
+        return self._decide(state, model, apart, sweep)
 
     def held(self, state: State) -> Measures | None:
         if "check.holding" not in state:
@@ -135,3 +138,8 @@ class ConsensusCheck(Check):
             size=float(x @ x),
             held=1.0,
         )
+
+    def _decide(self, state: State, model: Model, apart: Array, sweep: Sweep) -> State:
+        if not sweep.newton:
+            return root.judge(state, model, apart)
+        return root.search(state, model, self._objective.start, kind=self._region)

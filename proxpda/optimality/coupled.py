@@ -1,136 +1,313 @@
-"""The check of coupled blocks: every agent tests its own block at the root's multipliers."""
+"""The check of coupled blocks: every agent tests its own block at the root's prices."""
 
+import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from proxpda.arrays import Array
-from proxpda.differences import value_and_gradient_near
-from proxpda.objective import Objective
-from proxpda.optimality.criterion import STALLED, STRICT, Tolerance, assess, ratio, undetermined
-from proxpda.optimality.model import Model
-from proxpda.optimality.probes import SAMPLES, measure_hessian, measure_noise
+from proxpda.convex_term import ConvexTerm
+from proxpda.optimality import root
+from proxpda.optimality.block import Peaks, row_errors
+from proxpda.optimality.block_report import BlockExaminer, Report
+from proxpda.optimality.criterion import STALLED, STRICT, Tolerance, ratio
+from proxpda.optimality.prices import Constrained, PriceSearch
+from proxpda.optimality.proximal_block import Centre, ProximalBlock, leapt, nudged
 from proxpda.optimality.sweep import Check, Sweep
-from proxpda.optimality.verdict import STALLS, Progress, Verdict
+from proxpda.optimality.verdict import Progress, Verdict
 from proxpda.records import Record
-from proxpda.steps.base import State
-from proxpda.steps.coupled import CoupledBlock
+from proxpda.steps.base import Neighbourhood, State
+from proxpda.steps.coupled import CoupledBlock, CoupledStep
+from proxpda.steps.measures import Measures
 
-#: A constraint is expected to hold to more digits than a model's weights agree.
-PRICE_STRICTNESS, ROW_STRICTNESS = 0.1, 0.01
-#: A variable that f ignores needs a price of zero: below this share of the tolerance, against
-#: the highest price seen.
-IGNORED_STRICTNESS = 1e-4
+#: A check sums matrices of rows × rows up to this many rows.
+DENSE_ROWS_MAX = 300
+#: An agent's own prices may differ from the root's by this many times the share of the tolerance.
+PRICE_SLACK = 10.0
+#: Newton's steps have stalled after this many centres that have not halved the decrement.
+STALLED_CENTRES = 15
+NUDGES_MAX = 3
+
+_FAILED = Verdict(checked=True, error=1e100, worst=-1)
+
+
+class _Question(NamedTuple):
+    #: Move to the point that was checked last, and make it the centre.
+    adopt: float
+    finished: float
+    #: Whether the run has stopped improving, and whether the centre is a saddle point.
+    stalled: float
+    nudge: float
+    #: `PriceSearch.damping` and `leap`.
+    damping: float
+    leap: float
+    prices: Array
+    #: The combination of rows that may prove the constraint infeasible.
+    direction: Array
+
+    @classmethod
+    def unpacked(cls, numbers: Array) -> "_Question":
+        return cls(*numbers[:6].tolist(), *numbers[6:].reshape(2, -1))
+
+    @property
+    def tolerance(self) -> Tolerance:
+        return STALLED if self.stalled else STRICT
 
 
 @dataclass
-class Peaks(Record):
-    """The only scales that a variable or a multiplier has if it starts and ends at zero."""
+class _Trial(Record):
+    """The point last checked, as a state of the iteration that the agent can move to."""
 
-    prefix = "peaks."
-    travel: Array | None = None
-    multipliers: Array | None = None
-
-    def including(self, travel: Array, multipliers: Array) -> tuple[Array, Array]:
-        if self.travel is None or self.multipliers is None:
-            return np.abs(travel), np.abs(multipliers)
-        return np.fmax(self.travel, np.abs(travel)), np.fmax(self.multipliers, np.abs(multipliers))
-
-
-@dataclass(frozen=True)
-class Block:
-    """f, and its part A·x − b of a constraint. A may be sparse."""
-
-    objective: Objective
-    matrix: Any
-    target: Array
-    start: Array
-
-    def observe(self, state: State, multipliers: Array) -> State:
-        peaks = Peaks.read(state).including(state["x"] - self.start, multipliers)
-        return Peaks(*peaks).written(state)
-
-    def model(
-        self, state: State, x: Array, multipliers: Array, *, dense: bool
-    ) -> tuple[Model, Array, State]:
-        """The Lagrangian's model, without noise; ∇f; and the state with the spans found."""
-        value, gradient = value_and_gradient_near(self.objective, x)
-        hessian, error, state = measure_hessian(self.objective, x, gradient, state, dense=dense)
-        zeros = np.zeros((1, len(x)))
-        travel = np.abs(x - self.start)
-        bare = Model(x, travel, value, gradient, hessian, np.abs(gradient), zeros, zeros, error)
-        return self.priced(state, bare, multipliers), gradient, state
-
-    def priced(self, state: State, bare: Model, multipliers: Array) -> Model:
-        """The model of f + ⟨multipliers, Ax⟩, from that of f."""
-        highest = Peaks.read(state).including(bare.travel, multipliers)[1]
-        ignored = (bare.gradient == 0.0) & (bare.diagonal == 0.0)
-        sizes = PRICE_STRICTNESS * np.abs(multipliers) @ abs(self.matrix) + np.where(
-            ignored, IGNORED_STRICTNESS * highest @ abs(self.matrix), 0.0
-        )
-        terms = np.random.default_rng(0).normal(size=(SAMPLES if bare.dense else 1, len(sizes)))
-        gradient = bare.gradient + multipliers @ self.matrix
-        return replace(bare, gradient=gradient, sizes=sizes, terms=terms * sizes)
-
-    def with_noise(self, model: Model, gradient: Array, step: Array) -> Model:
-        noise = measure_noise(self.objective, model.x, gradient, model.travel, step)
-        return replace(model, noise=noise)
-
-    def rows(self, state: State, model: Model) -> Array:
-        """Rows of A·x − b, the size of its terms, and how far the prices have moved it."""
-        reach = Peaks.read(state).including(model.travel, self.target)[0]
-        size = abs(self.matrix) @ np.maximum(np.abs(model.x), reach) + np.abs(self.target)
-        moved = abs(self.matrix) @ np.minimum(ratio(model.sizes, model.diagonal), 1e100)
-        return np.array([self.matrix @ model.x - self.target, size, moved / PRICE_STRICTNESS])
+    prefix = "check.trial."
+    x: Array
+    value: float
+    gradient: Array
+    hessian: Array
+    subgradient: Array
+    prices: Array
+    #: `Sensitivity.responses` and `step`.
+    responses: Array
+    step: Array
+    #: On a tree edge, the flow carries off the residual of the subtree below.
+    flows: Array
+    #: At the root, the residual of the whole constraint.
+    residual: Array | None = None
 
 
-def row_errors(rows: Array, tolerance: Tolerance) -> Array:
-    """The terms' size depends on the origin, so it counts only as far as prices have moved x."""
-    residual, size, moved = rows
-    share = ROW_STRICTNESS * tolerance.terms * np.minimum(size, moved)
-    return ratio(residual, share + tolerance.digits * size)
+@dataclass
+class _Memory(Record):
+    """What the root keeps from check to check."""
+
+    prefix = "coupled."
+    prices: Array | None = None
+    #: 1 for each inequality that had room to spare, and whose price must therefore be 0.
+    spare: Array | None = None
 
 
-def sizes(rows: int) -> tuple[int, int]:
+@dataclass
+class _Patience(Record):
+    prefix = "check.patience."
+    decrement: float = math.inf
+    centres: int = 0
+    nudges: int = 0
+    nudge: bool = False
+
+
+def sizes(rows: int, *, dense: bool) -> tuple[int, int]:
     """The numbers in a question and in an answer."""
-    return 1 + rows, 3 + 3 * rows
+    return 6 + 2 * rows, Report.numbers(rows, dense=dense)
 
 
 class CoupledCheck(Check):
-    """The question is [stalls, λ]. An answer is [the worst error | the undetermined variables,
-    the decrement, `Block.rows`], combined by its largest before the bar and its sum after it."""
+    """A question is a `_Question`, and an answer a `Report`."""
 
-    def __init__(self, block: CoupledBlock) -> None:
-        self._block = Block(block.objective, block.matrix, block.target, block.objective.start)
+    def __init__(self, block: CoupledBlock, step: CoupledStep, place: Neighbourhood) -> None:
+        self._examiner, self._step, self._place = BlockExaminer(block), step, place
+        self._rows, self._dim = block.matrix.shape
+        self._signs = block.multiplier_signs
+        #: The prices that the relations allow.
+        self._cone = ConvexTerm(
+            np.where(block.multiplier_signs > 0.0, 0.0, -np.inf),
+            np.where(block.multiplier_signs < 0.0, 0.0, np.inf),
+            np.zeros(self._rows),
+        )
 
     def sizes(self, sweep: Sweep) -> tuple[int, int]:
-        return sizes(len(self._block.target))
+        return sizes(self._rows, dense=sweep.dense)
+
+    def begin(self, state: State) -> State:
+        unknown = np.full(self._dim, np.nan)
+        subgradient = state.get("subgradient", unknown)[: self._dim]
+        kept = {"check.subgradient": subgradient, "check.own_prices": state["sent"][0]}
+        return super().begin(state) | kept
 
     def observe(self, state: State) -> State:
-        return self._block.observe(state, state["sent"][0])
+        own = state | {"x": state["x"][: self._dim]}
+        return self._examiner.block.observe(own, state["sent"][0]) | {"x": state["x"]}
 
     def ask(self, state: State) -> Array:
-        return np.concatenate([[Progress.read(state).stalls], state["sent"][0]])
+        orders, memory, search = (
+            root.Orders.read(state),
+            _Memory.read(state),
+            PriceSearch.read(state),
+        )
+        patience, prices = _Patience.read(state), search.prices
+        stalled = patience.centres >= STALLED_CENTRES
+        if prices is None:
+            stalled = Progress.read(state).tolerance is STALLED
+            prices = state["sent"][0] * (1.0 if memory.spare is None else 1.0 - memory.spare)
+        prices = self._cone.clip(prices)
+        direction = self._cone.clip(prices - (0.0 if memory.prices is None else memory.prices))
+        flags = [
+            orders.adopt,
+            orders.finished,
+            stalled,
+            patience.nudge,
+            search.damping,
+            search.leap,
+        ]
+        return np.concatenate([flags, prices, direction])
 
     def answer(self, state: State, question: Array, sweep: Sweep) -> tuple[State, Array]:
-        block, stalls, multipliers = self._block, question[0], question[1:]
-        model, gradient, state = block.model(state, state["check.x"], multipliers, dense=False)
-        step = model.gradient / model.scale**2 * (stalls > 0)
-        rows, silent = block.rows(state, model), undetermined(replace(model, matrix=block.matrix))
-        reach = Peaks.read(state).including(model.travel, multipliers)[0]
-        model = replace(block.with_noise(model, gradient, step), reach=reach)
-        found = assess(model, STALLED if stalls >= STALLS else STRICT)
-        return state, np.concatenate([[found.errors.max(), silent.sum(), found.decrement], *rows])
+        asked, nothing = _Question.unpacked(question), np.full(self.sizes(sweep)[1], np.nan)
+        if asked.adopt:
+            state = self._adopt(state, asked)
+        state = root.announce(state)
+        if asked.finished or (sweep.newton and "scales.compliance" not in state):
+            return _Trial.dropped(state), nothing
+        state, report = (self._try if sweep.newton else self._inspect)(state, asked, sweep)
+        return state, nothing if report is None else report.packed()
 
     def combine(self, own: Array, child: Array) -> Array:
         return np.concatenate([np.maximum(own[:1], child[:1]), own[1:] + child[1:]])
 
+    def passed_on(self, state: State, neighbour: int, subtree: Array, sign: float) -> State:
+        if "check.trial.x" not in state:
+            return state
+        flows = state["check.trial.flows"].copy()
+        flows[neighbour] = -sign * Report.unpacked(subtree, self._rows).residual
+        return state | {"check.trial.flows": flows}
+
     def conclude(self, state: State, question: Array, total: Array, sweep: Sweep) -> State:
-        if not np.isfinite(total).all():
-            return Verdict(checked=True, error=1e100, worst=-1).written(state)
-        progress, (error, silent, decrement) = Progress.read(state), total[:3]
-        error = max(error, row_errors(total[3:].reshape(3, -1), progress.tolerance).max())
-        progress.note(decrement)
-        verdict = Verdict(checked=True, error=error, worst=-1, undetermined=int(silent))
-        return verdict.written(progress.written(state))
+        asked, report = _Question.unpacked(question), Report.unpacked(total, self._rows)
+        if asked.finished:
+            return root.Orders(finished=True).written(state)
+        if sweep.newton and "scales.compliance" not in state:
+            return state
+        usable = (
+            not np.isnan(total).any()
+            and np.isfinite(report.damped_compliance).all()
+            and np.isfinite(report.compliance).all()
+        )
+        if usable and (verdict := self._infeasibility(report)):
+            return verdict.written(root.Pending.dropped(state))
+        verdict, row_error = self._verdict(asked, report) if usable else (_FAILED, math.inf)
+        if sweep.newton:
+            state = _Memory(asked.prices).written(state)
+            return self._search(state, asked, report if usable else None, verdict, row_error)
+        if usable:
+            progress = Progress.read(state)
+            # A linear problem has no decrement, so the rows' part is added in the same units.
+            wrong, whole = np.abs([report.residual, report.moved]) @ np.abs(asked.prices)
+            progress.note(report.decrement + (wrong**2 / whole if whole else 0.0))
+            state = _Memory(asked.prices, np.sign(report.slack)).written(progress.written(state))
+        return verdict.written(state)
+
+    def held(self, state: State) -> Measures | None:
+        return Measures(*state["check.held"].tolist()) if "check.held" in state else None
+
+    def _inspect(self, state: State, asked: _Question, sweep: Sweep) -> tuple[State, Report | None]:
+        """The block as the iteration left it."""
+        examiner, (x, slack) = self._examiner, np.split(state["check.x"], [self._dim])
+        at, state = examiner.examine(state, x, state["check.subgradient"], asked.prices)
+        if not (at.lagrangian.finite and np.isfinite(at.subgradient).all()):
+            return state, None
+        sensitivity = examiner.sensitivity(at) if sweep.dense else None
+        report = examiner.report(state, at, asked.direction, asked.tolerance, sensitivity)
+        slacks = np.zeros(self._rows)
+        slacks[self._signs != 0.0] = slack
+        error = report.error
+        if not asked.stalled:
+            own = state["check.own_prices"]
+            peak = Peaks.read(state).including(at.lagrangian.travel, own)[1]
+            allowed = PRICE_SLACK * asked.tolerance.terms * (np.abs(asked.prices) + 1e-3 * peak)
+            apart = ratio(own - asked.prices, allowed)[asked.prices != 0.0]
+            error = max(error, apart.max(initial=0.0))
+        return state, report._replace(error=error, slack=slacks)
+
+    def _try(self, state: State, asked: _Question, sweep: Sweep) -> tuple[State, Report | None]:
+        """The block's answer to the prices."""
+        examiner, prices = self._examiner, asked.prices
+        if "check.centre.x" not in state:
+            x = state["check.x"][: self._dim]
+            at, state = examiner.examine(state, x, state["check.subgradient"], prices)
+            state = Centre(x, at.gradient, at.lagrangian.hessian).written(state)
+        if asked.nudge:
+            state = nudged(Centre.read(state), examiner, self._place.index).written(state)
+        block = ProximalBlock(
+            examiner, Centre.read(state), state["scales.compliance"], asked.damping
+        )
+        at, state = examiner.examine(state, *block.solve(prices), prices)
+        model = at.lagrangian
+        if not model.finite:
+            return _Trial.dropped(state), None
+        sensitivity = examiner.sensitivity(at)
+        report = examiner.report(state, at, asked.direction, asked.tolerance, sensitivity)
+        flows = np.zeros((len(self._place.neighbours), self._rows))
+        trial = _Trial(
+            model.x,
+            model.value,
+            at.gradient,
+            model.hessian,
+            at.subgradient,
+            prices,
+            *sensitivity[1:],
+            flows,
+        )
+        return trial.written(state), block.completed(report, at, prices)
+
+    def _adopt(self, state: State, asked: _Question) -> State:
+        trial = _Trial.read(state)
+        # The root alone is left with a residual, so it takes all the slack.
+        room = np.zeros(self._rows) if trial.residual is None else -self._signs * trial.residual
+        slack = (np.maximum(room, 0.0) * (trial.prices == 0.0))[self._signs != 0.0]
+        state = state | {
+            "x": np.concatenate([trial.x, slack]),
+            "value": np.array([trial.value]),
+            "gradient": np.concatenate([trial.gradient, 0.0 * slack]),
+            "subgradient": np.concatenate(
+                [trial.subgradient, -(self._signs * trial.prices)[self._signs != 0.0]]
+            ),
+            "flows": trial.flows,
+        }
+        state, measures = self._step.agreed(state, trial.prices)
+        state["check.held"] = np.array(measures._replace(held=1.0))
+        centre = Centre(trial.x, trial.gradient, trial.hessian)
+        if asked.leap:
+            leap = trial.step - trial.responses @ (asked.prices - trial.prices)
+            centre = leapt(centre, leap, asked.leap, self._examiner.term)
+        return centre.written(self.observe(state))
+
+    def _verdict(self, asked: _Question, total: Report) -> tuple[Verdict, float]:
+        """The verdict, and the worst error of a row."""
+        spare = (asked.prices == 0.0) & (self._signs * total.residual < 0.0)
+        row_error = float((row_errors(total.rows, asked.tolerance) * ~spare).max())
+        concave = Constrained(total, asked.prices, self._cone).concave if total.negative else 0
+        error = max(total.error, row_error)
+        verdict = replace(_FAILED, error=error, concave=concave, undetermined=int(total.silent))
+        return verdict, row_error
+
+    def _infeasibility(self, total: Report) -> Verdict | None:
+        over = np.where(self._signs >= 0.0, total.least, 0.0)
+        under = np.where(self._signs <= 0.0, -total.largest, 0.0)
+        if (missed := np.maximum(over, under)).max() > 0.0:
+            row = int(missed.argmax())
+            by = missed[row] if over[row] > under[row] else -missed[row]
+            return replace(_FAILED, worst=row, infeasible=float(by))
+        return replace(_FAILED, infeasible=1.0) if total.separation > 0.0 else None
+
+    def _search(
+        self,
+        state: State,
+        asked: _Question,
+        total: Report | None,
+        verdict: Verdict,
+        row_error: float,
+    ) -> State:
+        """Take Newton's next decision, and write it as `Orders`."""
+        search, patience = PriceSearch.read(state), _Patience.read(state)
+        arrived = verdict.error <= 1.0
+        patience.nudge = arrived and verdict.concave > 0 and patience.nudges < NUDGES_MAX
+        patience.nudges += patience.nudge
+        adopt = search.advance(asked.prices, total, row_error, self._cone) or arrived
+        finished = (arrived and not patience.nudge) or search.spent
+        if adopt and total is not None:
+            state = state | {"check.trial.residual": total.residual}
+            halved = total.decrement < 0.5 * patience.decrement or verdict.concave or patience.nudge
+            patience.centres = 0 if halved else patience.centres + 1
+            patience.decrement = total.decrement if halved else patience.decrement
+        if finished:
+            pending = replace(verdict if adopt else _FAILED, finished=True)
+            state = root.Pending(**vars(pending)).written(state)
+        return root.Orders(adopt, finished).written(search.written(patience.written(state)))

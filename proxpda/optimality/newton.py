@@ -68,7 +68,7 @@ class Newton:
     def __init__(self, state: State, start: Array, kind: type[TrustRegion] = TrustRegion) -> None:
         self._kind = kind
         self._search, self._start = Search.read(state), start
-        self._region = TrustRegion.read(state) if self._search.trials else None
+        self._region = kind.read(state) if self._search.trials else None
 
     def written(self, state: State) -> State:
         state = self._region.written(state) if self._region else TrustRegion.dropped(state)

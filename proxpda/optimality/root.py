@@ -8,6 +8,7 @@ from proxpda.arrays import Array
 from proxpda.optimality.criterion import assess, ratio
 from proxpda.optimality.model import Model
 from proxpda.optimality.newton import Newton
+from proxpda.optimality.trust_region import TrustRegion
 from proxpda.optimality.verdict import Progress, Verdict, verdict_of
 from proxpda.records import Record
 from proxpda.steps.base import State
@@ -27,7 +28,7 @@ class Orders(Record):
     trial: Array | None = None
 
 
-class _Pending(Verdict):
+class Pending(Verdict):
     """The verdict on the point that the agents hold once they have followed the orders."""
 
     prefix = "check.pending."
@@ -52,9 +53,11 @@ def judge(state: State, model: Model, apart: Array, other_error: float = 0.0) ->
     return verdict.written(progress.written(state))
 
 
-def search(state: State, model: Model, start: Array) -> State:
+def search(
+    state: State, model: Model, start: Array, *, kind: type[TrustRegion] = TrustRegion
+) -> State:
     """Take Newton's next decision, and write it as `Orders`."""
-    progress, newton = Progress.read(state), Newton(state, start)
+    progress, newton = Progress.read(state), Newton(state, start, kind)
     assessment, verdict = None, _FAILED
     if model.finite:
         assessment = assess(model, progress.tolerance)
@@ -62,8 +65,8 @@ def search(state: State, model: Model, start: Array) -> State:
         progress.note_model(model, assessment)
     decision = newton.decide(model, assessment, verdict)
     if not decision.adopt:
-        verdict = _Pending.read(state) if "check.pending.error" in state else _FAILED
-    state = _Pending(**vars(newton.report(verdict, decision))).written(state)
+        verdict = Pending.read(state) if "check.pending.error" in state else _FAILED
+    state = Pending(**vars(newton.report(verdict, decision))).written(state)
     orders = Orders(decision.adopt, decision.trial is None, decision.trial)
     return orders.written(newton.written(progress.written(state)))
 
@@ -72,4 +75,4 @@ def announce(state: State) -> State:
     """The agents have followed the orders, so the pending verdict is true of their state."""
     if "check.pending.error" not in state:
         return state
-    return Verdict(**vars(_Pending.read(state))).written(state)
+    return Verdict(**vars(Pending.read(state))).written(state)

@@ -34,6 +34,8 @@ class Sweep(NamedTuple):
     dense: bool = False
     #: Whether sweep follows sweep, with Newton's steps between them.
     newton: bool = False
+    #: Whether some agent has a convex term.
+    convex: bool = False
 
     @property
     def rounds(self) -> int:
@@ -46,10 +48,8 @@ class Sweep(NamedTuple):
     def of(cls, step_options: Mapping[str, float]) -> "Sweep | None":
         if "check.first" not in step_options:
             return None
-        first, root, height, agents, dense, newton = (
-            step_options[TRANSIENT + n] for n in cls._fields
-        )
-        return cls(int(first), int(root), int(height), int(agents), bool(dense), bool(newton))
+        first, root, height, agents, *flags = (step_options[TRANSIENT + n] for n in cls._fields)
+        return cls(int(first), int(root), int(height), int(agents), *map(bool, flags))
 
     def covers(self, round_: int) -> bool:
         return round_ >= self.first and (self.newton or round_ < self.first + self.rounds)

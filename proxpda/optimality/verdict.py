@@ -33,6 +33,8 @@ class Verdict(Record):
     #: Whether Newton's steps have run off, and whether they are over.
     ran_off: bool = False
     finished: bool = False
+    #: Not 0 if no point meets all constraints: by how much `worst`, a variable or a row, misses.
+    infeasible: float = 0.0
 
     @property
     def passed(self) -> bool:

@@ -5,6 +5,7 @@ r_i = A_i y_i − b_i − Σ_j w_ij = 0, which makes it problem (1) with traffic
 """
 
 import math
+import zlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,12 +13,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from proxpda.arrays import Array
+from proxpda.convex.subproblem import solve_quadratic
+from proxpda.errors import InputError
 from proxpda.inputs import count, finite_array
 from proxpda.linalg.subproblem import NEWTON_DIM_MAX, Weight
 from proxpda.methods import Method
 from proxpda.steps.base import Control, Neighbourhood, Profile, State
 from proxpda.steps.exact import exact_step
 from proxpda.steps.measures import Measures
+from proxpda.steps.scaled_coupled import ScaledCoupledRound, lagrangian_parts
+from proxpda.steps.slack import with_slack
 from proxpda.steps.tuned import (
     STRICTNESS,
     curvature_at,
@@ -34,29 +39,67 @@ IDLE_WEIGHT = 1e-30
 #: with tiny coefficients would go far off to meet its share of the target alone.
 LISTENING_ROUNDS = 6
 
+_SIGNS = {"==": 0.0, "<=": 1.0, ">=": -1.0}
+
 
 class CoupledBlock:
-    """One agent's f_i, A_i (`matrix`) and share b_i (`target`) of the right-hand side."""
+    """One agent's f_i, A_i (`matrix`) and share b_i (`target`) of the right-hand side.
 
-    def __init__(self, objective: Any, matrix: ArrayLike, target: ArrayLike) -> None:
+    `relation` stands between Σ A_i y_i and Σ b_i: "==", "<=" or ">=", for all rows or for each.
+    """
+
+    #: A block that was pickled without relations has equalities.
+    _relations: tuple[str, ...] = ()
+
+    def __init__(
+        self,
+        objective: Any,
+        matrix: ArrayLike,
+        target: ArrayLike,
+        relation: str | Sequence[str] = "==",
+    ) -> None:
         self.objective = objective
         dim = count(getattr(objective, "dim", None), "the objective's `dim`")
         self.matrix = finite_array(matrix, "`matrix` (constraints × dim)", (None, dim))
         rows = count(len(self.matrix), "the number of rows of `matrix`")
         self.target = finite_array(target, "`target` (one per constraint)", (rows,))
+        self._relations = _read_relations(relation, rows)
+
+    def with_objective(self, objective: Any) -> "CoupledBlock":
+        return CoupledBlock(objective, self.matrix, self.target, self._relations or "==")
+
+    @property
+    def multiplier_signs(self) -> Array:
+        """The sign of each row's multiplier; 0 where it may have either."""
+        return np.array(
+            [_SIGNS[relation] for relation in self._relations or ("==",) * len(self.target)]
+        )
+
+
+def _read_relations(given: Any, rows: int) -> tuple[str, ...]:
+    listed = [given] * rows if np.ndim(np.array(given, dtype=object)) == 0 else list(given)
+    if len(listed) != rows or not all(isinstance(one, str) and one in _SIGNS for one in listed):
+        raise InputError(
+            f'`relation` must be "==", "<=" or ">=", or a list of {rows} of them, one for each row '
+            f"of `matrix`; it is {given!r:.80}"
+        )
+    return tuple(map(str, listed))
 
 
 def coupled_profile(block: CoupledBlock) -> Profile:
     rows, dim = block.matrix.shape
-    squares = np.linalg.svd(block.matrix, compute_uv=False) ** 2
+    matrix = with_slack(block.objective, block.matrix, block.multiplier_signs)[1]
+    squares, full = np.linalg.svd(matrix, compute_uv=False) ** 2, matrix.shape[1] >= rows
     max_curvature, beta_start = initial_curvature(block.objective, block.objective.start)
     facts = {
         "curvature": max_curvature,
         "beta_start": beta_start,
         # The extreme eigenvalues of A_iA_iᵀ.
-        "gram_min": float(squares[-1]) if dim >= rows and squares[-1] > 1e-14 * squares[0] else 0.0,
+        "gram_min": float(squares[-1]) if full and squares[-1] > 1e-14 * squares[0] else 0.0,
         "gram_max": float(squares[0]),
         "target_norm": float(np.linalg.norm(block.target)),
+        "scaled_blocks": 1.0,
+        "relations": float(zlib.crc32(block.multiplier_signs.astype(np.int8).tobytes())),
     }
     return Profile("coupled", dim, rows, 3 * rows, block.objective.lipschitz, facts)
 
@@ -71,16 +114,25 @@ class CoupledStep:
     ρ is β, or L_i where that is larger and f is linearised. Agents send λ_i and r_i and not v_i,
     so that β may change between rounds and the gap belongs to one round.
 
-    Under `beta: auto` each row of the constraint is divided by its largest norm at any agent.
-    The norms travel with the payload, and reach everyone within the graph's diameter.
+    A convex term h joins the subproblem, and an inequality is an equality with a slack variable.
+
+    The step option "metric" hands the round to `ScaledCoupledRound`. A run of format 1 under
+    `beta: auto` stays here, with each row divided by its largest norm at any agent. The norms
+    travel with the payload, and reach everyone within the graph's diameter.
     """
 
     def __init__(self, block: CoupledBlock, method: Method, place: Neighbourhood) -> None:
-        self._objective, self._matrix, self._target = block.objective, block.matrix, block.target
+        self._objective, self._matrix = with_slack(
+            block.objective, block.matrix, block.multiplier_signs
+        )
+        self._own, self._target, self._signs = block.objective, block.target, block.multiplier_signs
         self._method = method
         self._degree = len(place.neighbours)
         self._degrees = np.array(place.degrees, dtype=np.float64)[:, None]
-        self._proximal = _Proximal(block.matrix)
+        self._proximal = _Proximal(self._matrix)
+        self._scaled = ScaledCoupledRound(
+            self._objective, self._matrix, self._target, method, self._degree
+        )
 
     def start(self) -> tuple[State, Array]:
         x = np.array(self._objective.start, dtype=np.float64)
@@ -97,6 +149,8 @@ class CoupledStep:
         }
 
     def propose(self, state: State, control: Control) -> tuple[State, Array]:
+        if "metric" in control.step_options:
+            return self._scaled.propose(state, control)
         beta, tuned, edge_mean = control.beta, is_tuned(control), state["heard"]
         if tuned and state["listening"][0]:
             return self._listen(state, beta)
@@ -133,16 +187,18 @@ class CoupledStep:
     def absorb(
         self, state: State, payloads: Sequence[Array], control: Control
     ) -> tuple[State, Sequence[float]]:
+        if "metric" in control.step_options:
+            return self._scaled.absorb(state, payloads, control)
         absorbed = state | {"heard": self._stack(payloads)}
         move, weighted_violation, withheld = absorbed.pop("pace").tolist()
         x, gradient = state["x"], state["gradient"]
         multipliers, residual, norms = state["sent"]
-        slope = gradient + multipliers @ self._matrix
+        value, slope = lagrangian_parts(self._objective, self._matrix, state)
         dissent = 0.5 * ((multipliers - absorbed["heard"][:, 0]) ** 2).sum(axis=0)
         imbalance, violation = float(slope.dot(slope)), float(residual.dot(residual))
         largest = float(norms.max())
         measures = Measures(
-            objective=float(state["value"][0]),
+            objective=value,
             gap=imbalance + violation + float(dissent.sum()),
             violation=violation,
             stationarity=imbalance + float(norms @ dissent) + withheld,
@@ -170,24 +226,37 @@ class CoupledStep:
         sent = state["sent"]
         # The residual is the one that `balanced` will leave, which the neighbours cannot hear of.
         sent[:2] = point.get("multipliers", sent[0]), np.zeros_like(sent[1])
-        return state | {"x": point.get("x", state["x"])}, sent.ravel()
+        if "x" in point:
+            term = self._own.convex_term
+            state["x"][: self._own.dim] = term.clip(point["x"]) if term else point["x"]
+        return state, sent.ravel()
 
     def imbalance(self, state: State) -> tuple[Array, Measures]:
         residual = self._matrix @ state["x"] - self._target
-        slope = state["gradient"] + state["sent"][0] @ self._matrix
+        value, slope = lagrangian_parts(self._objective, self._matrix, state)
         violation, stationarity = float(residual.dot(residual)), float(slope.dot(slope))
         size = float(state["sent"][2].max() * state["x"].dot(state["x"]))
-        value, gap = float(state["value"][0]), stationarity + violation
+        gap = stationarity + violation
         return residual, Measures(value, gap, violation, stationarity, size=size)
 
     def balanced(self, state: State, flows: Array) -> State:
         return state | {"flows": -flows}
 
     def solution(self, state: State) -> dict[str, Array]:
-        return {"x": state["x"], "multipliers": state["sent"][0]}
+        x, multipliers, term = state["x"][: self._own.dim], state["sent"][0], self._own.convex_term
+        # Only a slack row's multiplier can have the wrong sign, and only by what is left to go.
+        found = {"x": x, "multipliers": np.where(self._signs * multipliers < 0.0, 0.0, multipliers)}
+        return found | {"binding": term.binding(x)} if term else found
 
     def scores(self, state: State) -> dict[str, float]:
-        return dict(self._objective.scores(state["x"]))
+        return dict(self._own.scores(state["x"][: self._own.dim]))
+
+    def agreed(self, state: State, prices: Array) -> tuple[State, Measures]:
+        """A state of the scaled round once all agents hold these prices, and its measures."""
+        sent = np.array([prices, *state["sent"][1:]])
+        state = {name: array for name, array in state.items() if name != "inverse"}
+        state |= {"sent": sent, "prices.centre": prices}
+        return state, self._scaled.measures(state)[0]
 
     def _listen(self, state: State, beta: float) -> tuple[State, Array]:
         """Pass the norms on and stand still.
@@ -209,6 +278,10 @@ class CoupledStep:
         if not self._method.linearised:
             weight = self._proximal.weight(control.beta, share)
             return exact_step(self._objective, self._method, state, linear, weight, control)
+        if term := self._objective.convex_term:
+            weight, slope = self._proximal.weight(control.beta, share), state["gradient"] + linear
+            x, subgradient = solve_quadratic(term, state["x"], slope, weight)
+            return moved_to(self._objective, state, x) | {"subgradient": subgradient}
         x = state["x"] - self._proximal.solve(state["gradient"] + linear, share) / control.beta
         return moved_to(self._objective, state, x)
 

@@ -17,6 +17,10 @@ Before round 1 the controller reads these optional keys of `Profile.facts`:
     dense_metric, diagonal_metric, contrast
                     the metrics that the agent can compute; the last is `low_rank.contrast`.
     dense_check     1 where the agent can afford a dense Hessian for a check.
+    convex_term     `ConvexTerm.checksum`, where the agent has a term.
+    operator        1 where that term has a user's prox.
+    scaled_blocks   1 where a coupled block can run `ScaledCoupledRound`; format 1 lacks it.
+    relations       a checksum of a coupled block's relations.
     gradient_only   1 where the exact step can't serve, so the default method is prox-gpda.
 """
 
@@ -70,6 +74,7 @@ class Measures(NamedTuple):
     flattening: float = 0.0
     ran_off: float = 0.0
     finished: float = 0.0
+    infeasible: float = 0.0
 
 
 MEASURE_COUNT = len(Measures._fields)
