@@ -23,6 +23,8 @@ from proxpda.wording import counted, listing
 _Z_95 = NormalDist().inv_cdf(0.975)
 #: A coefficient is unsettled if a Newton step would move it by this share of its standard error.
 _STEP_MAX = 0.01
+#: An exact fit's standard errors are rounding too, so a step this small beside x doesn't count.
+_ROUNDING = 1e-12
 #: Counts that vary this many times more than Poisson counts do make the intervals too narrow.
 _DISPERSION_MAX = 1.5
 
@@ -50,7 +52,8 @@ def infer(
             count = counted(root.shape[1], "coefficient")
             warnings.append(f"there are no standard errors: they need more rows than the {count}")
     elif "pearson" in sums[0] and freedom > 0:
-        dispersion = total(sums, "pearson") / (total(sums, "weight") - root.shape[1])
+        # A weight may count rows or be a precision. Whichever gives less is taken.
+        dispersion = total(sums, "pearson") / max(total(sums, "weight") - root.shape[1], freedom)
         if dispersion > max(_DISPERSION_MAX, 1 + 4 * math.sqrt(2 / freedom)):
             warnings.append(
                 f"the counts vary {dispersion:.1f} times as much as Poisson counts would, so the "
@@ -82,10 +85,11 @@ def _unsettled(
     """Which coefficients the Newton step, given in the solver's x, would move."""
     moves = np.abs(feature_map.in_file_units(step[:, None])[:, 0])
     inexact = moves > np.maximum(_STEP_MAX * errors, 1e-6 * np.abs(values))
+    in_x = np.abs(np.append(step, [0.0] * (not problem.intercept)))
+    inexact &= in_x > _ROUNDING * np.abs(feature_map.from_file_units(values[:, None])).max()
     if problem.estimates_dispersion:
         return inexact
     # One that heads for infinity moves on by about 1 in η, while its standard error explodes.
-    in_x = np.abs(np.append(step, [0.0] * (not problem.intercept)))
     return inexact | ((moves > _STEP_MAX * np.abs(values)) & (in_x > 1e-3))
 
 
