@@ -80,6 +80,8 @@ class Conclusion:
     members: tuple[str, ...]
     links: tuple[tuple[str, str], ...]
     changes: tuple[ChangeRecord, ...]
+    #: The id of the run whose result was the warm start.
+    started_from: str | None
     statistics: tuple[ColumnStatistics, ...] = ()
     #: The model that the agents were sent, and what they said of it.
     model: Evaluate | None = None

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from protocol.codec import Floats
-from protocol.messages import Share
+from protocol.messages import Share, Text
 from protocol.model import AgentId, FrozenModel
 from protocol.summary import Names, Pooled
 from proxpda.arrays import Array
@@ -28,6 +28,8 @@ class StartingPoint(FrozenModel):
     multipliers: Floats | None = None
     #: The β that `auto` had come to.
     beta: float | None = None
+    #: The id of the run whose result was the warm start.
+    started_from: Text | None = None
 
 
 class Units(Protocol):

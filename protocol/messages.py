@@ -270,7 +270,7 @@ class Evaluation(FrozenModel):
 class HandOver(FrozenModel):
     """Asks for the state from which the run goes on after a change."""
 
-    type: Literal["hand-over"] = "hand-over"
+    type: Literal["hand_over"] = "hand_over"
     epoch: Count
     round: Count
 

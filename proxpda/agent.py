@@ -6,9 +6,9 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Agent:
     id: str
-    #: The agent's position in the topology, from 0.
+    #: The agent's position in the topology, from 0. One that joins later gets the next unused.
     index: int
-    #: How many agents the run started with.
+    #: How many members the run has. It follows joins and leaves, but not losses.
     count: int
     #: The run's seed, the same for every agent.
     seed: int = 0

@@ -29,6 +29,7 @@ RUNNABLE = (
     "predict",
     "report",
     "run-file",
+    "warm-start",
 )
 WITH_PROXMESH = os.environ | {
     "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"

@@ -193,7 +193,8 @@ def _point(state: RunState, handover: Handover) -> StartingPoint:
     assert state.clock is not None
     point = point_of(handover.solutions(), state.bootstrap.pooled, state.config.units)
     beta = float(state.history.rows[state.clock.sound - 1, _BETA])
-    return point.model_copy(update={"beta": beta})
+    started_from = state.generation.point and state.generation.point.started_from
+    return point.model_copy(update={"beta": beta, "started_from": started_from})
 
 
 def _apply(state: RunState, point: StartingPoint | None) -> list[Action]:

@@ -62,6 +62,7 @@ def conclude_if_over(state: RunState) -> list[Action]:
         members=tuple(state.roster.active),
         links=state.roster.links(),
         changes=state.change_log.records,
+        started_from=state.generation.point.started_from if state.generation.point else None,
         statistics=tuple(_in_order(state, state.bootstrap.statistics).values()),
         model=collection.model,
         evaluations=collection.evaluations,

@@ -5,6 +5,7 @@ import re
 import shutil
 import zlib
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from proxmesh.compose.services import (
     DASHBOARD_PORT_VARIABLE,
     HEADER,
     RUN_FILE,
+    START_FOLDER,
     AgentContainer,
     compose_file,
     service_names,
@@ -27,6 +29,8 @@ from proxmesh.data.problems.dealing import AGENT_MARK
 from proxmesh.data.tables import samples
 from proxmesh.data.topology import Topology
 from proxmesh.files.reading import require_file
+from proxmesh.results.result import Result
+from proxmesh.results.warm_start import warm_started
 from proxmesh.runfile import RunFile
 from proxmesh.runfile.problem import Factorization, TableProblem
 from proxpda.errors import InputError
@@ -48,9 +52,11 @@ def write_project(
     dashboard: bool = False,
     include: Sequence[str] = (),
     require: Sequence[str] = (),
+    start: Path | None = None,
 ) -> int:
     """Returns the number of agents. Results that `out` holds are left alone."""
-    job = Job.of(run)
+    earlier = None if start is None else Result.load(start)
+    job = warm_started(Job.of(run), earlier)
     checkout = is_checkout(out)
     if checkout and require:
         raise InputError("--require cannot add to a checkout's image; choose another --out")
@@ -58,6 +64,8 @@ def write_project(
         _clear(out)
         folder = out / FOLDER
         _write_run(run, job.topology, folder / COORDINATOR_SERVICE)
+        if earlier is not None:
+            replace(earlier, history={}).write(folder / COORDINATOR_SERVICE / START_FOLDER)
         agents = _write_agents(run, job, folder, include, dashboard=dashboard)
         for path in folder.rglob("*"):
             # Containers run as another user. The folder above keeps this machine's users out.
@@ -68,7 +76,9 @@ def write_project(
             image = image_of_package(folder / "image", f"{FOLDER}/image", require)
             _write_settings(out)
         (out / "results").mkdir(exist_ok=True)
-        text = compose_file(image, f"{FOLDER}/{COORDINATOR_SERVICE}", agents, dashboard=dashboard)
+        text = compose_file(
+            image, f"{FOLDER}/{COORDINATOR_SERVICE}", agents, dashboard=dashboard, warm=bool(start)
+        )
         (out / COMPOSE_FILE).write_text(text)
     except OSError as error:
         raise InputError(

@@ -11,7 +11,7 @@ from proxmesh.compose.mounts import INPUT, MEETING, RESULTS, RESUME_VARIABLE, ST
 
 HEADER = "# Written by `proxmesh compose`. To change it, edit the run file and run that again.\n"
 COORDINATOR_SERVICE = "coordinator"
-RUN_FILE = "run.yaml"
+RUN_FILE, START_FOLDER = "run.yaml", "start"
 DASHBOARD_PORT, DASHBOARD_PORT_VARIABLE = 7780, "PROXMESH_DASHBOARD_PORT"
 
 _AGENT_PORT = 7701
@@ -51,14 +51,14 @@ def service_names(agents: Sequence[str]) -> dict[str, str]:
 
 
 def compose_file(
-    image: Image, run_folder: str, agents: Sequence[AgentContainer], *, dashboard: bool
+    image: Image, run_folder: str, agents: Sequence[AgentContainer], *, dashboard: bool, warm: bool
 ) -> str:
     volumes = ["meeting", *(f"{agent.service}-state" for agent in agents)]
     return "\n".join(
         [
             HEADER,
             _shared_keys(image),
-            "services:\n" + _coordinator(image, run_folder, dashboard=dashboard),
+            "services:\n" + _coordinator(image, run_folder, dashboard=dashboard, warm=warm),
             *map(_agent, agents),
             "# The coordinator draws the run's secret into `meeting` when it first starts.\n"
             "volumes:\n" + "".join(f"  {volume}: {{}}\n" for volume in volumes),
@@ -88,8 +88,9 @@ x-agent: &agent
 {_health_check(_AGENT_PORT, "    ")}"""
 
 
-def _coordinator(image: Image, run_folder: str, *, dashboard: bool) -> str:
+def _coordinator(image: Image, run_folder: str, *, dashboard: bool, warm: bool) -> str:
     command = ["coordinator", f"{INPUT}/{RUN_FILE}", f"--listen=0.0.0.0:{COORDINATOR_PORT}"]
+    command += [f"--start={INPUT}/{START_FOLDER}"] * warm
     pip_settings = "".join(f"        {name}: ${{{name}:-}}\n" for name in _PIP_VARIABLES)
     published = ""
     if dashboard:

@@ -59,7 +59,7 @@ def assemble(job: Job, conclusion: Conclusion) -> Result:
     unanswered = [agent for agent in conclusion.members if agent not in accounted]
     if unanswered and conclusion.rounds:
         details["unanswered"] = unanswered
-    details |= describe_changes(conclusion.changes)
+    details |= describe_changes(conclusion)
     details |= describe_timing(conclusion.accounts)
     details |= {
         "run": conclusion.run,

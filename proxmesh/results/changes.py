@@ -1,21 +1,24 @@
-"""What a result says of the changes of its members and links."""
+"""What a result says of the changes of its members and links, and of its warm start."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
+from coordinator.actions import Conclusion
 from coordinator.change_log import ChangeRecord
 from protocol.changes import Change
 
 
-def describe_changes(records: Sequence[ChangeRecord]) -> dict[str, Any]:
+def describe_changes(conclusion: Conclusion) -> dict[str, Any]:
     """`changes` can be pasted into a run file."""
-    details = {"changes": [r.change.document() for r in records if r.state == "applied"]}
+    records = conclusion.changes
+    made = [record.change.document() for record in records if record.state == "applied"]
     unmade = [
         {"change": _without_unfixed_round(r), "reason": r.reason or "the run ended first"}
         for r in records
         if r.state != "applied" and not (r.change.lost and r.absent)
     ]
-    return details | ({"changes_not_made": unmade} if unmade else {})
+    rare = {"changes_not_made": unmade, "started_from": conclusion.started_from}
+    return {"changes": made} | {key: value for key, value in rare.items() if value}
 
 
 def change_lines(details: Mapping[str, Any]) -> Iterator[str]:

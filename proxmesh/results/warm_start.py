@@ -29,7 +29,8 @@ def warm_started(job: Job, start: Start | None) -> Job:
     except (InputError, KeyError, TypeError, ValueError) as error:
         why = error if isinstance(error, InputError) else f"it is not as a run writes it ({error})"
         raise InputError(f"cannot start from {result.out or 'that result'}: {why}") from None
-    return replace(job, start=point.model_copy(update={"beta": _beta(result, job)}))
+    origin = {"beta": _beta(result, job), "started_from": str(result.details.get("run"))}
+    return replace(job, start=point.model_copy(update=origin))
 
 
 def _point(result: Result, job: Job) -> StartingPoint:

@@ -6,7 +6,13 @@ from typing import Annotated
 
 import typer
 
-from proxmesh.cli.commands.options import Dashboard, Overrides, RunFileArgument, start_logging
+from proxmesh.cli.commands.options import (
+    Dashboard,
+    Overrides,
+    RunFileArgument,
+    Start,
+    start_logging,
+)
 from proxpda.errors import InputError
 from proxpda.wording import counted, quoted
 
@@ -59,6 +65,7 @@ def compose(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The Compose project's folder.")],
     overrides: Overrides = None,
     dashboard: Dashboard = False,
+    start: Start = None,
     include: Annotated[
         list[str] | None,
         typer.Option(
@@ -80,7 +87,7 @@ def compose(
     start_logging(quiet=True, as_json=False)
     run = load(run_file, overrides or ())
     agents = write_project(
-        run, out, dashboard=dashboard, include=include or (), require=require or ()
+        run, out, dashboard=dashboard, include=include or (), require=require or (), start=start
     )
     typer.echo(
         f"Wrote a project with a coordinator and {counted(agents, 'agent')}. Start it with:\n"

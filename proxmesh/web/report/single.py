@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from proxmesh.results.changes import change_lines
 from proxmesh.results.events import Timeline, fault_counts
 from proxmesh.results.folder import EVENTS_FILE
 from proxmesh.results.result import Result
@@ -19,6 +20,7 @@ from proxpda.wording import counted, listing
 POINTS_MAX = 1500
 #: A denser graph would be a blot, and would make the file large and slow to write.
 _EDGES_DRAWN_MAX = 20_000
+_CHANGES_SHOWN = 10
 _OUTCOMES = {
     "converged": "Converged in",
     "plateau": "Reached a plateau after",
@@ -79,6 +81,13 @@ def _outcome(run: Run) -> Markup:
     notes = [] if as_asked else [_as_sentence(result.message)]
     if result.lost and result.status != "failed":
         notes.append(f"Lost on the way, and no part of the result: {listing(result.lost)}.")
+    if changes := list(change_lines(result.details)):
+        notes += map(_as_sentence, changes[:_CHANGES_SHOWN])
+        notes += [f"result.json lists all {len(changes):,} changes."] * (
+            len(changes) > _CHANGES_SHOWN
+        )
+    if started_from := result.details.get("started_from"):
+        notes.append(f"It began at the answer of the run {started_from}.")
     if unanswered := result.details.get("unanswered"):
         notes.append(_as_sentence(missing_agents(unanswered)))
     notes += [f"Warning: {text}." for text in result.details.get("warnings", ())]
@@ -142,9 +151,13 @@ def _events_card(timeline: Timeline) -> Markup:
 def _repeating_card(run: Run) -> Markup:
     if not run.settings:
         return card("To repeat it", hint("The settings are in the coordinator's result."))
-    versions = run.result.details.get("versions", {})
+    versions, made = run.result.details.get("versions", {}), run.result.details.get("changes")
     return card(
         "To repeat it",
-        tag("pre", run_file_text(run.settings), id="settings"),
+        tag(
+            "pre",
+            run_file_text(run.settings | {"changes": made} if made else run.settings),
+            id="settings",
+        ),
         hint(" · ".join(f"{name} {version}" for name, version in versions.items())),
     )

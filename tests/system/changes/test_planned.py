@@ -40,6 +40,9 @@ def test_the_answer_is_that_of_the_final_members(sites, tmp_path):
     np.testing.assert_allclose(ours, theirs.coef_[0] / features.std(axis=0), rtol=1e-6)
     assert result.details["rows"] == len(label)
     assert set(result.details["evaluation"]["agents"]) == set("acde")
+    assert (
+        "After round 20, agent &#x27;b&#x27; leaves." in (tmp_path / "out/report.html").read_text()
+    )
     drawn = json.loads((tmp_path / "out/topology.json").read_text())
     links = {"".join(drawn["agents"][end] for end in edge) for edge in drawn["edges"]}
     assert links == {"".join(sorted(link)) for link in FINAL}

@@ -68,6 +68,7 @@ def test_the_command_gives_the_same_bits_and_a_resume_needs_no_start(sites, tmp_
     assert done.returncode == 3, done.stderr
     resumed = proxmesh.run(run, backend="sim", out=out, resume=True)
     assert_same_bits(resumed, fit(sites, FINAL, start=earlier))
+    assert resumed.details["started_from"] == earlier.details["run"]
 
 
 def test_a_start_that_does_not_fit_is_refused_by_name(sites, tmp_path):

@@ -6,6 +6,7 @@ import re
 import secrets
 import shutil
 from contextlib import closing, suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from protocol.address import LOOPBACK, Address, SetupError, bind
 from proxmesh import Result
 from tests.conftest import PUBLIC_DATA
 from tests.support import ROOT, assert_same_bits, cli, events, wait_for, write_run
+from tests.system.changes.sites import document, write_sites
 from tests.system.deploy import engine
 from tests.system.deploy.engine import docker, project
 from tests.system.deploy.runs import ABILENE, AWKWARD_IDS, hold, paced, write_cancer, write_factory
@@ -143,6 +145,39 @@ def test_a_killed_coordinator_a_stop_and_a_resume_keep_one_run(image, tmp_path):
     result, clean = Result.load(folder), simulated(image, tmp_path)
     assert_same_bits(result, clean)
     assert result.arrays["codes"].tobytes() == clean.arrays["codes"].tobytes()
+
+
+def test_a_warm_start_with_planned_changes_and_a_site_that_an_operator_adds(image, tmp_path):
+    write_sites(tmp_path / "sites", "abcde")
+    sections = document(Path("sites"), ["ab", "bc"], recovery={"join_timeout": RUN_SECONDS})
+    write_run(tmp_path, **sections)
+    earlier = simulated(image, tmp_path)
+    planned = [{"at_round": 5, "join": "d", "links": ["a", "c"]}, {"at_round": 12, "leave": "b"}]
+    stop = {"tolerance": 0, "max_rounds": 10_000}
+    write_run(tmp_path, **sections, clock={"pace": 0.05}, changes=planned, stop=stop)
+    words = "--out", tmp_path / "project", "--start", earlier.out
+    assert cli("compose", tmp_path / "run.yaml", *words).returncode == 0
+    (tmp_path / "sites").chmod(0o755)
+    (tmp_path / "sites/e.csv").chmod(0o644)
+    with project(tmp_path / "project", PROXMESH_IMAGE=image) as sites:
+        sites.compose("up", "--detach")
+        wait_for_event(sites, "start", times=3)
+        own = f"--volume={tmp_path / 'sites'}:/input:ro", "--volume=/state", "agent-a", "agent"
+        dial = "--coordinator=ws://coordinator:7700", "--listen=0.0.0.0:7701"
+        sites.compose("run", "--detach", "--rm", *own, *dial, "--id=e", "--data=e.csv")
+        command = "exec", "-T", "coordinator", "proxmesh"
+        operator = "ws://localhost:7700", "--token-file=/meeting/token"
+        sites.compose(*command, "change", *operator, "--join=e", "--links=a")
+        wait_for_event(sites, "start", times=4)
+        coordinator = sites.containers()["coordinator"]["Id"]
+        docker("stop", "--time=60", coordinator)
+        result = result_of(sites)
+    assert (result.agents, result.details["changes"][:2]) == (tuple("acde"), planned)
+    stop["max_rounds"] = result.rounds + 10
+    write_run(tmp_path, **sections, changes=result.details["changes"], stop=stop)
+    in_image(image, tmp_path, "run", "run.yaml", "--backend=sim", "--out=again", "--start=sim")
+    gaps = Result.load(tmp_path / "again").history["gap"]
+    assert gaps[: result.rounds].tobytes() == result.history["gap"].tobytes()
 
 
 def test_bad_input_is_named_and_nothing_restarts(image, tmp_path):

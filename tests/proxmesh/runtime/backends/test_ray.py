@@ -12,6 +12,7 @@ import proxmesh
 from proxmesh import Result
 from tests.namesakes import write_namesakes, write_program
 from tests.support import assert_same_bits, in_background, is_gone, started, wait_for, write_run
+from tests.system.changes.sites import CHANGES, document, write_sites
 from tests.system.deploy.ray_cluster import ray_cluster
 from tests.system.deploy.runs import SHAPES, hold, paced, write_cancer
 from tests.system.deploy.site import assert_ends
@@ -49,6 +50,13 @@ def stopped_actor(cluster):
 def assert_nothing_is_left(cluster):
     wait_for(lambda: not cluster.actors(0) and not cluster.actors(1), "the actors to end")
     assert not cluster.scratch()
+
+
+def test_members_change_with_the_simulators_bits(cluster, site):
+    run = write_run(site.folder, **document(write_sites(site.folder / "sites"), changes=CHANGES))
+    assert_ends(launch(site, cluster), 0, "agent 'b' leaves")
+    assert_same_bits(Result.load(site.out), proxmesh.run(run, backend="sim"))
+    assert_nothing_is_left(cluster)
 
 
 def test_seven_agents_on_two_cores_give_the_simulators_bits(cluster, site):
