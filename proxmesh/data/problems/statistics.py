@@ -1,6 +1,5 @@
 """What an agent measures of its features, so that unfit columns can be named."""
 
-
 import numpy as np
 
 from protocol.summary import ColumnStatistics, Pooled

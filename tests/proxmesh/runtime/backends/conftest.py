@@ -1,0 +1,3 @@
+from tests.system.deploy.conftest import site
+
+__all__ = ["site"]
