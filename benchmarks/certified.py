@@ -72,15 +72,27 @@ class Fit:
 
 
 @dataclass(frozen=True)
-class Certified:
+class _Answered:
     name: str
-    fit: Fit
     answer: Array
 
     def digits(self, x: Array) -> float:
         """The digits in which the worst variable agrees with its certified value."""
         with np.errstate(all="ignore"):
             return float(np.nan_to_num(-np.log10(np.abs(x / self.answer - 1).max() + 1e-16)))
+
+
+@dataclass(frozen=True)
+class Certified(_Answered):
+    fit: Fit
+
+
+@dataclass(frozen=True)
+class LinearTable(_Answered):
+    """The answer begins with the intercept."""
+
+    columns: Array
+    y: Array
 
 
 def nonlinear_fits(folder: Path) -> list[Certified]:
@@ -93,5 +105,17 @@ def nonlinear_fits(folder: Path) -> list[Certified]:
         table = np.loadtxt(lines[60:])
         x, y = table[:, 1:].squeeze(), np.log(table[:, 0]) if name == "Nelson" else table[:, 0]
         for number, start in enumerate(starts, 1):
-            found.append(Certified(f"{name}/{number}", Fit(formula, x, y, start), answer))
+            found.append(Certified(f"{name}/{number}", answer, Fit(formula, x, y, start)))
+    return found
+
+
+def linear_tables(folder: Path) -> list[LinearTable]:
+    """A file with one predictor and more coefficients is a polynomial in it."""
+    found = []
+    for name in ("Norris", "Longley", "Wampler1", "Wampler4", "Filip"):
+        lines = (folder / f"{name}.dat").read_text().splitlines()
+        answer = np.array([float(ln.split()[1]) for ln in lines if re.match(r"\s*B\d+ ", ln)])
+        table = np.loadtxt(lines[60:])
+        columns = table[:, 1:] ** (np.arange(1, len(answer)) if table.shape[1] == 2 else 1)
+        found.append(LinearTable(name, answer, columns, table[:, 0]))
     return found

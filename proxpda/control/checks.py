@@ -9,14 +9,19 @@ from proxpda.optimality.sweep import Sweep
 from proxpda.optimality.verdict import Verdict
 from proxpda.steps.measures import Measures
 
-#: Newton's steps begin once the gap has fallen to this share of its peak, by when Prox-PDA has
-#: chosen a basin, or else after this many rounds and two sweeps.
-NEWTON_FALL, NEWTON_ROUNDS = 1e-3, 20
+#: Newton's steps begin once Prox-PDA has chosen a basin. That is when the gap has fallen to this
+#: share of its peak, or at `newton_wait`.
+NEWTON_FALL = 1e-3
 #: A run that doesn't look finished is checked at this round and at its doublings.
 ROUTINE_ROUND = 100
 #: After a failed check the next waits for the gap to fall far enough, less this factor, or for
 #: the run to grow by the first share. The second is for a check that missed by far.
 LEAD, NEAR_WAIT, FAR_WAIT = 30.0, 0.08, 0.25
+
+
+def newton_wait(tree: Sweep) -> int:
+    """The most rounds before Newton's steps: four sweeps of a short tree, and two of a tall one."""
+    return max(min(4 * tree.rounds, 20 + 2 * tree.rounds), 6)
 
 
 @dataclass
@@ -78,11 +83,20 @@ class Checks:
         reached_zero = end.objective == 0.0 and verdict.error <= 1.0 and not verdict.concave
         return verdict.passed or reached_zero
 
-    def consider_newton(self, round_: int, fall: float, tree: Sweep) -> None:
+    def schedule_newton(self, done: int, age: int, count: int, tree: Sweep) -> None:
+        """Begin within the `count` rounds that follow round `done`, if the wait ends there.
+
+        `age` counts the rounds since the members last changed.
+        """
+        left = newton_wait(tree) - age
+        if 0 <= left < count and not (self.first or self.due or self.newton_not_before):
+            self.first, self.newton = done + left + 1, True
+
+    def consider_newton(self, round_: int, age: int, fall: float, tree: Sweep) -> None:
         """`fall` is the gap as a share of its peak."""
         if self.first or self.due or self.ran_off or round_ < self.newton_not_before:
             return
-        if fall <= NEWTON_FALL or round_ >= NEWTON_ROUNDS + 2 * tree.rounds:
+        if fall <= NEWTON_FALL or age >= newton_wait(tree):
             self.due = self.newton = True
 
     def consider_check(self, round_: int, level: float, *, promising: bool) -> None:

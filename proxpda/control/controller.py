@@ -132,6 +132,8 @@ class Controller:
             if self._is_auto
             else {}
         )
+        if self._tree.race:
+            self._memory.checks.schedule_newton(done, age, count, self._tree)
         step_options |= self._memory.checks.step_options(self._tree, done + 1, done + count)
         return Plan(done + 1, betas, base, step_options)
 
@@ -218,9 +220,10 @@ class Controller:
     @property
     def _tree(self) -> Sweep:
         found = self._constants
-        return Sweep(
-            0, found.root, found.height, len(found.agents), found.dense_check, convex=found.convex
-        )
+        tree = Sweep(0, found.root, found.height, len(found.agents), found.dense_check)
+        smooth = found.form == "consensus" and not found.convex
+        race = smooth and self._has_newton and not self._memory.position.warm
+        return tree._replace(convex=found.convex, race=race)
 
     def _balancing_plan(self) -> Plan:
         """Newton's steps set the duals themselves, and so need no such lease."""
@@ -306,7 +309,7 @@ class Controller:
         height = level(end, found.curvature)
         if self._has_newton:
             fall = height / criterion.peak if criterion.peak else float(end.gap > 0.0)
-            checks.consider_newton(round_, fall, self._tree)
+            checks.consider_newton(round_, round_ - self._memory.position.began, fall, self._tree)
         elif found.convex and (found.operators or not checks.found):
             # Disjoint bounds show in the first check, and an operator's set later.
             checks.consider_check(round_, height, promising=True)

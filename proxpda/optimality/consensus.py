@@ -60,7 +60,7 @@ class ConsensusCheck(Check):
 
     def ask(self, state: State) -> Array:
         orders = root.Orders.read(state)
-        x = state["check.x"] if orders.trial is None else orders.trial
+        x = state["x"] if orders.trial is None else orders.trial
         step = root.noise_step(state, self._dim)
         return np.concatenate([[orders.adopt, orders.finished], x, step])
 
@@ -86,7 +86,7 @@ class ConsensusCheck(Check):
             rest = [(self._weights * gradient).ravel(), noise.ravel(), _TRIANGLES.pack(hessian)]
         if sweep.newton:
             state = Trial(x, value, gradient, np.zeros((self._degree, self._dim))).written(state)
-        apart = np.abs(state["check.x"] - x)
+        apart = np.abs(state["x" if sweep.race and sweep.newton else "check.x"] - x)
         return state, np.concatenate([apart, [error, value], gradient, gradient**2, *rest])
 
     def combine(self, own: Array, child: Array) -> Array:
@@ -142,4 +142,5 @@ class ConsensusCheck(Check):
     def _decide(self, state: State, model: Model, apart: Array, sweep: Sweep) -> State:
         if not sweep.newton:
             return root.judge(state, model, apart)
-        return root.search(state, model, self._objective.start, kind=self._region)
+        rival = apart if sweep.race and "check.holding" not in state else None
+        return root.search(state, model, self._objective.start, apart=rival, kind=self._region)

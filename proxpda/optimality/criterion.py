@@ -30,6 +30,9 @@ STALLED = Tolerance(1e-5, 1e-11, 10.0)
 #: A variable in which few terms cancel borrows this share of the typical variable's allowance,
 #: up to the second share of the distance that it has come.
 BORROWED_SHARE, BORROWED_TRAVEL = 0.1, 1e-6
+#: A variable that starts at its answer of 0 has no scale of its own, yet rounding in a linear solve
+#: moves it. It may be wrong by this share of the longest variable, both scaled by their curvature.
+NEGLIGIBLE = 1e-18
 #: A scaled eigenvalue below minus this is negative curvature, and no error of the Hessian.
 CONCAVE = 1e-6
 #: The share of the gradient that inexact eigenvectors may leak into a flat direction.
@@ -58,10 +61,9 @@ def assess(model: Model, tolerance: Tolerance) -> Assessment:
     """Test the gradient, and with a dense Hessian also Newton's step and the curvature."""
     travel, length, squares = model.travel, model.length, model.scale**2
     borrowed = BORROWED_SHARE * tolerance.terms * np.median(model.sizes / model.scale) / model.scale
-    share = np.maximum(
-        tolerance.terms * model.sizes,
-        np.minimum(borrowed, BORROWED_TRAVEL * travel) * model.diagonal,
-    )
+    negligible = NEGLIGIBLE * np.max(np.sqrt(model.diagonal) * length) / model.scale
+    borrowed = np.minimum(borrowed, BORROWED_TRAVEL * travel) + negligible * (model.diagonal > 0.0)
+    share = np.maximum(tolerance.terms * model.sizes, borrowed * model.diagonal)
     rounding = np.abs(model.hessian) @ length if model.dense else model.diagonal * length
     allowed = share + tolerance.noise * _size(model.noise) + tolerance.digits * rounding
     errors = ratio(model.gradient, allowed)
@@ -80,7 +82,7 @@ def assess(model: Model, tolerance: Tolerance) -> Assessment:
     inherited = ROUNDING * np.where(model.diagonal > 0.0, rounding / squares, 0.0)
     distance = (
         tolerance.terms * _size(model.terms @ inverse)
-        + np.minimum(borrowed, BORROWED_TRAVEL * travel)
+        + borrowed
         + tolerance.noise * _size(model.noise @ inverse)
         + tolerance.digits * length
         + inherited

@@ -8,7 +8,7 @@ from proxpda.arrays import Array
 from proxpda.differences import Spans, differenced_hessian, gradient_near
 from proxpda.objective import Objective
 from proxpda.steps.base import State
-from proxpda.steps.curvature import hessian_diagonal
+from proxpda.steps.curvature import has_exact_diagonal, hessian_diagonal
 from proxpda.steps.metric import usable
 
 #: A check uses the dense Hessian up to these dimensions, if it is given and if it is differenced.
@@ -38,10 +38,26 @@ def measure_hessian(
     if objective.has_hessian and dense:
         return usable(objective.hessian(x)), 0.0, state
     if objective.has_hessian or not affords_dense(objective):
-        return usable(hessian_diagonal(objective, x, gradient, None)), 0.0, state
+        diagonal = usable(hessian_diagonal(objective, x, gradient, None))
+        if not has_exact_diagonal(objective):
+            diagonal = np.minimum(np.abs(diagonal), _diagonal_bound(objective, x, gradient))
+        return diagonal, 0.0, state
     found = differenced_hessian(objective, x, gradient, Spans.read(state).spans)
     hessian = found.hessian if dense else np.diagonal(found.hessian).copy()
     return hessian, found.error, Spans(found.spans).written(state)
+
+
+def _diagonal_bound(objective: Objective, x: Array, gradient: Array) -> Array:
+    """About ‖row k of H·diag(l)‖ / l_k, where l is the length of each variable.
+
+    An estimated diagonal can be far too large in a variable of small units, and would then excuse
+    that variable's gradient. This bound holds in any units.
+    """
+    moves = NOISE_LENGTH * np.maximum(np.abs(x), np.abs(x - objective.start))
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (SAMPLES, len(x)))
+    images = usable(np.array([gradient_near(objective, x + moves * s) - gradient for s in signs]))
+    sizes = np.sqrt((images * images).mean(axis=0))
+    return np.asarray(np.divide(sizes, moves, out=np.full_like(x, np.inf), where=moves > 0.0))
 
 
 def measure_noise(

@@ -5,13 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from proxpda.arrays import Array
+from proxpda.linalg.subproblem import norm
 from proxpda.optimality.criterion import assess, ratio
 from proxpda.optimality.model import Model
-from proxpda.optimality.newton import Newton
+from proxpda.optimality.newton import Newton, Search
 from proxpda.optimality.trust_region import TrustRegion
 from proxpda.optimality.verdict import Progress, Verdict, verdict_of
 from proxpda.records import Record
 from proxpda.steps.base import State
+
+#: Newton's point is ahead once its step is below this share of the distance to Prox-PDA's iterates.
+LEAD_SHARE = 0.1
+#: After this many trials Prox-PDA has had its chance, and the agents follow every accepted step.
+RACE_TRIALS = 8
+#: Where f curves down, the basin is still open. The search then begins again from Prox-PDA's
+#: newest iterate, up to this many times.
+RESTARTS_MAX = 25
 
 _FAILED = Verdict(checked=True, error=1e100)
 
@@ -26,6 +35,12 @@ class Orders(Record):
     #: The search is over, so nothing more is evaluated.
     finished: bool = False
     trial: Array | None = None
+
+
+@dataclass
+class _Race(Record):
+    prefix = "check.race."
+    restarts: int = 0
 
 
 class Pending(Verdict):
@@ -54,16 +69,35 @@ def judge(state: State, model: Model, apart: Array, other_error: float = 0.0) ->
 
 
 def search(
-    state: State, model: Model, start: Array, *, kind: type[TrustRegion] = TrustRegion
+    state: State,
+    model: Model,
+    start: Array,
+    *,
+    apart: Array | None = None,
+    kind: type[TrustRegion] = TrustRegion,
 ) -> State:
-    """Take Newton's next decision, and write it as `Orders`."""
+    """Take Newton's next decision, and write it as `Orders`.
+
+    While Prox-PDA still runs beside the search, its iterates are up to `apart` from the model's x.
+    The agents leave them only for a point that is plainly nearer to the minimiser.
+    """
     progress, newton = Progress.read(state), Newton(state, start, kind)
     assessment, verdict = None, _FAILED
     if model.finite:
         assessment = assess(model, progress.tolerance)
         verdict = verdict_of(model, assessment, assessment.errors)
         progress.note_model(model, assessment)
+    race, behind = _Race.read(state), False
+    if apart is not None and assessment is not None and not assessment.stationary:
+        before = Search.read(state)
+        if assessment.concave and race.restarts < RESTARTS_MAX:
+            race.restarts += 1
+            return race.written(Orders().written(Search.dropped(state)))
+        step, lead = (norm(move * model.scale) for move in (assessment.step, apart))
+        behind = step >= LEAD_SHARE * lead and not before.attempt and before.trials < RACE_TRIALS
     decision = newton.decide(model, assessment, verdict)
+    if behind:
+        decision = decision._replace(adopt=False)
     if not decision.adopt:
         verdict = Pending.read(state) if "check.pending.error" in state else _FAILED
     state = Pending(**vars(newton.report(verdict, decision))).written(state)

@@ -36,6 +36,8 @@ class Sweep(NamedTuple):
     newton: bool = False
     #: Whether some agent has a convex term.
     convex: bool = False
+    #: Whether Prox-PDA goes on beside Newton's steps, until they are ahead of it.
+    race: bool = False
 
     @property
     def rounds(self) -> int:

@@ -46,10 +46,14 @@ def has_dense_hessian(objective: Objective) -> bool:
     return objective.has_hessian or objective.dim <= DIFFERENCED_DIM_MAX
 
 
+def has_exact_diagonal(objective: Objective) -> bool:
+    direct = type(objective).hessian_diagonal is not Objective.hessian_diagonal
+    return objective.has_hessian and (direct or objective.dim <= CUT_DIAGONAL_DIM_MAX)
+
+
 def hessian_diagonal(objective: Objective, x: Array, gradient: Array, guess: Array | None) -> Array:
     """The diagonal of ∇²f(x), or where that costs too much, a stand-in that improves on `guess`."""
-    direct = type(objective).hessian_diagonal is not Objective.hessian_diagonal
-    if objective.has_hessian and (direct or objective.dim <= CUT_DIAGONAL_DIM_MAX):
+    if has_exact_diagonal(objective):
         return objective.hessian_diagonal(x)
     diagonal = np.ones(len(x)) if guess is None else guess
     for _ in range(COLD_SWEEPS if guess is None else 1):
