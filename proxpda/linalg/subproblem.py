@@ -213,11 +213,15 @@ class _InverseCurvature:
 
     def _inverse_at(self, z: Array) -> Array:
         if self.inverse is None:
-            weight = as_matrix(self._weight, len(z))
-            matrix = self._objective.hessian(z) + weight
-            usable = matrix if np.isfinite(matrix).all() else weight
-            self.inverse = as_matrix(_invert(usable), len(z))
+            self.inverse = newton_inverse(self._objective.hessian(z), self._weight)
         return self.inverse
+
+
+def newton_inverse(hessian: Array, weight: Weight) -> Array:
+    """A positive definite stand-in for (∇²f + W)⁻¹."""
+    weight = as_matrix(weight, len(hessian))
+    matrix = hessian + weight
+    return as_matrix(_invert(matrix if np.isfinite(matrix).all() else weight), len(hessian))
 
 
 def _invert(weight: Weight) -> Weight:

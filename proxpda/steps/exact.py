@@ -5,7 +5,7 @@ import numpy as np
 from proxpda.arrays import Array
 from proxpda.convex.subproblem import solve_composite
 from proxpda.convex_term import ConvexTerm
-from proxpda.linalg.subproblem import Weight, norm, solve_subproblem
+from proxpda.linalg.subproblem import Weight, newton_inverse, norm, solve_subproblem
 from proxpda.methods import Method
 from proxpda.objective import Objective
 from proxpda.steps.base import Control, State
@@ -54,6 +54,8 @@ def exact_step(
         stepped.update(x=x, value=np.array([value]), gradient=gradient, subgradient=subgradient)
         return stepped
     inverse = stepped.pop("inverse", None)
+    if (hessian := stepped.pop("hessian", None)) is not None:
+        inverse = newton_inverse(hessian, weight)
     solved = solve_subproblem(
         objective, state["x"], linear, weight, known=known, tolerance=tolerance, inverse=inverse
     )

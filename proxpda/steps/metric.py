@@ -85,6 +85,8 @@ class PlainMetric:
             hessian = np.zeros((len(x), len(x)) if self.dense else len(x))
         elif self.dense and objective.has_hessian:
             hessian = usable(objective.hessian(x))
+            if not objective.convex_term:
+                found = {"hessian": hessian}  # The next exact step need not compute its own.
         elif self.dense:
             hessian, spans = differenced_hessian(objective, x, gradient, Spans.read(state).spans)
             found = Spans(spans).written(found)
