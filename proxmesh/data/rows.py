@@ -70,6 +70,8 @@ class RowReader:
     def __init__(self, pieces: Iterator[str], origin: str, delimiter: str) -> None:
         self.pieces, self.origin, self.delimiter = pieces, origin, delimiter
         self.lines_read = 0
+        #: Whether rows of empty cells are given too.
+        self.keeps_blank = False
 
     def rows(self, piece: str) -> Iterator[Row]:
         """The rows that hold anything. A quoted cell that runs on draws in the next piece."""
@@ -93,15 +95,19 @@ class RowReader:
                 raise InputError(
                     f"{self.origin}, line {line}: {error}; look for a quote that is never closed"
                 ) from None
-            if cells and (cells[0].strip() or "".join(cells).strip()):
+            if cells and (self.keeps_blank or not is_blank(cells)):
                 yield line, cells
 
     def at_least(self, count: int) -> Iterator[Row]:
         """The rows of as many whole pieces as it takes."""
         while count > 0 and (piece := next(self.pieces, None)) is not None:
             for row in self.rows(piece):
-                count -= 1
+                count -= not is_blank(row[1])
                 yield row
+
+
+def is_blank(cells: list[str]) -> bool:
+    return not (cells[0].strip() or "".join(cells).strip())
 
 
 def cells_of(line: str, delimiter: str) -> list[str]:

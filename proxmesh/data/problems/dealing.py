@@ -1,18 +1,20 @@
 """A launcher's work: read the run's data once, and deal each agent its own share."""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from protocol.summary import Pooled, class_key
+from protocol.summary import Pooled, Summary, class_key
 from proxmesh.data.problems.factory import Factory
 from proxmesh.data.problems.models import require_model_size
 from proxmesh.data.problems.selection import require_dropped, roles_of, usable_rows
 from proxmesh.data.problems.source import Source, own_source
 from proxmesh.data.tables import Table, read_table, samples
+from proxmesh.data.tables.bulk import reading_threads
 from proxmesh.data.tables.frames import read_frame
 from proxmesh.data.tables.table import Positions
 from proxmesh.files.reading import locate
@@ -78,13 +80,12 @@ def deal(run: RunFile, topology: "Topology") -> tuple[dict[str, Source], list[Po
         require_dropped(whole, problem)
         whole = usable_rows(whole, problem)
         places = shares = _shares(whole, problem, len(agents), run.seed)
-        tables = [replace(whole.take(rows), dealt=True, dropped_rows=0) for rows in shares]
+        runs = [slice(rows[0], rows[-1] + 1) for rows in shares]
+        taken = map(whole.take, runs if problem.split == "contiguous" else shares)
+        tables = [replace(table, dealt=True, dropped_rows=0) for table in taken]
         tables[0] = replace(tables[0], dropped_rows=whole.dropped_rows)  # Counted once.
     dealt = dict(zip(agents, map(Source, tables, places), strict=True))
-    summaries: dict[str, Any] = {
-        name: source.summarize(public_settings(run), Agent(name, index, len(agents), run.seed))
-        for index, (name, source) in enumerate(dealt.items())
-    }
+    summaries = _summaries(dealt, run)
     pooled: list[Pooled | None] = []
     for change, membership in zip([None, *in_order(run.changes)], planned, strict=True):
         members = {agent: summaries[agent] for agent in membership.network.agents}
@@ -99,6 +100,16 @@ def deal(run: RunFile, topology: "Topology") -> tuple[dict[str, Source], list[Po
         require_model_size(problem, found)
         pooled.append(found)
     return dealt, pooled
+
+
+def _summaries(dealt: Mapping[str, Source], run: RunFile) -> dict[str, Any]:
+    settings = public_settings(run)
+
+    def summarize(index: int, name: str) -> Summary | None:
+        return dealt[name].summarize(settings, Agent(name, index, len(dealt), run.seed))
+
+    with ThreadPoolExecutor(reading_threads()) as pool:
+        return dict(zip(dealt, pool.map(summarize, range(len(dealt)), dealt), strict=True))
 
 
 def newcomer_source(run: Options, agent: str) -> Source:

@@ -85,7 +85,8 @@ def evaluate(
     rows = predictor.labelled(table, predictor.linear(table))
     if rows is None or len(rows.targets) != table.rows:
         raise ValueError("the model gives some rows no finite prediction")
-    train, holdout = (Rows(*(part[side] for part in rows)) for side in (~held, held))
+    holdout = Rows(*(part[held] for part in rows))
+    train = Rows(*(part[~held] for part in rows)) if held.any() else rows
     information = None
     if problem.standard_errors:
         shard = Shard(table.take(np.flatnonzero(~held)) if held.any() else table, problem)

@@ -14,8 +14,8 @@ from proxpda.objectives.design import Dense, Design, Features, SideBySide, is_ta
 #: The rows, features and values of some cells. A cell that is not listed is 0.
 Entries = tuple[Positions, Positions, Array]
 
-#: With more indicators than this, and than half its other features, a tall table keeps them sparse.
-_DENSE_INDICATORS_MAX = 16
+#: A tall table keeps its indicators sparse if they outnumber this and a third of the rest.
+_DENSE_INDICATORS_MAX = 10
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class FeatureMatrix:
         """Standardised, and with the intercept's column."""
         feature_map, count = self.feature_map, len(self.places)
         indicators = self.width - count
-        if is_tall(self.rows, count) and indicators > max(_DENSE_INDICATORS_MAX, count // 2):
+        if is_tall(self.rows, count) and indicators > max(_DENSE_INDICATORS_MAX, count // 3):
             return self._side_by_side()
         if self.sparse:
             return Design(self.whole(), feature_map.shift, feature_map.scale, feature_map.intercept)

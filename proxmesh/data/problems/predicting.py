@@ -136,7 +136,7 @@ class Predicting:
 
     def _from_file(self, path: Path, keep: Sequence[str]) -> Iterator[Table]:
         """The file may be laid out as the training files were, or in whatever way it shows."""
-        trained = self._unused([*self._model.dropped, *keep])
+        trained = self._problem.model_copy(update={"drop": ()})
         plain = trained.model_copy(
             update={key: value for key, value in _LAYOUT.items() if key not in self._reading}
         )
@@ -149,8 +149,10 @@ class Predicting:
 
     def _blocks(self, path: Path, options: Reading, keep: Sequence[str]) -> Iterator[Table]:
         """Raises at once unless the first block has the model's columns."""
-        blocks = read_blocks(path, options, keep)
-        first, model = next(blocks), self._model
+        model = self._model
+        used = [*model.needed, model.label, *filter(None, [model.weights])]
+        blocks = read_blocks(path, options, keep, used)
+        first = next(blocks)
         headless = not first.indexed and first.names == positional_names(len(first.names))
         # Names are surer than positions, so only a model that knows no names goes by position.
         if headless and all(map(str.isdecimal, model.columns)):

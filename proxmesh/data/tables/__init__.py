@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from proxmesh.data.rows import row_reader, start_of
 from proxmesh.data.tables.arrays import read_npy, read_npz
 from proxmesh.data.tables.cells import marking_quoted
+from proxmesh.data.tables.columns import Selective
 from proxmesh.data.tables.delimited import RowsToTables
 from proxmesh.data.tables.extras import is_parquet, read_parquet, workbook_rows
 from proxmesh.data.tables.libsvm import is_libsvm, read_libsvm
@@ -45,12 +46,21 @@ def read_table(path: Path, options: "Reading") -> Table:
     return table
 
 
-def read_blocks(path: Path, options: "Reading", verbatim: Collection[str] = ()) -> Iterator[Table]:
+def read_blocks(
+    path: Path,
+    options: "Reading",
+    verbatim: Collection[str] = (),
+    used: Collection[str] | None = None,
+) -> Iterator[Table]:
     """The rows in order, as tables with the same names. Each has `words` of its own.
 
     Delimited text and Parquet come in blocks of a bounded size, and other formats whole. The
-    columns named in `verbatim` are also in `Table.texts`.
+    columns named in `verbatim` are also in `Table.texts`. If `used` is given, other named columns
+    are left empty. A row of empty cells among the others is kept, so that none loses its place.
     """
+    if used is not None:
+        keys = {key: getattr(options, key) for key in Selective.model_fields.keys() - {"used"}}
+        options = Selective.model_construct(**keys, used=frozenset(used))
     return _read(path, options, verbatim, BLOCK_CELLS)
 
 

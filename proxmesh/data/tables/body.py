@@ -2,14 +2,15 @@
 
 import logging
 import math
+from array import array
 from collections import deque
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from proxmesh.data.numerals import is_number, parse_number
-from proxmesh.data.rows import TOTALS, Row, cells_of
-from proxmesh.data.tables.bulk import Part, Plan, split_columns
+from proxmesh.data.rows import TOTALS, Row, cells_of, is_blank
+from proxmesh.data.tables.bulk import Part, Plan, rows_in
 from proxmesh.data.tables.cells import SEPARATOR
 from proxmesh.data.tables.layout import COMMENT_MARKS, Layout, extent, filled, is_comment
 from proxmesh.data.tables.store import ColumnStore
@@ -26,9 +27,16 @@ _CONTEXT_ROWS = 255
 
 
 class Body:
-    """Puts the rows of data in a store."""
+    """Puts the rows of data in a store.
 
-    def __init__(self, origin: str, layout: Layout) -> None:
+    With `sparse_rows`, a row that holds nothing, or only a name, is one of them. Rows that hold
+    nothing are still ignored at the end.
+    """
+
+    def __init__(self, origin: str, layout: Layout, *, sparse_rows: bool) -> None:
+        self._sparse_rows = sparse_rows
+        #: The lines of the rows that hold nothing, since the last that did.
+        self._blanks = array("q")
         self.origin = origin
         self.layout = layout
         self.store = ColumnStore(origin, layout.span)
@@ -45,6 +53,10 @@ class Body:
     def extend(self, rows: Iterable[Row]) -> None:
         span = self.layout.span
         for line, cells in rows:
+            if self._sparse_rows and is_blank(cells):
+                if len(cells) >= self.layout.width:
+                    self._blanks.append(line)
+                continue
             if cells == self._header:
                 self._repeats.append((line, cells))
                 continue
@@ -58,20 +70,25 @@ class Body:
                 cells = [*cells, *[""] * span][:span]
             if self._strays:
                 raise self._ragged(*self._strays[0])
+            while self._blanks:
+                self._batch += [(blank, [""] * span) for blank in self._blanks[:_BATCH_ROWS]]
+                del self._blanks[:_BATCH_ROWS]
+                self.flush()
             self._batch.append((line, cells))
-            if len(self._batch) == _BATCH_ROWS:
+            if len(self._batch) >= _BATCH_ROWS:
                 self.flush()
 
-    def take_in_bulk(self, piece: str, first_line: int, plan: Plan) -> int:
+    def take_in_bulk(
+        self, piece: str, parts: list[Part] | None, first_line: int, plan: Plan
+    ) -> int:
         """Store the piece if each of its lines is plainly a row of data. Returns how many."""
-        if self._strays or not piece.endswith("\n"):
+        if parts is None or self._strays or self._blanks:
             return 0
         last = cells_of(piece[piece.rfind("\n", 0, -1) + 1 :], plan.delimiter)
         if not filled(last) or "\n" in "".join(last) or self._may_be_footer(last):
             return 0
-        count = piece.count("\n")
-        parts = split_columns(piece, count, plan)
-        if parts is None or any(
+        count = rows_in(parts[0])
+        if any(
             cells and _may_hold_row(parts, count, cells, plan)
             for cells in ([""] * plan.span, self._header)
         ):
@@ -104,6 +121,8 @@ class Body:
         footer = self._strays
         while self._batch and self._ends_in_footer():
             footer.insert(0, self._batch.pop())
+            while self._batch and is_blank(self._batch[-1][1]):
+                self._batch.pop()
         note_ignored(self.origin, "below the data", footer)
         self.flush(held=0)
 
@@ -123,6 +142,12 @@ class Body:
         word = filled(last)[0]
         if earlier and TOTALS.fullmatch(word):
             return not any(word in filled(cells) for cells in earlier[-_CONTEXT_ROWS:])
+        if self._sparse_rows and not TOTALS.fullmatch(word):
+            # A name stands among names, and a remark below numbers.
+            column = next(index for index, cell in enumerate(last) if cell.strip())
+            return word.split()[0].endswith(":") or any(
+                is_number(cells[column]) for cells in earlier
+            )
         return bool(earlier)
 
     def _ragged(self, line: int, cells: list[str]) -> InputError:

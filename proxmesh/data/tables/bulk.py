@@ -4,8 +4,12 @@ import csv
 import functools
 import importlib.util
 import itertools
+import os
 import re
-from collections.abc import Collection
+import sys
+from collections import deque
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,11 +18,13 @@ import numpy as np
 from proxmesh.data.numerals import Mark
 from proxmesh.data.rows import WHITESPACE
 from proxmesh.data.tables.cells import SEPARATOR, Converted, nan_spellings, plain_numbers
+from proxmesh.files.pieces import count_lines
 
 #: With fewer rows in a piece, pyarrow's cost for each column outweighs its speed.
 ARROW_ROWS_MIN = 500
 #: The cells of this many rows stay in the processor's cache.
 _BATCH_ROWS = 512
+_THREADS_MAX = 4
 _LEADING_SPACES = re.compile(r"(?<![^\0]) +")
 _ODD_SPACES = '"\x0b\x0c'
 
@@ -44,12 +50,47 @@ def has_arrow() -> bool:
     return importlib.util.find_spec("pyarrow") is not None
 
 
-def split_columns(piece: str, count: int, plan: Plan) -> list[Part] | None:
-    """The columns of `count` lines, as `csv.reader` would give them.
+def reading_threads() -> int:
+    return min(os.cpu_count() or 1, _THREADS_MAX)
 
-    None unless every line is one row of `plan.span` cells.
+
+class SplitAhead(Iterator[str]):
+    """Passes the pieces on. Meanwhile threads split the next few, as pyarrow frees the GIL."""
+
+    def __init__(self, pieces: Iterator[str], plan: Plan) -> None:
+        self._pieces, self._plan = pieces, plan
+        self._pool = ThreadPoolExecutor(reading_threads()) if has_arrow() else None
+        self._ahead: deque[tuple[str, Callable[[], list[Part] | None]]] = deque()
+        #: Gives `split_columns` of the latest piece.
+        self.columns: Callable[[], list[Part] | None] = lambda: None
+
+    def __next__(self) -> str:
+        wanted = reading_threads() + 1 if self._pool else 1
+        for piece in itertools.islice(self._pieces, wanted - len(self._ahead)):
+            split = functools.partial(split_columns, piece, self._plan)
+            self._ahead.append((piece, self._pool.submit(split).result if self._pool else split))
+        if not self._ahead:
+            raise StopIteration
+        piece, self.columns = self._ahead.popleft()
+        return piece
+
+    def close(self) -> None:
+        self._ahead.clear()
+        self.columns = lambda: None
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)
+        if arrow := sys.modules.get("pyarrow"):
+            arrow.default_memory_pool().release_unused()
+
+
+def split_columns(piece: str, plan: Plan) -> list[Part] | None:
+    """The columns, as `csv.reader` would give them.
+
+    None unless every line is one row of `plan.span` cells, and has its end.
     """
-    delimiter, quotes = plan.delimiter, '"' in piece
+    if not piece.endswith("\n"):
+        return None
+    delimiter, quotes, count = plan.delimiter, '"' in piece, count_lines(piece.encode())
     if delimiter == WHITESPACE:
         if any(odd in piece for odd in _ODD_SPACES):
             return None
@@ -66,6 +107,10 @@ def split_columns(piece: str, count: int, plan: Plan) -> list[Part] | None:
             elif by_arrow:  # To pyarrow, a quote after a space opens nothing.
                 return _by_python(piece, count, delimiter, plan)
     return parts
+
+
+def rows_in(part: Part) -> int:
+    return part.count(SEPARATOR) + 1 if isinstance(part, str) else len(part.values)
 
 
 def _by_python(piece: str, count: int, delimiter: str, plan: Plan) -> list[Part] | None:

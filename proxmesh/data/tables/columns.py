@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,16 +11,20 @@ from proxmesh.data.tables.cells import SEPARATOR, PartlyRead, convert, convert_r
 from proxmesh.data.tables.marks import decimal_marks, may_have_commas, votes
 from proxmesh.data.tables.table import Positions, Table, require_shape
 from proxmesh.files.pieces import ReadWhole
+from proxmesh.runfile.table_keys import Reading
 from proxpda.arrays import Array
 from proxpda.errors import InputError
 from proxpda.wording import listing, quoted
 
-if TYPE_CHECKING:
-    from proxmesh.runfile.problem import Reading
-
 logger = logging.getLogger(__name__)
 
 Column = str | Array | PartlyRead
+
+
+class Selective(Reading):
+    """Every other column that has a name is read as if it were in `drop`."""
+
+    used: frozenset[str]
 
 
 def assemble(
@@ -30,7 +33,7 @@ def assemble(
     columns: Sequence[Column],
     lines: Positions,
     unit: str,
-    options: "Reading",
+    options: Reading,
     delimiter: str | None = None,
     *,
     verbatim: Collection[str] = (),
@@ -56,10 +59,13 @@ def assemble(
     unused = named_columns(
         distinct, (c for c in options.drop if not str(c).lstrip("-").isdecimal())
     )
+    if isinstance(options, Selective):
+        unused |= set(range(len(distinct))) - named_columns(distinct, options.used)
+        unused -= {index for index, name in enumerate(distinct) if name.isdecimal()}
     marks = {} if marks is None else marks
     if not options.decimal:
         others = {index: column for index, column in enumerate(columns) if index not in codes}
-        marks |= _marks(others, table, delimiter, marks)
+        marks |= _marks(others, table, delimiter, marks, unused)
     for index in named_columns(distinct, verbatim):
         table.texts[distinct[index]] = _as_written(columns[index])
     for index, column in enumerate(columns):
@@ -85,7 +91,7 @@ def assemble(
     return table
 
 
-def stated_missing(options: "Reading") -> set[str] | None:
+def stated_missing(options: Reading) -> set[str] | None:
     return None if options.missing_values is None else set(map(tidy, options.missing_values))
 
 
@@ -94,7 +100,7 @@ def named_columns(names: Sequence[str], wanted: Iterable[str | int]) -> set[int]
     return {index for index, name in enumerate(names) if keys and name_key(tidy(name)) in keys}
 
 
-def code_columns(names: Sequence[str], options: "Reading") -> set[int]:
+def code_columns(names: Sequence[str], options: Reading) -> set[int]:
     """The positions of the columns whose cells are text, even where they look like numbers."""
     if options.table_rules == 1 or not options.one_hot:
         return set()
@@ -114,7 +120,11 @@ def _as_written(column: Column) -> list[str]:
 
 
 def _marks(
-    columns: Mapping[int, Column], table: Table, delimiter: str | None, known: Mapping[int, Mark]
+    columns: Mapping[int, Column],
+    table: Table,
+    delimiter: str | None,
+    known: Mapping[int, Mark],
+    unused: set[int],
 ) -> dict[int, Mark]:
     """The decimal marks, if the text that is left bears out the mark of the numbers read."""
     texts = {
@@ -140,7 +150,7 @@ def _marks(
                     "mark than the first rows; write all numbers alike, or set problem.decimal"
                 )
     try:
-        return decimal_marks(texts, delimiter, where, known)
+        return decimal_marks(texts, delimiter, where, known, unused)
     except InputError as error:
         if assumed is None:
             raise

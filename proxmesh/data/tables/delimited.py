@@ -9,12 +9,13 @@ import itertools
 import logging
 import re
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import closing
 from typing import TYPE_CHECKING
 
 from proxmesh.data.numerals import Mark, is_number
-from proxmesh.data.rows import Row, RowReader
+from proxmesh.data.rows import Row, RowReader, is_blank
 from proxmesh.data.tables.body import Body, note_ignored
-from proxmesh.data.tables.bulk import Plan
+from proxmesh.data.tables.bulk import Plan, SplitAhead
 from proxmesh.data.tables.cells import SEPARATOR, PartlyRead, plain_numbers
 from proxmesh.data.tables.columns import (
     assemble,
@@ -67,35 +68,52 @@ class RowsToTables:
         return self._table(body.store)
 
     def of_text(self, reader: RowReader, *, in_bulk: bool) -> Iterator[Table]:
-        self._delimiter = reader.delimiter
-        body, plan = self._begin(reader.at_least(_HEAD_ROWS)), None
-        for piece in reader.pieces:
-            if in_bulk and plan is None:
-                body.flush()
-                plan = self._plan(body.store, reader.delimiter)
-                body.store.follow(plan, self._kept)
-            if plan and body.store.rows * plan.span >= (self._block_cells or float("inf")):
-                yield self._table(body.store)
-                body.store = ColumnStore(self._origin, plan.span)
-                body.store.follow(plan, self._kept)
-            if plan and (count := body.take_in_bulk(piece, reader.lines_read + 1, plan)):
-                reader.lines_read += count
-            else:
+        self._delimiter, reader.keeps_blank = reader.delimiter, self._block_cells is not None
+        body = self._begin(reader.at_least(_HEAD_ROWS))
+        if not in_bulk:
+            for piece in reader.pieces:
                 body.extend(reader.rows(piece))
+        elif (second := next(reader.pieces, None)) is not None:
+            body.flush()
+            plan = self._plan(body.store, reader.delimiter)
+            with closing(SplitAhead(itertools.chain([second], reader.pieces), plan)) as pieces:
+                reader.pieces = pieces
+                yield from self._in_bulk(body, reader, pieces, plan)
         body.finish()
         if body.store.rows or self._given is None:
             yield self._table(body.store)
 
+    def _in_bulk(
+        self, body: Body, reader: RowReader, pieces: SplitAhead, plan: Plan
+    ) -> Iterator[Table]:
+        """Gives the blocks that fill up, and leaves the rest of the rows in `body`."""
+        body.store.follow(plan, self._kept)
+        for piece in pieces:
+            if self._block_cells and body.store.rows * plan.span >= self._block_cells:
+                yield self._table(body.store)
+                body.store = ColumnStore(self._origin, plan.span)
+                body.store.follow(plan, self._kept)
+            if count := body.take_in_bulk(piece, pieces.columns(), reader.lines_read + 1, plan):
+                reader.lines_read += count
+            else:
+                body.extend(reader.rows(piece))
+
     def _begin(self, rows: Iterator[Row]) -> Body:
-        head = list(itertools.islice(rows, _HEAD_ROWS))
+        rows, again = itertools.tee(rows)
+        head = list(itertools.islice((row for row in rows if not is_blank(row[1])), _HEAD_ROWS))
+        del rows
         if not head:
             raise InputError(f"{self._origin} is empty; check the file")
         layout = find_layout(head, self._origin, self._options.header, self._delimiter)
         require_shape(0, layout.span, self._origin)
         self._header = layout.header[1] if layout.header else []
         self._note_head(head, layout)
-        body = Body(self._origin, layout)
-        body.extend(itertools.chain(head[layout.start :], rows))
+        body = Body(self._origin, layout, sparse_rows=self._block_cells is not None)
+        # Empty rows above a table without a header are its margin.
+        above = head[layout.start - 1][0] if layout.start else 0
+        if not layout.header and layout.start < len(head):
+            above = head[layout.start][0] - 1
+        body.extend(itertools.dropwhile(lambda row: row[0] <= above, again))
         return body
 
     def _note_head(self, head: list[Row], layout: Layout) -> None:

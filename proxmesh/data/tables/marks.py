@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 from proxmesh.data.numerals import Mark, is_empty, is_number, telling_mark
 from proxmesh.data.tables.cells import SEPARATOR
@@ -44,6 +44,7 @@ def decimal_marks(
     delimiter: str | None,
     where: Callable[[int, int], str],
     known: Mapping[int, Mark],
+    unused: Collection[int],
 ) -> dict[int, Mark]:
     """Each column's own mark; where its numbers fit either, the mark of the other columns.
 
@@ -65,7 +66,7 @@ def decimal_marks(
     for index, cell in doubtful.items():
         if len(seen) == 1:
             marks[index] = next(iter(seen))
-        elif "," in cell[0] or delimiter == ";":
+        elif index not in unused and ("," in cell[0] or delimiter == ";"):
             row = texts[index].count(SEPARATOR, 0, cell.start())
             raise InputError(
                 f"{where(row, index)}: {quoted(cell[0])} could have a decimal mark or a "

@@ -65,8 +65,11 @@ class Table:
     def where(self, row: int, column: int) -> str:
         return f"{self.origin}, {self.unit} {self.lines[row]}, column {quoted(self.names[column])}"
 
-    def take(self, rows: Positions) -> "Table":
-        """These rows, without the words and LIBSVM indices that only other rows use."""
+    def take(self, rows: Positions | slice) -> "Table":
+        """These rows, without the words and LIBSVM indices that only other rows use.
+
+        A slice makes no copy of a dense table, and leaves its rows unusable in this one.
+        """
         cells, names, words = self.cells[rows], self.names, self.words
         if not self.sparse:
             words = {}
@@ -79,7 +82,7 @@ class Table:
             kept = np.union1d(cells.indices, [len(names) - 1])
             cells, names = cells[:, kept], tuple(map(names.__getitem__, kept.tolist()))
             words = {len(kept) - 1: labels for labels in words.values()}
-        texts = {name: [own[row] for row in rows.tolist()] for name, own in self.texts.items()}
+        texts = {name: np.array(own, object)[rows].tolist() for name, own in self.texts.items()}
         lines = self.lines[rows]
         return replace(self, names=names, cells=cells, lines=lines, words=words, texts=texts)
 

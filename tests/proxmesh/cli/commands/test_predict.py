@@ -53,7 +53,15 @@ def test_ids_come_along_as_text_and_a_label_is_scored(result, tmp_path):
     assert list(map(float, probabilities)) == list(result.model.predict_proba(NEW)[:, 1])
 
 
-@pytest.mark.parametrize("rows", [["a,50,3e4,A,1", "b,,,,", "c,60,,,"], ["a,,,,"]])
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ["a,50,3e4,A,1", "b,,,,", "c,60,,,"],
+        ["a,,,,"],
+        ["a,50,3e4,A,1", ",,,,", "c,60,,,"],
+        ["a,50,3e4,A,1", "b,,,,"],
+    ],
+)
 def test_a_row_with_few_cells_or_none_is_still_a_row(predict, rows):
     written = predict("\n".join(["id,age,income,ward,smoker", *rows, ""]), "--keep", "id")
     assert [row[0] for row in written[1:]] == [row.partition(",")[0] for row in rows]

@@ -110,6 +110,19 @@ def test_blocks_add_up_to_the_table(split_rows, write, encoding):
     assert (blocks[-1].texts["id"][-1], blocks[1].texts["y"][0] in "012") == ("Größe", True)
 
 
+def test_blocks_keep_the_place_of_an_empty_row(split_rows, write):
+    rows = [",,", *ROWS[:700], ",,", "", *ROWS[700:], "last,,", ",,", "Source: us,,", ",,"]
+    lines = np.concatenate([block.lines for block in read_blocks(write(rows), Reading())])
+    assert lines.tolist() == [*range(2, 704), *range(705, 1006)]
+
+
+def test_columns_that_are_not_used_raise_no_doubt(write):
+    path = write(['"1,234",a,1', '"2,345",A,2'])
+    (block,) = read_blocks(path, Reading(), used=["Y"])
+    expected = [[None, None, 1], [None, None, 2]]
+    assert rows_of(block) == rows_of(read_table(path, Reading(drop=["id", "x"]))) == expected
+
+
 def test_a_block_comes_before_the_rest_is_read(split_rows, write):
     blocks = read_blocks(write([*ROWS, "cut,1", *ROWS]), Reading())
     assert next(blocks).rows < 500
