@@ -7,12 +7,13 @@ PYTEST := $(BIN)/pytest $(PYTEST_ARGS)
 QUICK := not slow and not sweep and not docker
 LOWEST := $(VENV)/lowest
 LOWEST_INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(LOWEST)
+TORCH := $(VENV)/torch
 # Between them, these call every library.
 LOWEST_TESTS := tests/proxmesh/data tests/proxmesh/runfile tests/proxpda/objectives tests/protocol \
 	tests/proxmesh/web/report/test_export.py tests/proxmesh/test_api.py tests/proxmesh/security/test_certs.py \
 	tests/proxmesh/cli
 
-.PHONY: demo test test-lowest test-slow test-sweep test-docker lint docs bench clean
+.PHONY: demo test test-lowest test-slow test-torch test-sweep test-docker lint docs bench clean
 
 demo: $(VENV)/has-base
 	$(BIN)/proxmesh demo
@@ -33,6 +34,11 @@ test-lowest: $(VENV)/has-dev
 
 test-slow: $(VENV)/has-dev $(VENV)/has-ray
 	$(PYTEST) -n 3 --dist loadfile -m "slow and not docker"
+
+test-torch: $(TORCH)/has-torch
+	$(TORCH)/bin/python -c "import torch"
+	$(TORCH)/bin/python -m pytest $(PYTEST_ARGS) tests/proxpda/objectives/test_pytorch.py \
+		tests/proxpda/objectives/test_custom.py
 
 test-sweep: $(VENV)/has-dev
 	$(PYTEST) -m sweep
@@ -58,6 +64,17 @@ clean:
 $(BIN)/python:
 	@test -n "$(PYTHON)" || { echo "proxmesh needs Python 3.11 or later; set PYTHON to one"; exit 2; }
 	$(PYTHON) -m venv $(VENV)
+
+# conda-forge has a CPU build of PyTorch. PyPI's brings gigabytes of CUDA libraries on Linux.
+$(TORCH)/has-torch: pyproject.toml | $(VENV)/has-dev
+	rm -rf $(TORCH)
+	if command -v micromamba >/dev/null; then \
+		micromamba create --yes --quiet --prefix $(abspath $(TORCH)) --override-channels \
+			--channel conda-forge python=3.11 pytorch-cpu; \
+	else $(BIN)/uv venv --quiet --python $(BIN)/python $(TORCH); fi
+	$(BIN)/uv pip install --quiet --python $(TORCH)/bin/python --editable ".[autograd,torch]" \
+		hypothesis psutil pytest pytest-asyncio pytest-timeout
+	@touch $@
 
 $(VENV)/has-base: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .

@@ -11,12 +11,12 @@ from benchmarks.baselines import TARGET
 
 _COLOURS = ("#0b62a4", "#d9822b", "#6b6b6b")
 #: Text stays text, and the same curves give the same file.
-_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "rounds", "font.size": 10}
+STYLE = {"svg.fonttype": "none", "svg.hashsalt": "rounds", "font.size": 10}
 
 
 def draw(cases: Mapping[str, Mapping[str, Sequence[float]]], path: Path) -> None:
     """A panel for each case, with each method's error after every round."""
-    with rc_context(_STYLE):
+    with rc_context(STYLE):
         figure = Figure(figsize=(9, 6), layout="constrained")
         panels = figure.subplots(2, len(cases) // 2, sharex=True, sharey=True)
         for panel, (case, curves) in zip(panels.flat, cases.items(), strict=True):

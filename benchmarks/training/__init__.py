@@ -1,0 +1,1 @@
+"""Neural networks: `accuracy` beside other methods, and `size` for a million parameters."""

@@ -118,7 +118,7 @@ class Subclassed(Custom):
         # The parent is ours, and its minibatches are still those of this function.
         self._inherits_minibatches = (
             not self.has_minibatches
-            and _is_current(source, "sample_minibatch", "value", "gradient", "value_and_gradient")
+            and all(_is_ours(source, name) for name in ("value", "gradient", "value_and_gradient"))
             and bool(source.has_minibatches)
         )
         if self._inherits_minibatches:
@@ -246,6 +246,11 @@ def _has_sample_gradient(source: Any) -> bool:
 def _owner(source: Objective, name: str) -> object:
     """The object, or the class, that defines an attribute."""
     return next(one for one in (source, *type(source).__mro__) if name in vars(one))
+
+
+def _is_ours(source: Objective, name: str) -> bool:
+    owner = _owner(source, name)
+    return isinstance(owner, type) and owner.__module__.startswith("proxpda.")
 
 
 def _is_current(source: Objective, shortcut: str, *originals: str) -> bool:

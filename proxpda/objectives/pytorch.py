@@ -56,6 +56,8 @@ class TorchObjective(Objective):
         self._modes = [part.training for part in self._module.modules()]
         self.frozen_checksum = _checksum(self._module)
         try:
+            with self._holding(self.start, seed=0, training=False):
+                self._mean_weight = self._measure_weights()
             self.sample_gradient(self.start, np.random.default_rng(0))
         except ObjectiveError as error:
             raise InputError(str(error)) from error.__cause__
@@ -108,9 +110,30 @@ class TorchObjective(Objective):
 
     def _batch_loss(self, rows: np.ndarray) -> Any:
         *inputs, targets = self._rows.take(rows)
-        loss = self._loss(self._module(*inputs), targets).mean()
-        summed = getattr(self._loss, "reduction", None) == "sum"
-        return loss * (len(self._rows) / len(rows)) if summed else loss
+        outputs = self._module(*inputs)
+        loss = self._loss(outputs, targets).mean()
+        if getattr(self._loss, "reduction", None) == "sum":
+            return loss * (len(self._rows) / len(rows))
+        if self._mean_weight is None:
+            return loss
+        # torch divides by the batch's own weights, which would bias the estimate.
+        weight = _target_weight(self._loss, targets)
+        return loss * (weight / len(rows) / self._mean_weight) if weight else 0 * outputs.sum()
+
+    def _measure_weights(self) -> float | None:
+        """The mean weight of a row's targets, for a loss with class weights or ignored targets."""
+        import torch
+
+        loss = self._loss
+        weighs = isinstance(loss, torch.nn.CrossEntropyLoss | torch.nn.NLLLoss)
+        if not weighs or loss.reduction != "mean":
+            return None
+        # Without class weights, only padded sequences make it worth a pass over a Dataset.
+        first = self._rows.take(np.arange(1))[-1]
+        if first.is_floating_point() or (loss.weight is None and first.ndim == 1):
+            return None
+        weights = (_target_weight(loss, self._rows.take(rows)[-1]) for _, rows in self._batches())
+        return sum(weights) / len(self._rows)
 
     def _differentiate(self, rows: np.ndarray) -> tuple[float, Array]:
         import torch
@@ -183,6 +206,11 @@ def _checked_copy(module: Any) -> Any:
     if not _trained(module):
         raise InputError("no parameter of the module requires a gradient; unfreeze some")
     return copy.deepcopy(module)
+
+
+def _target_weight(loss: Any, targets: Any) -> float:
+    counted = targets[targets != loss.ignore_index]
+    return float(counted.numel() if loss.weight is None else loss.weight[counted].sum())
 
 
 def _trained(module: Any) -> list[Any]:

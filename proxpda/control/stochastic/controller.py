@@ -27,6 +27,8 @@ CALM, AUTO_BLOW_UP, GIVEN_BLOW_UP = 3.0, 100.0, 1e12
 ROLLBACKS_MAX = 8
 #: A plateau within this share of the starting objective has learnt nothing, or started well.
 _NO_GAIN = 0.02
+#: A consensus error above this share of ‖x‖ is worth a warning.
+_DISAGREEMENT = 0.1
 
 
 @dataclass
@@ -45,6 +47,9 @@ class Position:
     rollbacks: int = 0
     #: The first lease that reaches this round closes a window of `Plateau`.
     window_end: int = next_window_end(0)
+    #: The round after which this controller took over, and whether the agents then differed.
+    began: int = 0
+    starts_differ: bool = False
 
 
 @dataclass
@@ -68,7 +73,6 @@ class StochasticController:
         self._is_auto = self._minibatches.learning_rate is None
         facts = _facts(profiles)
         self._estimates = all(own.estimates_value for own in facts)
-        self._starts_differ = len({own.start_checksum for own in facts}) > 1
         self._frozen_differ = len({own.frozen_checksum for own in facts}) > 1
         self._ignores_batch_size = any(own.ignores_batch_size for own in facts)
         self._agents = network.agents
@@ -88,7 +92,7 @@ class StochasticController:
         position.planned += count
         restart = done == position.undone
         evaluate = not self._estimates and self._ends_window(position.planned)
-        options = MinibatchOptions(rate, restart, evaluate, self._starts_differ)
+        options = MinibatchOptions(rate, restart, evaluate, position.starts_differ)
         base = position.anchor if restart else done
         return Plan(done + 1, (self._beta(rate),) * count, base, options.dump())
 
@@ -114,15 +118,15 @@ class StochasticController:
         self._state.rate.observe(
             float(totals.curvature.mean()) / len(self._agents),
             reach_of(float(totals.size[-1]), float(totals.scaled_gradient.mean())),
-            plan.last,
+            plan.last - position.began,
         )
         if self._estimates or evaluated:
             plateau.add(totals.objective if self._estimates else totals.objective[-1:])
         if evaluated or (self._estimates and self._ends_window(plan.last)):
-            if plateau.close(plan.last):
+            if plateau.close(plan.last, age=plan.last - position.began):
                 self._state.rate.halve()
             if plateau.reached and self._settings.tolerance != 0:
-                return self._on_plateau(history)
+                return self._on_plateau(history, totals)
         return Judgement(history, sound=True)
 
     def explain_limit(self) -> str:
@@ -152,11 +156,15 @@ class StochasticController:
         """Have a new controller begin after `round_`. β follows the rate, so none is carried."""
         position = self._state.position
         position.planned = position.judged = position.anchor = round_
-        position.window_end = next_window_end(round_)
-        self._state.plateau.changed_at = round_
+        self._state.plateau.changed_at = position.began = round_
+        if warm or round_:
+            # What the profiles measured at x⁰ says little about the points that agents now hold.
+            position.peak, position.window_end, position.starts_differ = 0.0, round_, True
 
     def _rate(self) -> float:
-        return self._minibatches.learning_rate or self._state.rate.at(self._state.position.planned)
+        position = self._state.position
+        age = position.planned - position.began
+        return self._minibatches.learning_rate or self._state.rate.at(age)
 
     def _beta(self, rate: float) -> float:
         if isinstance(self._settings.beta, float | int):
@@ -168,15 +176,14 @@ class StochasticController:
         position = self._state.position
         if round_ < position.window_end:
             return False
-        position.window_end = next_window_end(round_)
+        position.window_end = position.began + next_window_end(round_ - position.began)
         return True
 
     def _history(self, plan: Plan, totals: Any, evaluated: bool) -> Array:
-        """Without estimates, a round shows the objective as it was last evaluated."""
+        """Without estimates, a lease shows the objective as it was last evaluated."""
         count, objective = len(plan.betas), totals.objective
         if not self._estimates:
-            objective = np.full(count, self._state.plateau.level)
-            objective[-1] = totals.objective[-1] if evaluated else objective[-1]
+            objective = np.full(count, objective[-1] if evaluated else self._state.plateau.level)
         rounds = np.arange(plan.first, plan.last + 1)
         errors, potentials = np.abs(totals.violation) ** 0.5, np.full(count, math.nan)
         return np.column_stack([rounds, plan.betas, objective, totals.gap, errors, potentials])
@@ -209,7 +216,7 @@ class StochasticController:
         message = f"{trouble}, at a learning rate of {rate:.3g}; {advice}"
         return Judgement(history, False, "diverged", message)
 
-    def _on_plateau(self, history: Array) -> Judgement:
+    def _on_plateau(self, history: Array, totals: Any) -> Judgement:
         plateau = self._state.plateau
         gain, size = plateau.start - plateau.level, abs(plateau.start)
         if gain < -size:
@@ -228,6 +235,9 @@ class StochasticController:
                 f"; it is no better than at the start ({plateau.start:.3g}), so unless that was "
                 "a trained model, this one has learnt nothing"
             )
+        if totals.violation[-1] > _DISAGREEMENT**2 * totals.size[-1] > 0.0:
+            share = (totals.violation[-1] / totals.size[-1]) ** 0.5
+            message += f"; the agents' iterates still differ by {share:.0%} of their size"
         return Judgement(history, True, "plateau", message + self._warnings())
 
     def _warnings(self) -> str:
@@ -251,8 +261,9 @@ def _first_state(facts: Sequence[StartFacts]) -> StochasticState:
     curvature = max(sum(curvatures) / len(facts), max(curvatures) / 4.0) or 1.0
     reach = reach_of(sum(own.size for own in facts), sum(own.scaled_gradient for own in facts))
     value = sum(own.value for own in facts)
+    peak = sum(own.squared_gradient for own in facts)
     return StochasticState(
-        Position(sum(own.squared_gradient for own in facts)),
+        Position(peak, starts_differ=len({own.start_checksum for own in facts}) > 1),
         LearningRate(curvature, reach),
         Plateau(value, value),
     )

@@ -1,7 +1,7 @@
 """Tells, from a noisy objective, whether a run still gains anything."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,6 +17,8 @@ PATIENCE_ROUNDS = 200
 STANDARD_ERRORS, CHANGE_SHARE = 2.0, 1e-3
 #: A plateau is this many windows in a row with no change that counts.
 FLAT_WINDOWS = 3
+#: A mean within the range of this many before it is no change, but the noise of the iterates.
+RECENT_WINDOWS = 4
 
 
 def next_window_end(last_end: int) -> int:
@@ -33,6 +35,8 @@ class Plateau:
     level: float
     variance: float = 0.0
     flat_windows: int = 0
+    #: The means of the last windows that ended after `PATIENCE_ROUNDS`.
+    recent: list[float] = field(default_factory=list)
     #: The end of the last window whose mean had changed.
     changed_at: int = 0
     #: The open window's values: their number, and the sums of value − `level` and of its square.
@@ -50,7 +54,7 @@ class Plateau:
         self.total += float(offsets.sum())
         self.squares += float(np.square(offsets).sum())
 
-    def close(self, round_: int) -> bool:
+    def close(self, round_: int, age: int) -> bool:
         """End the open window. Returns whether it has stalled: the objective did not fall."""
         change = self.total / self.count
         variance = max(self.squares / self.count - change * change, 0.0) / self.count
@@ -58,8 +62,11 @@ class Plateau:
         noise = STANDARD_ERRORS * math.sqrt(variance + self.variance)
         margin = max(noise, CHANGE_SHARE * min(abs(self.level), abs(self.start - self.level)))
         self.variance, self.count, self.total, self.squares = variance, 0, 0.0, 0.0
-        if round_ >= PATIENCE_ROUNDS and abs(change) <= margin:
+        before = self.recent or [self.level - change]
+        if age >= PATIENCE_ROUNDS:
+            self.recent = [*self.recent, self.level][-RECENT_WINDOWS:]
+        if age >= PATIENCE_ROUNDS and min(before) - margin <= self.level <= max(before) + margin:
             self.flat_windows += 1
         else:
             self.flat_windows, self.changed_at = 0, round_
-        return round_ >= PATIENCE_ROUNDS and change >= -margin
+        return age >= PATIENCE_ROUNDS and change >= -margin

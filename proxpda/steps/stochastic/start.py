@@ -53,7 +53,7 @@ def stochastic_profile(objective: Objective, settings: MinibatchSettings, agent:
         weights = np.ones(scaling.groups)
         if settings.accelerated:
             weights = scaling.decode(scaling.encode(squares))
-        curvature = _curvature(sampler, x, gradient, scaling.expand(weights))
+        curvature = start_curvature(sampler, x, gradient, scaling.expand(weights))
     facts = StartFacts(
         value=value,
         estimates_value=loss is not None,
@@ -69,7 +69,7 @@ def stochastic_profile(objective: Objective, settings: MinibatchSettings, agent:
     return Profile("consensus", dim, dim, words + scaling.words, None, facts.dump())
 
 
-def _curvature(sampler: Sampler, x: Array, gradient: Array, weights: Array) -> float:
+def start_curvature(sampler: Sampler, x: Array, gradient: Array, weights: Array) -> float:
     """The largest curvature of one minibatch in the metric, by power steps on its gradient."""
     length = _PROBE_SHARE * (float(np.linalg.norm(x)) or 1.0)
     change, found = gradient, 0.0

@@ -14,7 +14,7 @@ from proxpda.steps.stochastic.reports import EXACT_OBJECTIVE, MinibatchMeasures
 from proxpda.steps.stochastic.sampler import Sampler
 from proxpda.steps.stochastic.scaling import Scaling
 from proxpda.steps.stochastic.settings import MinibatchOptions, MinibatchSettings
-from proxpda.steps.stochastic.start import START_BATCHES, start_moments
+from proxpda.steps.stochastic.start import START_BATCHES, start_curvature, start_moments
 from proxpda.steps.stochastic.state import Proposal, Training
 
 MOMENTUM = 0.9
@@ -72,6 +72,12 @@ class StochasticStep:
             own.squares = start_moments(self._sampler, self._scaling, x)[1]
             own.weights = self._scaling.decode(self._scaling.encode(own.squares))
             own.metric = np.tile(own.weights, (self._degree, 1))
+        if self._point and self._settings.learning_rate is None:
+            # A trained model is sharper than the x⁰ from which the controller has its first rate.
+            with np.errstate(all="ignore"):
+                gradient = self._sampler.draw(x, 0, 0).gradient
+                weights = self._scaling.expand(self._weights(own))
+                own.curvature = start_curvature(self._sampler, x, gradient, weights)
         return own.written({}), np.zeros(1)
 
     def meet(self, state: State, payloads: Sequence[Array]) -> State:

@@ -21,6 +21,7 @@ from proxmesh.api import job_for
 from proxmesh.runtime.chaos.sweep import Sweep, untested
 from proxpda.methods import Method
 from proxpda.steps.factorization import FactorShard
+from tests.proxpda.steps.stochastic.problems import METHOD, noisy
 from tests.system.faults.jobs import wavy
 
 #: What a sweep must reach, besides every fault kind and every moment.
@@ -84,7 +85,7 @@ class Case:
 def _weight(graph, options):
     """A schedule's cost grows with the agents, and an exact step costs more than a gradient's."""
     return {2: 6.0, 3: 2.0}.get(len(graph), 0.4) * (
-        1.0 if "method" in options and Method(options["method"]).linearised else 0.4
+        1.0 if "gpda" in options.get("method", "") else 0.4
     )
 
 
@@ -102,6 +103,7 @@ SMALL_GRAPHS = {
 }
 PROBLEMS = {
     **{method.value: (wavy, {"method": method.value}) for method in Method},
+    "minibatches": (noisy, {"method": METHOD, "bits": 4, "local_steps": 2}),
     "coupled": (blocks, {}),
     "factorization": (shards, {}),
     "underrated": (underrated, GRADIENT | {"max_rounds": 40}),
@@ -122,7 +124,7 @@ CHANGING = {
         make, nx.complete_graph(3), options | {"changes": CHANGES, "max_rounds": 32}, 3.0
     )
     for problem, (make, options) in PROBLEMS.items()
-    if problem in ("prox-pda", "prox-gpda", "coupled", "factorization", "quartic")
+    if problem in ("prox-pda", "prox-gpda", "coupled", "factorization", "quartic", "minibatches")
 }
 CASES = {
     f"{problem}/{shape}": Case(make, graph, options, _weight(graph, options))
