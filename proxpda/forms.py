@@ -13,6 +13,7 @@ from proxpda.steps.composite import CompositeStep
 from proxpda.steps.consensus import ConsensusStep, consensus_profile
 from proxpda.steps.coupled import CoupledBlock, CoupledStep, coupled_profile
 from proxpda.steps.factorization import FactorizationStep, FactorShard, factorization_profile
+from proxpda.steps.facts import Facts
 
 #: One agent's share of a problem.
 LocalProblem = Objective | CoupledBlock | FactorShard
@@ -21,20 +22,20 @@ LocalProblem = Objective | CoupledBlock | FactorShard
 def profile(local: LocalProblem) -> Profile:
     """What the coordinator must know about an agent's share."""
     if isinstance(local, FactorShard):
-        found, sizes, facts = factorization_profile(local), factorization.sizes(local), {}
+        found, sizes, facts = factorization_profile(local), factorization.sizes(local), Facts()
     elif isinstance(local, CoupledBlock):
         rows = len(local.target)
         dense = rows <= coupled.DENSE_ROWS_MAX
         found, sizes = coupled_profile(local), coupled.sizes(rows, dense=dense)
-        facts = {"dense_check": float(dense)} | _term_facts(local.objective)
+        facts = _check_facts(local.objective, dense=dense)
     else:
         dense = affords_dense(local)
         # Any other agent may have a convex term.
         smooth, added = consensus.sizes(local.dim, dense=dense), composite.sizes_added(local.dim)
         found, sizes = consensus_profile(local), (smooth[0] + added[0], smooth[1] + added[1])
-        facts = {"dense_check": float(dense)} | _term_facts(local)
+        facts = _check_facts(local, dense=dense)
     payload_max = found.payload_max + max(numbers_added(*sizes))
-    return replace(found, payload_max=payload_max, facts=found.facts | facts)
+    return replace(found, payload_max=payload_max, facts=found.facts | facts.dump())
 
 
 def make_step(
@@ -59,6 +60,7 @@ def make_step(
     return checked if point is None else RestartedStep(step, checked, place, point)
 
 
-def _term_facts(objective: Objective) -> dict[str, float]:
-    term = objective.convex_term
-    return {"convex_term": term.checksum(), "operator": float(bool(term.operator))} if term else {}
+def _check_facts(objective: Objective, *, dense: bool) -> Facts:
+    if term := objective.convex_term:
+        return Facts(dense_check=dense, convex_term=term.checksum(), operator=bool(term.operator))
+    return Facts(dense_check=dense)

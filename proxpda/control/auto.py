@@ -1,10 +1,10 @@
 """The rule of `beta: auto`. Every kind of change has a budget, so β ends up constant."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from proxpda.control.constants import ProblemConstants
 from proxpda.control.trend import Window
-from proxpda.steps.metric import BLOCK_SCALES
+from proxpda.steps.options import AutoOptions, MetricKind
 
 CUTS_MAX = 60
 RAISES_MAX = 200
@@ -37,7 +37,7 @@ SUBPROBLEM_CUT = 1e-3
 class AutoBeta:
     beta: float
     #: `ProblemConstants.metric`, which outlives a change of the graph.
-    metric: float
+    metric: MetricKind
     #: A blow-up has shown that β must stay above this.
     floor: float = 0.0
     #: Whether the floor has been dropped, which happens once: the trouble may have been local.
@@ -55,23 +55,24 @@ class AutoBeta:
     rollbacks: int = 0
     streak: int = 0
 
-    def step_options(self, constants: ProblemConstants, rounds: range) -> dict[str, float]:
-        """What the steps do beyond the paper's iteration; never empty."""
+    def __post_init__(self) -> None:
+        self.metric = MetricKind(self.metric)  # A journal holds its number.
+
+    def options(self, constants: ProblemConstants, rounds: range) -> AutoOptions:
+        """What the steps do in these rounds, beyond the paper's iteration."""
         if constants.method.linearised and not self.metric:
             crosses = (rounds.stop - 1) // PROBE_PERIOD > (rounds.start - 1) // PROBE_PERIOD
-            return {"probe": float(crosses or rounds.start <= PROBE_ALWAYS_ROUNDS)}
+            return AutoOptions(probe=crosses or rounds.start <= PROBE_ALWAYS_ROUNDS)
         if not self.metric:
-            return {"cut": SUBPROBLEM_CUT}
+            return AutoOptions(cut=SUBPROBLEM_CUT)
         # Over-relaxation feeds an oscillation, so each one met halves it.
         troubles = min(self.circles + self.rollbacks, 8)
-        relaxation = 1.0 + (RELAXATION - 1.0) / 2**troubles
-        common = {"cut": SUBPROBLEM_CUT, "metric": self.metric, "relaxation": relaxation}
-        if self.metric == BLOCK_SCALES:
-            return common | {"guard": GUARD * 2**self.ringings, "listening": 2.0 * constants.height}
-        return common | {
-            "guard": GUARD * 2**self.ringings / min(self.beta, constants.beta_auto),
-            "curvature": constants.curvature,
-        }
+        relaxation, guard = 1.0 + (RELAXATION - 1.0) / 2**troubles, GUARD * 2**self.ringings
+        common = AutoOptions(cut=SUBPROBLEM_CUT, metric=self.metric, relaxation=relaxation)
+        if self.metric is MetricKind.BLOCK_SCALES:
+            return replace(common, guard=guard, listening=2 * constants.height)
+        guard /= min(self.beta, constants.beta_auto)
+        return replace(common, guard=guard, curvature=constants.curvature)
 
     def keep_stable(self, stiffness: float) -> None:
         """Raise β as soon as an agent meets more curvature than it can bear."""

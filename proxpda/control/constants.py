@@ -7,15 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from proxpda.bounds import penalty_bound, potential_weight
-from proxpda.control.forms import require_same_relations, with_bounds
+from proxpda.control.forms import largest, require_same_relations, with_bounds
 from proxpda.control.plan import Schedule, Settings
 from proxpda.errors import InputError
 from proxpda.linalg.spectrum import degrees, spectrum
 from proxpda.methods import Method
 from proxpda.network import Network
 from proxpda.steps.base import Form, Profile
+from proxpda.steps.facts import Facts
 from proxpda.steps.low_rank import RANK
-from proxpda.steps.metric import BLOCK_SCALES, DENSE, DIAGONAL, LOW_RANK
+from proxpda.steps.options import MetricKind
 from proxpda.tree import centre
 from proxpda.wording import quoted
 
@@ -37,8 +38,8 @@ WINDOW_ROUNDS_MIN = 19
 class ProblemConstants:
     agents: Sequence[str]
     method: Method
-    #: The metric that `beta: auto` uses: `DENSE`, `LOW_RANK`, `DIAGONAL`, or 0 for none.
-    metric: float
+    #: The metric that `beta: auto` uses.
+    metric: MetricKind
     #: Where `beta: auto` starts, and the least that it may use.
     beta_auto: float
     beta_floor: float
@@ -66,28 +67,32 @@ def problem_constants(
     settings: Settings, profiles: Sequence[Profile], network: Network
 ) -> ProblemConstants:
     """Raises InputError where the settings don't suit the problem."""
-    method = _choose_method(settings, profiles)
-    require_same_relations(profiles, network.agents)
+    method, form = _choose_method(settings), profiles[0].form
+    facts: Sequence[Facts] = [Facts.load(profile.facts) for profile in profiles]
+    require_same_relations(facts, network.agents)
     # A few power steps fall short of the true curvature.
-    curvatures = [max(p.lipschitz or 0.0, 1.2 * p.facts.get("curvature", 0.0)) for p in profiles]
+    curvatures = [
+        max(profile.lipschitz or 0.0, 1.2 * (own.curvature or 0.0))
+        for profile, own in zip(profiles, facts, strict=True)
+    ]
     degree = np.maximum(degrees(network), 1)
     graph = spectrum(network)
-    profiles = with_bounds(profiles, graph)
+    facts = with_bounds(facts, graph)
     # For like agents in their own metric, the best β is where the slowest wave is just damped.
     damping = 1.0 / math.sqrt(2.0 * float(degree.mean()) * graph.sigma)
     swing = 2.0 * float(degree.mean()) * damping
 
-    sigma, proximal_norm = _largest(profiles, "sigma"), _largest(profiles, "proximal_norm")
-    metric, beta_auto = 0.0, _largest(profiles, "beta_start")
-    if profiles[0].form == "consensus" and not sigma:
+    sigma, proximal_norm = facts[0].sigma, facts[0].proximal_norm
+    metric, beta_auto = MetricKind.NONE, largest(own.beta_start for own in facts)
+    if form == "consensus" and not sigma:
         sigma = graph.sigma
         proximal_norm = graph.signless_max + (method.increasing and len(profiles) > 1)
         if not method.linearised:
-            metric = _choose_metric(profiles, network)
+            metric = _choose_metric(facts, profiles[0].dim, network)
     curvature = max(curvatures) or 1.0
-    if settings.beta == "auto" and all("scaled_blocks" in p.facts for p in profiles):
+    if settings.beta == "auto" and all(own.scaled_blocks for own in facts):
         # The agents agree on prices, so β is the inverse of a consensus round's.
-        metric, beta_auto, curvature = BLOCK_SCALES, 1.0 / damping, 0.0
+        metric, beta_auto, curvature = MetricKind.BLOCK_SCALES, 1.0 / damping, 0.0
     elif metric:
         beta_auto = damping
     elif not beta_auto:
@@ -96,17 +101,17 @@ def problem_constants(
         beta_auto = (max(stable, damped / 4.0) if method.linearised else damped / 2.0) or 1.0
 
     weight = None
-    if sigma and proximal_norm:
+    if sigma and proximal_norm is not None:
         weight = potential_weight(sigma, proximal_norm, inexact=method.inexact)
-    theory = _beta_theory(profiles, method, sigma, proximal_norm)
+    theory = facts[0].beta_theory or _beta_theory(profiles, method, sigma, proximal_norm)
     if settings.beta == "theory" and theory is None:
         raise _no_theory(profiles, network)
-    floor = DENSE_FLOOR * damping if metric == DENSE else _largest(profiles, "beta_floor")
+    floor = DENSE_FLOOR * damping if metric is MetricKind.DENSE else 0.0
     root, height = centre(len(profiles), network.edges)
     return ProblemConstants(
         root=root,
         height=height,
-        dense_check=_affords_dense_check(profiles),
+        dense_check=_affords_dense_check(facts, profiles[0].shared_dim),
         agents=network.agents,
         method=method,
         metric=metric,
@@ -115,29 +120,23 @@ def problem_constants(
         beta_theory=theory,
         potential_weight=weight,
         curvature=curvature,
-        form=profiles[0].form,
-        convex=bool(_largest(profiles, "convex_term")),
-        operators=bool(_largest(profiles, "operator")),
-        patient=profiles[0].form == "coupled",
+        form=form,
+        convex=any(own.convex_term for own in facts),
+        operators=any(own.operator for own in facts),
+        patient=form == "coupled",
         window_rounds=max(WINDOW_ROUNDS_MIN, round(3.0 * swing)),
     )
 
 
-def _affords_dense_check(profiles: Sequence[Profile]) -> bool:
-    # A stored run's profiles may lack the fact, and its dense metric then vouches for it.
-    able = all(p.facts.get("dense_check", p.facts.get("dense_metric")) for p in profiles)
-    return able and len(profiles) * profiles[0].shared_dim ** 2 <= CHECK_NUMBERS_MAX
+def _affords_dense_check(facts: Sequence[Facts], dim: int) -> bool:
+    # A stored run may lack the fact, and its dense metric then vouches for it.
+    able = all(own.dense_metric if own.dense_check is None else own.dense_check for own in facts)
+    return able and len(facts) * dim**2 <= CHECK_NUMBERS_MAX
 
 
-def _largest(profiles: Sequence[Profile], fact: str) -> float:
-    return max(p.facts.get(fact, 0.0) for p in profiles)
-
-
-def _choose_method(settings: Settings, profiles: Sequence[Profile]) -> Method:
+def _choose_method(settings: Settings) -> Method:
     scheduled = isinstance(settings.beta, Schedule)
     if settings.method is None:
-        if _largest(profiles, "gradient_only"):
-            return Method.PROX_GPDA_IP if scheduled else Method.PROX_GPDA
         return Method.PROX_PDA_IP if scheduled else Method.PROX_PDA
     if scheduled and not Method(settings.method).increasing:
         raise InputError(
@@ -147,24 +146,25 @@ def _choose_method(settings: Settings, profiles: Sequence[Profile]) -> Method:
     return Method(settings.method)
 
 
-def _choose_metric(profiles: Sequence[Profile], network: Network) -> float:
+def _choose_metric(facts: Sequence[Facts], dim: int, network: Network) -> MetricKind:
     """The richest metric that every agent can compute and memory allows."""
-    dim, ends = profiles[0].dim, 2 * len(network.edges)
-    kinds = [(DENSE, "dense_metric", dim * dim), (DIAGONAL, "diagonal_metric", dim)]
-    if np.mean([math.log(p.facts.get("contrast", 1.0)) for p in profiles]) > math.log(CONTRAST_MIN):
-        kinds.insert(1, (LOW_RANK, "contrast", (1 + 2 * RANK) * dim))
-    for kind, fact, size in kinds:
-        if ends * size <= METRIC_NUMBERS_MAX and all(fact in p.facts for p in profiles):
+    contrasts = [math.log(own.contrast) for own in facts if own.contrast is not None]
+    correlated = len(contrasts) == len(facts) and np.mean(contrasts) > math.log(CONTRAST_MIN)
+    for kind, possible, size in (
+        (MetricKind.DENSE, all(own.dense_metric for own in facts), dim * dim),
+        (MetricKind.LOW_RANK, correlated, (1 + 2 * RANK) * dim),
+        (MetricKind.DIAGONAL, all(own.diagonal_metric for own in facts), dim),
+    ):
+        if possible and 2 * len(network.edges) * size <= METRIC_NUMBERS_MAX:
             return kind
-    return 0.0
+    return MetricKind.NONE
 
 
 def _beta_theory(
-    profiles: Sequence[Profile], method: Method, sigma: float, proximal_norm: float
+    profiles: Sequence[Profile], method: Method, sigma: float | None, proximal_norm: float | None
 ) -> float | None:
-    if all("beta_theory" in p.facts for p in profiles):
-        return _largest(profiles, "beta_theory")
-    if not (sigma and proximal_norm) or any(p.lipschitz is None for p in profiles):
+    """The bound (20), if its constants are known."""
+    if not sigma or proximal_norm is None or any(p.lipschitz is None for p in profiles):
         return None
     # Any positive number is a Lipschitz constant of a constant gradient.
     lipschitz = max(p.lipschitz or 0.0 for p in profiles) or 1.0

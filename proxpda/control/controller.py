@@ -30,7 +30,7 @@ from proxpda.optimality.sweep import Sweep
 from proxpda.restart import BALANCE
 from proxpda.steps.base import Profile
 from proxpda.steps.measures import Measures
-from proxpda.steps.metric import BLOCK_SCALES
+from proxpda.steps.options import MetricKind
 
 #: A lease is short while β is being found. Reports cost time, so it grows by `LEASE_ROUNDS` after
 #: every `LEASE_GROWTH_ROUNDS`, and a late decision never wastes more than a few percent of a run.
@@ -127,11 +127,8 @@ class Controller:
                 rule = Schedule(beta, beta * (AUTO_GROWTH if self._is_auto else GIVEN_GROWTH))
             betas = tuple(beta + rule.increment * r**rule.power for r in range(done, done + count))
         base = position.anchor if done == position.undone else done
-        step_options = (
-            auto.step_options(self._constants, range(age + 1, age + count + 1))
-            if self._is_auto
-            else {}
-        )
+        ages = range(age + 1, age + count + 1)
+        step_options = auto.options(self._constants, ages).dump() if self._is_auto else {}
         if self._tree.race:
             self._memory.checks.schedule_newton(done, age, count, self._tree)
         step_options |= self._memory.checks.step_options(self._tree, done + 1, done + count)
@@ -211,7 +208,7 @@ class Controller:
     def _has_newton(self) -> bool:
         found = self._constants
         if found.form == "coupled":
-            able = self._memory.auto.metric == BLOCK_SCALES
+            able = self._memory.auto.metric is MetricKind.BLOCK_SCALES
         else:
             # The root cannot take a step for an operator that it doesn't have.
             able = self._is_auto and not found.operators

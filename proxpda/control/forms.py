@@ -1,14 +1,15 @@
 """What the controller must know of coupled blocks and factorisation, beyond their measures."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from proxpda.bounds import potential_weight
 from proxpda.errors import InputError
 from proxpda.linalg.spectrum import Spectrum
 from proxpda.optimality.verdict import Verdict
-from proxpda.steps.base import Form, Profile
+from proxpda.steps.base import Form
+from proxpda.steps.facts import Facts
 from proxpda.steps.measures import Measures
 from proxpda.wording import quoted
 
@@ -17,25 +18,30 @@ from proxpda.wording import quoted
 INFEASIBLE_SHARE = 1e-10
 
 
-def with_bounds(profiles: Sequence[Profile], graph: Spectrum) -> Sequence[Profile]:
-    """The profiles, with the facts for `beta: theory` that depend on all agents and the graph."""
-    if "gram_min" in profiles[0].facts:
-        facts = _coupled_constants(profiles, graph)
-    elif profiles[0].form == "factorization":
-        # Shards of different shapes can have the same number of variables.
-        if len(ranks := sorted({int(p.facts["rank"]) for p in profiles})) > 1:
-            raise InputError(f"the agents' shards have the ranks {ranks}; give all the same `rank`")
-        tau, gamma = (max(p.facts[name] for p in profiles) for name in ("tau", "gamma"))
-        facts = {"beta_theory": factorization_bound(tau, gamma, graph.sigma, graph.signless_max)}
-    else:
-        return profiles
-    return [replace(p, facts=p.facts | facts) for p in profiles]
+def largest(values: Iterable[float | None]) -> float:
+    """Of one of the agents' `Facts`; 0 if none has it."""
+    return max(value or 0.0 for value in values)
 
 
-def require_same_relations(profiles: Sequence[Profile], agents: Sequence[str]) -> None:
-    for agent, profile in zip(agents, profiles, strict=True):
-        first = profiles[0].facts.get("relations")
-        if first is not None and profile.facts.get("relations", first) != first:
+def with_bounds(facts: Sequence[Facts], graph: Spectrum) -> Sequence[Facts]:
+    """The facts, with those for `beta: theory` that depend on all agents and the graph."""
+    if facts[0].gram_min is not None:
+        sigma, proximal_norm = _coupled_constants(facts, graph)
+        return [replace(own, sigma=sigma, proximal_norm=proximal_norm) for own in facts]
+    if facts[0].rank is None:
+        return facts
+    # Shards of different shapes can have the same number of variables.
+    if len(ranks := sorted({own.rank or 0 for own in facts})) > 1:
+        raise InputError(f"the agents' shards have the ranks {ranks}; give all the same `rank`")
+    tau, gamma = largest(own.tau for own in facts), largest(own.gamma for own in facts)
+    bound = factorization_bound(tau, gamma, graph.sigma, graph.signless_max)
+    return [replace(own, beta_theory=bound) for own in facts]
+
+
+def require_same_relations(facts: Sequence[Facts], agents: Sequence[str]) -> None:
+    first = facts[0].relations
+    for agent, own in zip(agents, facts, strict=True):
+        if first is not None and own.relations not in (None, first):
             raise InputError(
                 f"agents {quoted(agents[0])} and {quoted(agent)} give different relations for the "
                 "constraint's rows; give every CoupledBlock the same `relation`"
@@ -52,7 +58,9 @@ def factorization_bound(tau: float, gamma: float, sigma: float, proximal_norm: f
 
 def infeasibility(end: Measures) -> str:
     """Why the constraint cannot be met, if these measures prove it."""
-    if not 0.0 < end.normal_residual <= INFEASIBLE_SHARE * end.metric_violation:
+    if not (
+        end.has_normal_residual and end.normal_residual < INFEASIBLE_SHARE * end.metric_violation
+    ):
         return ""
     return (
         f"the constraint is infeasible: its violation cannot fall below {end.violation**0.5:.3g}, "
@@ -88,18 +96,16 @@ def proven_infeasibility(verdict: Verdict, form: Form) -> str:
     )
 
 
-def _coupled_constants(profiles: Sequence[Profile], graph: Spectrum) -> dict[str, float]:
+def _coupled_constants(facts: Sequence[Facts], graph: Spectrum) -> tuple[float, float]:
     """Bounds on σ and ‖BᵀB‖ for the constraint with flows, whose AAᵀ is diag(A_iA_iᵀ) + L₋⊗I.
 
     With s_i the least eigenvalue of A_iA_iᵀ, splitting a vector into its mean over agents and
     the rest gives σ ≥ mean(s)·σ(L₋)/(σ(L₋) + mean(s) + max(s)). That is 0, and so no bound,
     unless some A_i has full row rank.
     """
-    least = [p.facts["gram_min"] for p in profiles]
+    least = [own.gram_min or 0.0 for own in facts]
     mean = sum(least) / len(least)
     # BᵀB ⪯ G/β, and d_i + d_j ≤ 2·max d ≤ 2·λ_max(L₋).
-    blocks = 2.0 * max(p.facts["gram_max"] for p in profiles) + 1.0
-    return {
-        "sigma": mean * graph.sigma / (graph.sigma + mean + max(least)),
-        "proximal_norm": max(blocks, 4.0 * graph.signed_max),
-    }
+    blocks = 2.0 * largest(own.gram_max for own in facts) + 1.0
+    sigma = mean * graph.sigma / (graph.sigma + mean + max(least))
+    return sigma, max(blocks, 4.0 * graph.signed_max)

@@ -23,8 +23,7 @@ class Schedule:
 class Settings:
     """The user's choices that decide the iterates."""
 
-    #: A key of `registry.METHODS`. None leaves the choice to the problem: as a rule prox-pda, or
-    #: the gradient step where that can't serve.
+    #: A key of `registry.METHODS`. None leaves the choice to the problem: as a rule prox-pda.
     method: str | None = None
     beta: Literal["auto", "theory"] | float | Schedule = "auto"
     #: Rounds in a lease; None leaves it to the controller.
@@ -46,7 +45,7 @@ class Plan:
     betas: tuple[float, ...]
     #: The lease end whose state the first round continues: `first` − 1 unless going back.
     base: int
-    #: Further finite scalars for the steps.
+    #: Further finite scalars for the steps, written through a typed view such as `AutoOptions`.
     step_options: dict[str, float] = field(default_factory=dict)
 
     @property

@@ -17,6 +17,8 @@ SWING_FADE = 5.0
 #: In a metric that suits f, a swing loses 4 to 5 of that logarithm in
 #: `ProblemConstants.window_rounds`.
 RINGING_FADE = 1.5
+#: Keeps the logarithm finite where a constrained run stands still, which counts as being stuck.
+RESIDUAL_MIN = 1e-300
 
 
 @dataclass
@@ -42,8 +44,8 @@ class Window:
 
     def add(self, rows: Sequence[Measures]) -> None:
         for row in rows:
-            violation = max(row.metric_violation or row.violation, 0.0)
-            residual = violation + max(row.metric_move or row.move, 0.0)
+            violation, move = _in_metric(row)
+            residual = violation + move
             lagrangian = row.objective + row.pairing
             if self.lagrangian is not None:
                 self.fall += self.lagrangian - lagrangian
@@ -118,3 +120,10 @@ class Window:
         if self.best is None or self.descending or self.imbalance <= 0.8:
             return False
         return (self.best - self.log_residual) * window_rounds < RINGING_FADE * self.rounds
+
+
+def _in_metric(row: Measures) -> tuple[float, float]:
+    """The violation and the move, in the step's metric if it has one."""
+    if row.scaled_rows:
+        return max(row.metric_violation, RESIDUAL_MIN), max(row.metric_move, RESIDUAL_MIN)
+    return max(row.metric_violation or row.violation, 0.0), max(row.metric_move or row.move, 0.0)

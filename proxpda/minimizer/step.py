@@ -17,6 +17,7 @@ from proxpda.objectives.custom import Custom
 from proxpda.steps.base import Control, State
 from proxpda.steps.exact import exact_step
 from proxpda.steps.measures import Measures
+from proxpda.steps.options import AutoOptions
 from proxpda.steps.tuned import STRICTNESS, curvature_at, in_metric, moved_to
 
 #: u(z, x) ≥ f(z), convex in z and touching f at z = x; it returns its value and gradient in z.
@@ -60,7 +61,7 @@ class GeneralStep:
             moved["x"], before[~equalities], beta
         )
         measures = self.measure(moved, self._geometry.move(moved["x"] - state["x"], beta))
-        if control.step_options.get("probe"):
+        if AutoOptions.of(control).probe:
             stiffness = curvature_at(self._objective, moved) / self._geometry.least
             measures = measures._replace(stiffness=stiffness)
         return moved, measures

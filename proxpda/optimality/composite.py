@@ -187,14 +187,14 @@ class CheckedConsensus(CheckedStep):
         self._convex = CheckedStep(step, CompositeCheck(objective, place), place)
 
     def propose(self, state: State, control: Control) -> tuple[State, Array]:
-        if control.step_options.get("check.convex"):
+        if (sweep := Sweep.of(control.step_options)) and sweep.convex:
             return self._convex.propose(state, control)
         return super().propose(state, control)
 
     def absorb(
         self, state: State, payloads: Sequence[Array], control: Control
     ) -> tuple[State, Sequence[float]]:
-        if control.step_options.get("check.convex"):
+        if (sweep := Sweep.of(control.step_options)) and sweep.convex:
             return self._convex.absorb(state, payloads, control)
         return super().absorb(state, payloads, control)
 

@@ -32,7 +32,8 @@ class Profile:
     #: The most numbers that one payload can hold.
     payload_max: int
     lipschitz: float | None
-    #: Further finite scalars for the choice of β. They also tell changed data on a restart.
+    #: Further finite scalars, which also tell changed data on a restart. Write and read them
+    #: through a typed view, such as `Facts`.
     facts: dict[str, float] = field(default_factory=dict)
 
 
@@ -52,7 +53,7 @@ class Control(NamedTuple):
     #: Counts every exchange from 1, undone rounds included.
     round: int
     beta: float
-    #: The lease's `Plan.step_options`.
+    #: The lease's `Plan.step_options`. Read them through a typed view, such as `AutoOptions`.
     step_options: Mapping[str, float]
     #: Whether this round opens, or closes, its lease.
     first: bool

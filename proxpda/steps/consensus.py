@@ -1,6 +1,7 @@
 """Prox-PDA for consensus: min Σ f_i(x_i) subject to x_i = x_j on every edge."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +12,9 @@ from proxpda.objective import Objective
 from proxpda.steps import curvature, low_rank, metric
 from proxpda.steps.base import Control, Neighbourhood, Profile, State
 from proxpda.steps.exact import exact_step
+from proxpda.steps.facts import Facts
 from proxpda.steps.measures import Measures
+from proxpda.steps.options import AutoOptions
 from proxpda.steps.scaled import ScaledRound
 
 
@@ -21,16 +24,16 @@ def consensus_profile(objective: Objective) -> Profile:
     with np.errstate(all="ignore"):
         gradient = evaluate(objective, x)[1]
         max_curvature = curvature.largest_curvature(objective, x, gradient, max(norm(x), 1.0))[0]
-    facts, payload_max = {"curvature": max_curvature}, dim
+    facts, payload_max = Facts(curvature=max_curvature), dim
     if dim <= metric.DIAGONAL_DIM_MAX:
-        facts["diagonal_metric"], payload_max = 1.0, 2 * dim
+        facts, payload_max = replace(facts, diagonal_metric=True), 2 * dim
     if dim <= metric.DENSE_DIM_MAX and curvature.has_dense_hessian(objective):
-        facts["dense_metric"], payload_max = 1.0, dim + dim * (dim + 1) // 2
+        facts, payload_max = replace(facts, dense_metric=True), dim + dim * (dim + 1) // 2
     elif dim <= low_rank.DIM_MAX:
         with np.errstate(all="ignore"):
-            facts["contrast"] = low_rank.contrast(objective, x, gradient)
+            facts = replace(facts, contrast=low_rank.contrast(objective, x, gradient))
         payload_max += low_rank.RANK * dim
-    return Profile("consensus", dim, dim, payload_max, objective.lipschitz, facts)
+    return Profile("consensus", dim, dim, payload_max, objective.lipschitz, facts.dump())
 
 
 class ConsensusStep:
@@ -43,8 +46,7 @@ class ConsensusStep:
         exact step:     x⁺ = argmin_z f(z) + ⟨p + βs, z⟩ + w/2·‖z − x‖²
         dual step:      μ_j += β(x⁺ − x_j⁺)
 
-    The step option "metric" hands the round to `ScaledRound`; "probe" asks for
-    `Measures.stiffness`.
+    With `AutoOptions.metric`, `ScaledRound` takes the round instead.
     """
 
     def __init__(self, objective: Objective, method: Method, place: Neighbourhood) -> None:
@@ -75,7 +77,7 @@ class ConsensusStep:
         return met | {"value": np.array([value]), "gradient": gradient}
 
     def propose(self, state: State, control: Control) -> tuple[State, Array]:
-        if "metric" in control.step_options:
+        if AutoOptions.of(control).metric:
             return self._scaled.propose(state, control)
         weight, spread = control.beta * self._weight, state["spread"]
         if self._linearised:
@@ -101,7 +103,7 @@ class ConsensusStep:
     def absorb(
         self, state: State, payloads: Sequence[Array], control: Control
     ) -> tuple[State, Sequence[float]]:
-        if "metric" in control.step_options:
+        if AutoOptions.of(control).metric:
             return self._scaled.absorb(state, payloads, control)
         absorbed = state.copy()
         x, step = state["x"], absorbed.pop("step")
@@ -127,7 +129,7 @@ class ConsensusStep:
         squared_gradient = size = stiffness = 0.0
         if control.last:
             squared_gradient, size = float(gradient.dot(gradient)), float(x.dot(x))
-            if control.step_options.get("probe"):
+            if AutoOptions.of(control).probe:
                 stiffness, absorbed["sharpest"] = self._probe(state, gradient, control.beta)
         gap = stationarity + violation
         return absorbed, Measures(

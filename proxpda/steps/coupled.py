@@ -20,7 +20,9 @@ from proxpda.linalg.subproblem import NEWTON_DIM_MAX, Weight
 from proxpda.methods import Method
 from proxpda.steps.base import Control, Neighbourhood, Profile, State
 from proxpda.steps.exact import exact_step
+from proxpda.steps.facts import Facts
 from proxpda.steps.measures import Measures
+from proxpda.steps.options import AutoOptions, is_auto
 from proxpda.steps.scaled_coupled import ScaledCoupledRound, lagrangian_parts
 from proxpda.steps.slack import with_slack
 from proxpda.steps.tuned import (
@@ -28,7 +30,6 @@ from proxpda.steps.tuned import (
     curvature_at,
     in_metric,
     initial_curvature,
-    is_tuned,
     moved_to,
     proximal_share,
 )
@@ -91,17 +92,16 @@ def coupled_profile(block: CoupledBlock) -> Profile:
     matrix = with_slack(block.objective, block.matrix, block.multiplier_signs)[1]
     squares, full = np.linalg.svd(matrix, compute_uv=False) ** 2, matrix.shape[1] >= rows
     max_curvature, beta_start = initial_curvature(block.objective, block.objective.start)
-    facts = {
-        "curvature": max_curvature,
-        "beta_start": beta_start,
-        # The extreme eigenvalues of A_iA_iᵀ.
-        "gram_min": float(squares[-1]) if full and squares[-1] > 1e-14 * squares[0] else 0.0,
-        "gram_max": float(squares[0]),
-        "target_norm": float(np.linalg.norm(block.target)),
-        "scaled_blocks": 1.0,
-        "relations": float(zlib.crc32(block.multiplier_signs.astype(np.int8).tobytes())),
-    }
-    return Profile("coupled", dim, rows, 3 * rows, block.objective.lipschitz, facts)
+    facts = Facts(
+        curvature=max_curvature,
+        beta_start=beta_start,
+        gram_min=float(squares[-1]) if full and squares[-1] > 1e-14 * squares[0] else 0.0,
+        gram_max=float(squares[0]),
+        target_norm=float(np.linalg.norm(block.target)),
+        scaled_blocks=True,
+        relations=zlib.crc32(block.multiplier_signs.astype(np.int8).tobytes()),
+    )
+    return Profile("coupled", dim, rows, 3 * rows, block.objective.lipschitz, facts.dump())
 
 
 class CoupledStep:
@@ -116,7 +116,7 @@ class CoupledStep:
 
     A convex term h joins the subproblem, and an inequality is an equality with a slack variable.
 
-    The step option "metric" hands the round to `ScaledCoupledRound`. A run of format 1 under
+    `AutoOptions.metric` hands the round to `ScaledCoupledRound`. A run of format 1 under
     `beta: auto` stays here, with each row divided by its largest norm at any agent. The norms
     travel with the payload, and reach everyone within the graph's diameter.
     """
@@ -149,15 +149,15 @@ class CoupledStep:
         }
 
     def propose(self, state: State, control: Control) -> tuple[State, Array]:
-        if "metric" in control.step_options:
+        if AutoOptions.of(control).metric:
             return self._scaled.propose(state, control)
-        beta, tuned, edge_mean = control.beta, is_tuned(control), state["heard"]
+        beta, tuned, theirs = control.beta, is_auto(control), state["heard"]
         if tuned and state["listening"][0]:
             return self._listen(state, beta)
         multipliers, residual, norms = state["sent"]
-        weights, their_weights = _row_weights(norms, tuned), _row_weights(edge_mean[:, 2], tuned)
+        weights, their_weights = _row_weights(norms, tuned), _row_weights(theirs[:, 2], tuned)
         price = multipliers + beta * weights * residual
-        their_prices = edge_mean[:, 0] + beta * their_weights * edge_mean[:, 1]
+        their_prices = theirs[:, 0] + beta * their_weights * theirs[:, 1]
         # Both ends of an edge do the same sums on the same numbers, so w_ij = −w_ji exactly.
         capacities = self._degree * weights + self._degrees * their_weights
         surge = (price - their_prices) / (2.0 * beta * capacities)
@@ -187,7 +187,7 @@ class CoupledStep:
     def absorb(
         self, state: State, payloads: Sequence[Array], control: Control
     ) -> tuple[State, Sequence[float]]:
-        if "metric" in control.step_options:
+        if AutoOptions.of(control).metric:
             return self._scaled.absorb(state, payloads, control)
         absorbed = state | {"heard": self._stack(payloads)}
         move, weighted_violation, withheld = absorbed.pop("pace").tolist()
@@ -207,17 +207,15 @@ class CoupledStep:
             squared_gradient=STRICTNESS * float(gradient.dot(gradient)),
             size=STRICTNESS * float(largest * x.dot(x) + self._target.dot(self._target)),
         )
-        if not is_tuned(control):
+        if not is_auto(control):
             return absorbed, measures
         measures = in_metric(measures, weighted_violation, largest)
         if control.last:
-            stiffness = (
-                curvature_at(self._objective, absorbed)
-                if control.step_options.get("probe")
-                else 0.0
-            )
+            probe = AutoOptions.of(control).probe
             measures = measures._replace(
-                stiffness=stiffness, normal_residual=self._normal_residual(absorbed)
+                stiffness=curvature_at(self._objective, absorbed) if probe else 0.0,
+                normal_residual=self._normal_residual(absorbed),
+                has_normal_residual=1.0,
             )
         return absorbed, measures
 
@@ -291,7 +289,7 @@ class CoupledStep:
         weights = _row_weights(norms, tuned=True)
         pull = (weights * residual) @ self._matrix
         differences = (residual - state["heard"][:, 1]) ** 2
-        return max(float(pull.dot(pull) + 0.5 * (differences @ weights).sum()), 1e-300)
+        return float(pull.dot(pull) + 0.5 * (differences @ weights).sum())
 
     def _stack(self, payloads: Sequence[Array]) -> Array:
         return np.array(payloads, dtype=np.float64).reshape(self._degree, 3, len(self._target))

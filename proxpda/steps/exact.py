@@ -9,6 +9,7 @@ from proxpda.linalg.subproblem import Weight, newton_inverse, norm, solve_subpro
 from proxpda.methods import Method
 from proxpda.objective import Objective
 from proxpda.steps.base import Control, State
+from proxpda.steps.options import AutoOptions
 
 #: The inexact step cuts its residual to this share, or further where its schedule demands.
 INEXACT_CUT = 0.03
@@ -27,14 +28,14 @@ def exact_step(
 
     `in-prox-pda` stops in round r at a residual below ε/r, which is square-summable; ε is the
     first nonzero residual that the agent met. The other methods go on to rounding error, unless
-    the step option "cut" lets them stop at that share of the residual at z = x.
+    `AutoOptions.cut` lets them stop at that share of the residual at z = x.
 
     An objective's convex term h joins the subproblem, and the state gains its "subgradient".
     `curvature` is then a guess at ∇²f or its diagonal.
     """
     term, slope = objective.convex_term, state["gradient"] + linear
     residual = norm(slope + subgradient_at(term, state, slope) if term else slope)
-    tolerance = control.step_options.get("cut", 0.0) * residual
+    tolerance = AutoOptions.of(control).cut * residual
     stepped = state.copy()
     if method.inexact and residual > 0.0:
         allowance = stepped.setdefault("allowance", np.array([residual]))[0]

@@ -18,9 +18,10 @@ from proxpda.linalg.lanczos import largest_eigenvalue
 from proxpda.methods import Method
 from proxpda.steps.base import Control, Neighbourhood, Profile, State
 from proxpda.steps.codes import CodeSet
+from proxpda.steps.facts import Facts
 from proxpda.steps.measures import Measures
+from proxpda.steps.options import is_auto
 from proxpda.steps.residual import Residual, residual_of
-from proxpda.steps.tuned import is_tuned
 
 DEFAULT_TAU = 10.0
 #: How far the codes' subproblem is solved, as a share of its first step.
@@ -100,15 +101,15 @@ def factorization_profile(shard: FactorShard) -> Profile:
     length = shard.atom_length()
     # About ‖YYᵀ‖, the curvature in X.
     max_curvature = shard.energy / length**2 / math.sqrt(shard.rank) if length else 0.0
-    facts = {
-        "curvature": max_curvature + 2.0 * shard.gamma,
-        "gamma": shard.gamma,
-        "tau": shard.tau,
-        "l1": shard.l1,
-        "rank": float(shard.rank),
-        "energy": shard.energy,
-    }
-    return Profile("factorization", shard.dim, shard.dim, shard.dim, None, facts)
+    facts = Facts(
+        curvature=max_curvature + 2.0 * shard.gamma,
+        gamma=shard.gamma,
+        tau=shard.tau,
+        l1=shard.l1,
+        rank=shard.rank,
+        energy=shard.energy,
+    )
+    return Profile("factorization", shard.dim, shard.dim, shard.dim, None, facts.dump())
 
 
 class FactorizationStep:
@@ -152,9 +153,9 @@ class FactorizationStep:
 
     def propose(self, state: State, control: Control) -> tuple[State, Array]:
         x, shard = state["x"], self._shard
-        cut = LOOSE_CUT if is_tuned(control) or self._method.inexact else EXACT_CUT
+        cut = LOOSE_CUT if is_auto(control) or self._method.inexact else EXACT_CUT
         allowed = self._codes
-        if is_tuned(control) and control.round < WARM_UP_ROUNDS and "warm" not in state:
+        if is_auto(control) and control.round < WARM_UP_ROUNDS and "warm" not in state:
             allowed = replace(allowed, l1=shard.l1 * (control.round / WARM_UP_ROUNDS) ** 2)
         codes = allowed.solve(x.T @ x, state["codes"], state["slopes"], state["theta"], cut)
         curvature = codes @ codes.T + 2.0 * shard.gamma * np.eye(shard.rank)
@@ -197,7 +198,7 @@ class FactorizationStep:
             squared_gradient=leverage * shard.energy,
             size=_square(x),
             stiffness=self._stiffness(x, codes, residual)
-            if control.last and is_tuned(control)
+            if control.last and is_auto(control)
             else 0.0,
         )
 

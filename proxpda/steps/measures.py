@@ -3,25 +3,6 @@
 `Step.absorb` returns one `Measures` a round. All are taken after the dual step, and each is this
 agent's share of a sum over agents unless it says otherwise. A form builds `Measures` by keyword
 and leaves out what it doesn't have.
-
-Before round 1 the controller reads these optional keys of `Profile.facts`:
-
-    beta_start      a β that suits this agent; `beta: auto` starts at the largest. Consensus
-                    leaves it out, because there it depends on the graph.
-    beta_floor      `beta: auto` never goes below the largest of these.
-    beta_theory     this agent's bound for `beta: theory`, for a form whose bound is not (20).
-    sigma           the smallest nonzero eigenvalue of AᵀA, and
-    proximal_norm   ‖BᵀB‖. With both, the controller works out (19), (20) and the potential (17).
-                    For consensus it takes them from the graph.
-    curvature       ‖∇²f_i(x⁰)‖ as measured, which stands in for a missing or wrong `lipschitz`.
-    dense_metric, diagonal_metric, contrast
-                    the metrics that the agent can compute; the last is `low_rank.contrast`.
-    dense_check     1 where the agent can afford a dense Hessian for a check.
-    convex_term     `ConvexTerm.checksum`, where the agent has a term.
-    operator        1 where that term has a user's prox.
-    scaled_blocks   1 where a coupled block can run `ScaledCoupledRound`; format 1 lacks it.
-    relations       a checksum of a coupled block's relations.
-    gradient_only   1 where the exact step can't serve, so the default method is prox-gpda.
 """
 
 from typing import NamedTuple
@@ -54,11 +35,16 @@ class Measures(NamedTuple):
 
     # A step that works in a metric of its own also gives these, in every round.
 
+    #: 1 where the metric scales the rows of a general constraint. A zero below is then a true
+    #: zero; otherwise it means that there is no metric.
+    scaled_rows: float = 0.0
     #: `violation` and `move` in that metric.
     metric_violation: float = 0.0
     metric_move: float = 0.0
     #: ‖Aᵀ(Ax⁺ − b)‖² in that metric, where Ax = b may have no solution; in a lease's last round.
     normal_residual: float = 0.0
+    #: 1 where the step has measured that.
+    has_normal_residual: float = 0.0
 
     # The rest tell of a check (proxpda.optimality), in a lease's last round.
 

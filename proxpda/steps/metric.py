@@ -23,8 +23,6 @@ from proxpda.steps.curvature import hessian_diagonal
 #: The key of the local metric in a state, and so in stored checkpoints.
 LOCAL_METRIC = "offer"
 
-#: The values of the step option "metric".
-DIAGONAL, DENSE, LOW_RANK, BLOCK_SCALES = 1.0, 2.0, 3.0, 4.0
 DENSE_DIM_MAX = 200
 DIAGONAL_DIM_MAX = 2**17
 

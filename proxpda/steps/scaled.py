@@ -12,21 +12,19 @@ from proxpda.steps.exact import exact_step
 from proxpda.steps.low_rank import LowRankMetric
 from proxpda.steps.measures import Measures
 from proxpda.steps.metric import (
-    DENSE,
-    DIAGONAL,
     LOCAL_METRIC,
-    LOW_RANK,
     Metric,
     PlainMetric,
     is_due,
 )
+from proxpda.steps.options import AutoOptions, MetricKind
 
 #: The arrays of a consensus state that have a row for each neighbour.
 EDGE_ARRAYS = ("duals", "midpoints", "metrics")
-_METRICS: dict[float, Metric] = {
-    DIAGONAL: PlainMetric(dense=False),
-    DENSE: PlainMetric(dense=True),
-    LOW_RANK: LowRankMetric(),
+_METRICS: dict[MetricKind, Metric] = {
+    MetricKind.DIAGONAL: PlainMetric(dense=False),
+    MetricKind.DENSE: PlainMetric(dense=True),
+    MetricKind.LOW_RANK: LowRankMetric(),
 }
 
 
@@ -37,12 +35,8 @@ class ScaledRound:
         μ_j += αβ·M_j(x⁺ − x_j⁺)
         m_j += α·((x⁺ + x_j⁺)/2 − m_j)
 
-    M is the agent's own local metric. With α = 1 and every metric I, this is the paper's round. The
-    first round only exchanges local metrics, and a later refresh travels behind x⁺ in the same
-    payload.
-
-    Step options: "metric" (its kind), "relaxation" (α), "guard" (the weight of negative curvature
-    in a local metric, times the degree) and "curvature" (a typical agent's).
+    M is the agent's local metric. With α = 1 and every metric I, this is the paper's round. The
+    first round only exchanges local metrics. Later ones are appended to x⁺ in the payload.
     """
 
     def __init__(self, objective: Objective, method: Method, degree: int, extra: float) -> None:
@@ -52,8 +46,8 @@ class ScaledRound:
         self._extra = extra
 
     def propose(self, state: State, control: Control) -> tuple[State, Array]:
-        x, step_options = state["x"], control.step_options
-        metric = _METRICS[step_options["metric"]]
+        x, options = state["x"], AutoOptions.of(control)
+        metric = _METRICS[options.metric]
         if "age" in state:
             metrics, beta = state["metrics"], control.beta
             pulls = metric.times(metrics, x - state["midpoints"])
@@ -66,8 +60,8 @@ class ScaledRound:
         proposed["step"] = proposed["x"] - x
         if not is_due(int(proposed["age"][0])):
             return proposed, proposed["x"]
-        guard = max(step_options["guard"] / max(self._degree, 1), 1.0)
-        proposed |= metric.refresh(self._objective, proposed, guard, step_options["curvature"])
+        guard = max(options.guard / max(self._degree, 1), 1.0)
+        proposed |= metric.refresh(self._objective, proposed, guard, options.curvature)
         return proposed, np.concatenate([proposed["x"], metric.pack(proposed[LOCAL_METRIC])])
 
     def absorb(
@@ -75,17 +69,14 @@ class ScaledRound:
     ) -> tuple[State, Sequence[float]]:
         absorbed = state.copy()
         x, gradient, step = state["x"], state["gradient"], absorbed.pop("step")
-        dim, local_metric, metric = (
-            len(x),
-            state[LOCAL_METRIC],
-            _METRICS[control.step_options["metric"]],
-        )
+        options = AutoOptions.of(control)
+        dim, local_metric, metric = len(x), state[LOCAL_METRIC], _METRICS[options.metric]
         others = np.array([payload[:dim] for payload in payloads]).reshape(-1, dim)
         if is_due(int(state["age"][0])):
             absorbed["metrics"] = metric.of_edges(
                 local_metric, [payload[dim:] for payload in payloads]
             )
-        metrics, relaxation = absorbed["metrics"], control.step_options["relaxation"]
+        metrics, relaxation = absorbed["metrics"], options.relaxation
 
         gaps, middles = x - others, 0.5 * (x + others)
         midpoints = state.get("midpoints", middles)

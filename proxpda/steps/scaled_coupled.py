@@ -14,6 +14,7 @@ from proxpda.steps.block_scales import BlockScaler, Scales, settle
 from proxpda.steps.exact import exact_step, subgradient_at
 from proxpda.steps.measures import Measures
 from proxpda.steps.metric import FROZEN_AGE, is_due
+from proxpda.steps.options import AutoOptions
 from proxpda.steps.rescaled import Rescaled
 from proxpda.steps.tuned import EXACT_SHARE, STRICTNESS
 
@@ -38,8 +39,7 @@ class ScaledCoupledRound:
     P is a small share of D, and more where f curves down. The gradient step linearises f, and has a
     multiple of D for P that it raises until it covers the curvature met.
 
-    Step options: "relaxation" (α), "guard" (the weight of negative curvature) and "listening", the
-    rounds that a number needs to reach every agent. In the first so many, only the scales travel.
+    In the first `AutoOptions.listening` rounds, only the scales travel.
     """
 
     def __init__(
@@ -50,7 +50,7 @@ class ScaledCoupledRound:
         self._scaler = BlockScaler(objective, matrix, target)
 
     def propose(self, state: State, control: Control) -> tuple[State, Array]:
-        scales, listening = Scales.read(state), int(control.step_options["listening"])
+        scales, listening = Scales.read(state), AutoOptions.of(control).listening
         if scales.curvature is None or (scales.compliance is not None and is_due(scales.age)):
             state = self._scaler.measure(state, scales)
         assert scales.curvature is not None
@@ -79,7 +79,7 @@ class ScaledCoupledRound:
         if compliance is None:
             # With no stationarity, the controller takes no scale from these rounds.
             return absorbed, self.measures(absorbed)[0]
-        relaxation, conductance = control.step_options["relaxation"], compliance / control.beta
+        relaxation, conductance = AutoOptions.of(control).relaxation, compliance / control.beta
         prices, centre = state["sent"][0], state["prices.centre"]
         gaps = prices - heard[:, 0]
         # Both ends of an edge do the same sums on numbers of opposite sign, so w_ij = −w_ji.
@@ -96,8 +96,9 @@ class ScaledCoupledRound:
             gap=measures.gap + float(dissent.sum()),
             stationarity=float(slope @ (slope / diagonal)) + violation + move,
             squared_gradient=STRICTNESS * float(priced @ (priced / diagonal)),
-            metric_violation=max(violation, 1e-300),
-            metric_move=max(move, 1e-300),
+            scaled_rows=1.0,
+            metric_violation=violation,
+            metric_move=move,
         )
 
     def measures(self, state: State) -> tuple[Measures, Array]:
@@ -126,7 +127,7 @@ class ScaledCoupledRound:
             self._matrix / np.sqrt(capacity)[:, None],
         )
         linear = (centre + self._residual(state, x) / capacity) @ self._matrix
-        proximal = (EXACT_SHARE + control.step_options["guard"] * scales.concavity) * diagonal
+        proximal = (EXACT_SHARE + AutoOptions.of(control).guard * scales.concavity) * diagonal
         if self._method.linearised:
             proximal = np.maximum(scales.curvature, proximal)
             moved, proximal = self._gradient_step(state, rescaled, linear, proximal, rows)

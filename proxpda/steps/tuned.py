@@ -11,15 +11,14 @@ from proxpda.arrays import Array
 from proxpda.linalg.subproblem import evaluate, norm
 from proxpda.methods import Method
 from proxpda.objective import Objective
-from proxpda.steps.base import Control, State
+from proxpda.steps.base import State
 from proxpda.steps.curvature import SPAN, largest_curvature
 from proxpda.steps.measures import Measures
 
 #: The exact step needs its proximal term only to keep the subproblem strongly convex.
 EXACT_SHARE = 0.01
-#: `Measures.squared_gradient` and `size` are multiplied by this, which makes the scale-free stop a
-#: hundred times stricter: a constraint is expected to hold to more digits than a model's weights
-#: agree.
+#: A factor on `Measures.squared_gradient` and `size`. It asks a constraint to hold to two more
+#: digits than those to which a model's coefficients agree.
 STRICTNESS = 1e-4
 
 
@@ -27,11 +26,6 @@ def moved_to(objective: Objective, state: State, x: Array) -> State:
     """`state` with a new "x", and its "value" and "gradient"."""
     value, gradient = evaluate(objective, x)
     return state | {"x": x, "value": np.array([value]), "gradient": gradient}
-
-
-def is_tuned(control: Control) -> bool:
-    """Only `beta: auto` sends step options; any other β asks for the paper's iteration."""
-    return bool(control.step_options)
 
 
 def proximal_share(method: Method, tuned: bool) -> float:
@@ -68,7 +62,7 @@ def in_metric(measures: Measures, violation: float, unit: float) -> Measures:
     """
     return measures._replace(
         move=unit * (measures.move + violation),
-        # The controller takes a zero to mean that there is no metric.
-        metric_move=max(measures.move, 1e-300),
-        metric_violation=max(violation, 1e-300),
+        scaled_rows=1.0,
+        metric_move=max(measures.move, 0.0),
+        metric_violation=max(violation, 0.0),
     )

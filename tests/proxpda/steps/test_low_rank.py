@@ -9,7 +9,8 @@ from proxmesh.api import job_for
 from proxmesh.runtime.chaos.sweep import Sweep
 from proxpda.objectives import QuadraticForm
 from proxpda.steps.low_rank import RANK, LowRankMetric, contrast
-from proxpda.steps.metric import DAMPING, DIAGONAL, LOCAL_METRIC, LOW_RANK
+from proxpda.steps.metric import DAMPING, LOCAL_METRIC
+from proxpda.steps.options import AutoOptions, MetricKind
 from tests.proxpda.control.problems import Altered, correlated, slope, wide
 from tests.proxpda.control.test_auto import RING, arrive
 from tests.proxpda.lockstep import Lockstep
@@ -21,12 +22,12 @@ def as_matrix(metric):
 
 
 def kind_of(run):
-    return run.outcome.plans[-1].step_options["metric"]
+    return AutoOptions.load(run.outcome.plans[-1].step_options).metric
 
 
 @pytest.mark.parametrize("method", ["prox-pda", "in-prox-pda", "prox-pda-ip"])
 def test_correlated_features_take_few_rounds(method):
-    assert kind_of(arrive(correlated(4), RING, 300, method)) == LOW_RANK
+    assert kind_of(arrive(correlated(4), RING, 300, method)) is MetricKind.LOW_RANK
 
 
 def test_the_diagonal_alone_would_take_many_more(monkeypatch):
@@ -43,7 +44,7 @@ def test_neither_the_units_nor_a_missing_hessian_matter(hessian):
 def test_uncorrelated_features_keep_the_diagonal():
     run = Lockstep(wide(4), RING)
     run.run(1)
-    assert kind_of(run) == DIAGONAL
+    assert kind_of(run) is MetricKind.DIAGONAL
 
 
 def test_one_agent_alone():

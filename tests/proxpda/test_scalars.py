@@ -1,0 +1,16 @@
+"""Typed views give back what was put in."""
+
+from proxpda.steps.facts import Facts
+from proxpda.steps.options import AutoOptions, MetricKind
+
+
+def test_each_field_comes_back_in_its_own_type():
+    options = AutoOptions(probe=False, metric=MetricKind.LOW_RANK, listening=4)
+    assert options.dump() == {"probe": 0.0, "metric": 3.0, "listening": 4.0}
+    loaded = AutoOptions.load(options.dump() | {"check.first": 1.0})
+    assert repr(loaded) == repr(options)
+
+
+def test_a_zero_is_told_from_a_fact_that_is_absent():
+    loaded = Facts.load(Facts(gram_min=0.0).dump())
+    assert (loaded.gram_min, loaded.gram_max) == (0.0, None)
