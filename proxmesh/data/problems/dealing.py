@@ -95,7 +95,11 @@ def deal(run: RunFile, topology: "Topology") -> tuple[dict[str, Source], list[Po
             if change is not None:
                 raise InputError(f"{named(change)}: {error}") from None
             has_origin = str(error).startswith(tuple(table.origin for table in tables))
-            raise (error if has_origin or isinstance(problem.data, Frames) else InputError(f"{problem.data}: {error}")) from None
+            raise (
+                error
+                if has_origin or isinstance(problem.data, Frames)
+                else InputError(f"{problem.data}: {error}")
+            ) from None
         assert found is not None
         require_model_size(problem, found)
         pooled.append(found)
