@@ -11,6 +11,7 @@ from coordinator.final_states import ModelMaker
 from coordinator.starting_point import StartingPoint, Units
 from protocol.changes import Change
 from protocol.faults import Fault
+from protocol.limits import JOIN_SECONDS
 from protocol.messages import Minibatches
 from proxpda.control.plan import Schedule, Settings
 from proxpda.network import Network
@@ -27,7 +28,7 @@ class RunConfig:
     pace: float = 0.0
     on_loss: Literal["fail", "continue"] = "fail"
     loss_timeout: float = 60.0
-    join_timeout: float = 120.0
+    join_timeout: float = JOIN_SECONDS
     checkpoint_seconds: float = 2.0
     faults: tuple[Fault, ...] = ()
     seed: int = 0

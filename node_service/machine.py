@@ -20,7 +20,7 @@ from protocol.address import Address
 from protocol.codec import Bytes, DecodeError
 from protocol.faults import Cut, ProcessFault
 from protocol.frames import frame_bytes_max
-from protocol.limits import GRACE_SECONDS, HEARTBEAT_SECONDS
+from protocol.limits import GRACE_SECONDS, HEARTBEAT_SECONDS, JOIN_SECONDS
 from proxhost.stopwatch import Stopwatch
 from proxpda.arrays import Array
 from proxpda.errors import InputError, ObjectiveError
@@ -51,7 +51,7 @@ class AgentConfig:
     #: Whether private arrays, such as a factorisation's codes, go into the run's result.
     shares_private: bool = False
     #: Seconds to wait for a coordinator that has never answered.
-    wait: float = 120.0
+    wait: float = JOIN_SECONDS
     #: How the process before this one ended, if a launcher saw it.
     last_exit: str | None = None
 

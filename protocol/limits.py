@@ -22,6 +22,8 @@ SLOWEST_BYTES_PER_SECOND = 1000
 CONNECT_SECONDS_MAX = 2.0
 #: Added to `loss_timeout`: the time to notice that a fault has healed, and to dial.
 GRACE_SECONDS = 3.0
+#: By default, the coordinator and the agents wait this long for each other at the start.
+JOIN_SECONDS = 120.0
 
 
 def silence_after(silent_seconds: float, bytes_read: int) -> float:

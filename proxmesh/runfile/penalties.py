@@ -15,7 +15,7 @@ class Penalty(FrozenModel):
 
     kind: Any
     weight: NonNegative = 0.01
-    alpha: Positive = 1.0
+    alpha: Positive = objectives.Penalty.alpha
 
     @property
     def is_zero(self) -> bool:

@@ -29,6 +29,7 @@ from proxmesh.scoring.regressions import Counts, Numbers
 from proxpda import objectives
 from proxpda.arrays import Array
 from proxpda.objective import Objective
+from proxpda.steps.factorization import DEFAULT_TAU
 
 __all__ = [
     "KINDS",
@@ -197,7 +198,7 @@ class Factorization(TableProblem):
     gamma: NonNegative | None = Field(
         None, description="The weight of the dictionary's squared norm; by default it follows l1."
     )
-    tau: Positive = Field(10.0, description="The bound on each code's squared norm.")
+    tau: Positive = Field(DEFAULT_TAU, description="The bound on each code's squared norm.")
     l1: NonNegative = Field(0.0, description="The weight of the codes' ℓ1 norm.")
     nonnegative: bool = False
 

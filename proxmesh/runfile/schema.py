@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema, WithJsonSchema
 
+from coordinator.config import RunConfig
 from protocol.changes import Change
 from protocol.faults import Fault
 from protocol.model import FrozenModel
@@ -74,7 +75,7 @@ class Schedule(FrozenModel):
 
     start: Positive
     increment: Positive
-    power: Annotated[Positive, Field(le=1)] = 0.5
+    power: Annotated[Positive, Field(le=1)] = plan.Schedule.power
 
 
 def _beta_form(value: Any) -> str:
@@ -153,23 +154,31 @@ class Clock(FrozenModel):
     """How the coordinator hands out rounds."""
 
     lease: Count | None = Field(None, description="Rounds that are granted at a time.")
-    pace: Annotated[NonNegative, Field(le=3_600)] = Field(0.0, description="Least seconds a round.")
+    pace: Annotated[NonNegative, Field(le=3_600)] = Field(
+        RunConfig.pace, description="The least time that a round takes, in seconds."
+    )
 
 
 class Stop(FrozenModel):
     """When the run ends."""
 
     tolerance: NonNegative | None = Field(None, description="On the gap Q; 0 runs every round.")
-    max_rounds: Count = 10_000
+    max_rounds: Count = RunConfig.max_rounds
 
 
 class Recovery(FrozenModel):
     """What happens when an agent goes away. Times are in seconds."""
 
-    on_loss: Annotated[Literal["fail", "continue"], Loose] = "fail"
-    loss_timeout: Positive = Field(60.0, description="Silence after which an agent is lost.")
-    join_timeout: Positive = Field(120.0, description="The wait for all agents at the start.")
-    checkpoint_seconds: NonNegative = Field(2.0, description="Time between checkpoints.")
+    on_loss: Annotated[Literal["fail", "continue"], Loose] = RunConfig.on_loss
+    loss_timeout: Positive = Field(
+        RunConfig.loss_timeout, description="Silence after which an agent is lost."
+    )
+    join_timeout: Positive = Field(
+        RunConfig.join_timeout, description="The wait for all agents at the start."
+    )
+    checkpoint_seconds: NonNegative = Field(
+        RunConfig.checkpoint_seconds, description="Time between checkpoints."
+    )
 
 
 class Options(FrozenModel):
@@ -185,7 +194,7 @@ class Options(FrozenModel):
     faults: tuple[Annotated[Fault, BeforeValidator(with_text_ids)], ...] = ()
     changes: tuple[Annotated[Change, BeforeValidator(change_keys)], ...] = ()
     processes: Count | None = Field(None, description="Agent processes of a local run.")
-    seed: Whole = 0
+    seed: Whole = RunConfig.seed
 
     @model_validator(mode="before")
     @classmethod

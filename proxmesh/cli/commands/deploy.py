@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from protocol.limits import JOIN_SECONDS
 from proxmesh.cli.commands.local import finish
 from proxmesh.cli.commands.options import (
     Dashboard,
@@ -138,7 +139,7 @@ def agent(
     ] = None,
     wait: Annotated[
         float, typer.Option(metavar="SECONDS", min=0, help="The wait to be let in.")
-    ] = 120,
+    ] = JOIN_SECONDS,
     allow_faults: Annotated[
         bool, typer.Option("--allow-faults", help="Let the run kill, pause and disturb it.")
     ] = False,
