@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from proxpda.arrays import Array
+from proxpda.linalg.eigen import eigh
 from proxpda.linalg.subproblem import EPSILON
 
 #: Sweeps of Ruiz's equilibration. A definite Hessian needs none.
@@ -34,7 +35,7 @@ def eigenbasis(hessian: Array, scale: Array, matrix: Array | None = None) -> Eig
     """The eigenvectors of the scaled Hessian, within the null space of `matrix` if there is one."""
     scaled = hessian / scale / scale[:, None]
     if matrix is None:
-        values, vectors = np.linalg.eigh(scaled)
+        values, vectors = eigh(scaled)
     else:
         rows = matrix / scale
         rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), np.finfo(float).tiny)

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from proxpda.arrays import Array
 from proxpda.differences import Spans, differenced_hessian
+from proxpda.linalg.eigen import eigh
 from proxpda.linalg.subproblem import Weight
 from proxpda.objective import Objective
 from proxpda.steps.base import State
@@ -138,7 +139,7 @@ def made_positive(hessian: Array, scale: Array, guard: float) -> Array:
     scaled = hessian / root / root[:, None]
     if not np.isfinite(scaled).all():
         return np.diag(scale)
-    values, vectors = np.linalg.eigh(scaled)
+    values, vectors = eigh(scaled)
     values = np.maximum(np.maximum(values, -guard * values), EIGENVALUE_FLOOR)
     vectors *= root[:, None]
     positive = (vectors * values) @ vectors.T

@@ -19,7 +19,7 @@ LIST = HERE / "keys.txt"
 RUNS = [
     *((path, []) for path in sorted(HERE.glob("[0-9]*/**/*.yaml"))),
     (HERE / "1/exact.yaml", ["algorithm.name=in-prox-pda", "faults=[]"]),
-    (HERE / "1/exact.yaml", ["algorithm.beta=2", "faults=[]"]),
+    (HERE / "1/exact.yaml", ["algorithm.name=in-prox-pda", "algorithm.beta=2", "faults=[]"]),
     (HERE / "1/gradient.yaml", ["algorithm.beta={start: 9, increment: 1}"]),
     (HERE / "1/coupled.yaml", ["algorithm.name=prox-gpda"]),
     (HERE / "1/factorization.yaml", ["algorithm.name=prox-gpda"]),

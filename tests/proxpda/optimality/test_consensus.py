@@ -6,7 +6,8 @@ import pytest
 from scipy.optimize import minimize
 
 from proxpda.objective import Objective
-from proxpda.objectives import Logistic, Penalty, Quadratic, QuadraticForm
+from proxpda.objectives import LeastSquares, Logistic, Penalty, Quadratic, QuadraticForm
+from tests.proxpda.control.problems import Altered
 from tests.proxpda.lockstep import Lockstep
 from tests.proxpda.optimality.units import Restated, Units
 
@@ -118,3 +119,14 @@ def test_a_saddle_point_is_left_and_never_called_converged():
     outcome = Lockstep(objectives, GRAPHS[0], beta=2.0).run(300)
     assert outcome.status == "max_rounds"
     assert "saddle" in outcome.message
+
+
+@pytest.mark.parametrize("hessian", [True, False])
+@pytest.mark.parametrize("column", range(5))
+def test_a_variable_that_the_objective_ignores_stays_where_it_started(column, hessian):
+    rng = np.random.default_rng(0)
+    rows, targets = rng.normal(size=(60, 5)) * (np.arange(5) != column), rng.normal(size=60)
+    own = [Altered(LeastSquares(rows[i::3], targets[i::3], 60), hessian=hessian) for i in range(3)]
+    run = Lockstep(own, GRAPHS[0])
+    assert run.run(100).status == "converged"
+    assert not run.x[:, column].any()
