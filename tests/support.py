@@ -127,6 +127,8 @@ def assert_same_bits(result, clean):
     assert result.agents == clean.agents
     assert result.x.size
     assert result.x.tobytes() == clean.x.tobytes()
+    for name in ("evaluation", "standard_errors"):
+        assert result.details.get(name) == clean.details.get(name), name
     assert result.history.keys() == clean.history.keys()
     for name, column in clean.history.items():
         np.testing.assert_array_equal(result.history[name], column, err_msg=name)

@@ -7,6 +7,7 @@ limit or on bad input must not be started again. So this process fails only if i
 import json
 import os
 import secrets
+import shutil
 import signal
 import subprocess
 import sys
@@ -19,6 +20,7 @@ from pathlib import Path
 
 from protocol import exits
 from proxmesh.compose.mounts import INPUT, MEETING, RESULTS, RESUME_VARIABLE, STATE, USER_ID
+from proxmesh.results.file_names import MODEL_FILE, RESULT_FILE
 from proxmesh.runtime.signals import stop_on
 
 _TOKEN = MEETING / "token"
@@ -83,17 +85,17 @@ def take_part(arguments: Sequence[str], stop: threading.Event) -> int:
     checkpoints = STATE / "checkpoints"
     for old in sorted(checkpoints.glob("*"), key=_changed)[:-_CHECKPOINTS_KEPT]:
         old.unlink()
-    # All of its result goes to the coordinator, so its own copy is not kept.
+    # All of its result goes to the coordinator, so it keeps only the model.
     with tempfile.TemporaryDirectory() as out:
         crash = _run(["agent", *arguments, f"--state={checkpoints}", f"--out={out}"], stop)
+        with suppress(FileNotFoundError):
+            shutil.copyfile(Path(out, MODEL_FILE), STATE / MODEL_FILE)
     if not crash:
         _UNFINISHED.unlink()
     return crash
 
 
 def _tell_how_to_resume(folder: Path) -> None:
-    from proxmesh.results.file_names import RESULT_FILE
-
     with suppress(OSError, ValueError):
         if "--resume" in json.loads((folder / RESULT_FILE).read_bytes())["message"]:
             print(f"Under Compose, --resume is: {RESUME_VARIABLE}=1 docker-compose up")
@@ -103,8 +105,6 @@ class _Recall:
     """Tells whether `up` has started the agents again since the result was written."""
 
     def __init__(self, folder: Path) -> None:
-        from proxmesh.results.file_names import RESULT_FILE
-
         self.rung = False
         self._result = folder / RESULT_FILE
         self._earlier_result = _changed(self._result)

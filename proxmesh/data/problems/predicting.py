@@ -59,7 +59,7 @@ class Predicting:
         self._predictor = Predictor(model, missing or model.missing, unseen)
         self._edges: Array | None = None
         self._sums: list[Sums] = []
-        self._unscored = ""
+        self._unscored = self._guessed = ""
 
     def parts(self, data: Any, keep: Sequence[str] = (), *, scored: bool) -> Iterator[Part]:
         for table in self._tables(data, keep):
@@ -77,7 +77,7 @@ class Predicting:
         return self._problem.scorer.scores(self._sums) if self._sums else None
 
     def notes(self) -> list[str]:
-        notes = [*self._predictor.notes(), *filter(None, [self._unscored])]
+        notes = [*self._predictor.notes(), *filter(None, [self._guessed, self._unscored])]
         if self._model.status != "converged":
             notes.append(f"this model's run ended as {self._model.status}, and had not converged")
         return notes
@@ -100,7 +100,10 @@ class Predicting:
         if isinstance(data, str | PathLike):
             return self._from_file(Path(data), keep)
         if is_frame(data):
-            unused = self._unused(map(str, frame_names(data)))
+            names = tuple(map(str, frame_names(data)))
+            if self._goes_by_position(names):
+                return iter([self._from_array(np.asarray(data))])
+            unused = self._unused(names)
             return iter([read_frame(data, "the DataFrame", unused)])
         if isinstance(data, Mapping):
             columns = [np.atleast_1d(np.array(column, dtype=object)) for column in data.values()]
@@ -153,9 +156,7 @@ class Predicting:
         used = [*model.needed, model.label, *filter(None, [model.weights])]
         blocks = read_blocks(path, options, keep, used)
         first = next(blocks)
-        headless = not first.indexed and first.names == positional_names(len(first.names))
-        # Names are surer than positions, so only a model that knows no names goes by position.
-        if headless and all(map(str.isdecimal, model.columns)):
+        if not first.indexed and self._goes_by_position(first.names):
             names = self._names_by_position(len(first.names))
             if names is None:
                 raise InputError(
@@ -171,6 +172,11 @@ class Predicting:
         self._predictor.require_columns(first)
         return itertools.chain([first], blocks)
 
+    def _goes_by_position(self, names: tuple[str, ...]) -> bool:
+        """Names are surer than positions, so only a model that knows no names does without."""
+        headless = names == positional_names(len(names))
+        return headless and all(map(str.isdecimal, self._model.columns))
+
     def _names_by_position(self, width: int) -> list[str] | None:
         """What `width` unnamed columns are: those of training, or those left without the label."""
         model = self._model
@@ -182,6 +188,11 @@ class Predicting:
             whole.sort(key=int)
             unlabelled = [name for name in whole if name != model.label]
             layouts = [whole, unlabelled, needed]
+            if len(needed) < width == len(unlabelled):
+                self._guessed = (
+                    f"the rows have no header and one column fewer than in training; the one "
+                    f"that is lacking was taken to be the label, column {model.label}"
+                )
         return next((names for names in layouts if len(names) == width), None)
 
 

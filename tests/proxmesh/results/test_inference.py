@@ -114,6 +114,7 @@ def test_columns_that_add_up_to_the_intercept_take_its_figures_too():
     ]
 
 
+@pytest.mark.slow
 def test_a_category_with_one_label_gets_no_interval():
     frame = FRAME.assign(ill=FRAME.ill.where(FRAME.ward != "C", "no"))
     run = document(frame, "logistic", standard_errors=True, run={"stop": {"max_rounds": 300}})

@@ -60,6 +60,7 @@ def test_every_kind_of_input_gives_the_same_probabilities(result, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_file_in_many_blocks_gives_the_same_bits_and_scores(result, tmp_path, monkeypatch):
     many = survey(150_000, seed=2)[[*FEATURES, "ill"]].sort_values("ward")
     many.to_csv(tmp_path / "a.csv", index=False)
@@ -133,7 +134,7 @@ def test_codes_stay_text_and_stated_gaps_stay_gaps(tmp_path):
     )
 
 
-def test_files_without_a_header_go_by_position_with_or_without_the_label(tmp_path):
+def test_files_without_a_header_go_by_position_with_or_without_the_label(tmp_path, caplog):
     def text(frame):
         return frame.to_csv(index=False, header=False)
 
@@ -144,6 +145,9 @@ def test_files_without_a_header_go_by_position_with_or_without_the_label(tmp_pat
         (tmp_path / "new.csv").write_text(text(NEW[kept]))
         predicted.append(model.predict(tmp_path / "new.csv").tolist())
     assert predicted == [model.predict(NEW[columns[1:3]].to_numpy()).tolist()] * 3
+    unnamed = pd.DataFrame(NEW[columns[1:]].to_numpy())
+    assert model.predict(unnamed).tolist() == predicted[0]
+    assert "lacking was taken to be the label, column 0" in caplog.text
     assert np.corrcoef(predicted[0], NEW.cost)[0, 1] > 0.3
 
 
@@ -201,6 +205,7 @@ def test_a_run_of_format_1_predicts_or_says_what_it_lacks(tmp_path):
         Model.load(stored.parent / "factorization")
 
 
+@pytest.mark.slow
 def test_dataframes_train_as_their_files_do(tmp_path):
     run = document(GAPS, "logistic", missing="mean", holdout=0.2)
     for site, frame in run["problem"]["data"].items():

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from protocol.address import LOOPBACK, Address, SetupError, bind
-from proxmesh import Result
+from proxmesh import Model, Result
 from tests.conftest import PUBLIC_DATA
 from tests.support import ROOT, assert_same_bits, cli, events, wait_for, write_run
 from tests.system.changes.sites import document, write_sites
@@ -210,6 +210,10 @@ def test_the_demo_in_a_fresh_clone(demo, image, clone):
     assert len(containers) == len(result.agents)
     wait_for(lambda: "the dashboard stays up" in engine.logs(coordinator["Id"]), "the summary")
     logs = demo.compose("logs", "--no-color")
+    amber = containers["agent-amber"]["Id"]
+    assert docker("wait", amber).strip() == "0"
+    docker("cp", f"{amber}:/state/model.json", clone / "model.json")
+    assert Model.load(clone / "model.json") == result.model
     assert f"results in results/{demo.runs()[0].name}" in logs
     link = re.search(rf"http://127\.0\.0\.1:{port}/\S*", logs)[0]
     assert fetch(link) == 200
