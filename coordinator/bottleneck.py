@@ -27,6 +27,8 @@ _EXCESS_SHARE_MIN = 0.25
 _AGENT_EXCESS_SECONDS_MIN, _EDGE_EXCESS_SECONDS_MIN = 0.001, 0.002
 #: The part that is named must have stood out for this share of the time.
 _SHARE_MIN = 0.4
+#: And for this long, if it did so in every lease. The more seldom, the longer.
+_EVIDENCE_SECONDS_MIN = 0.1
 #: A slow agent makes the links of those in its process look slow, so a close call goes to it.
 _EDGE_HANDICAP = 0.9
 #: The present is the newest leases that together take this long, and at least two.
@@ -116,12 +118,11 @@ class Totals:
             self._stood_out[part] += 1
 
     def bottleneck(self) -> Bottleneck | None:
-        # One lease may stand out by accident: a first step that compiles, or a brief outage.
         ranked = {
             part: seconds * (1.0 if len(part) == 1 else _EDGE_HANDICAP)
             for part, seconds in self._part_seconds.items()
-            if self._stood_out[part] >= min(2, self._leases)
-            and seconds >= _SHARE_MIN * self.seconds
+            if seconds >= _SHARE_MIN * self.seconds
+            and seconds * self._regularity(part) ** 2 >= _EVIDENCE_SECONDS_MIN
         }
         if not ranked:
             return None
@@ -131,6 +132,13 @@ class Totals:
         if len(part) == 2:
             cause = "bandwidth" if 2 * self._transfer[part] >= seconds else "latency"
         return Bottleneck(part, seconds / self.seconds, cause)
+
+    def _regularity(self, part: Part) -> float:
+        """The share of the leases in which it stood out, leaving out one.
+
+        One may be an accident: a first step that compiles, or a brief outage.
+        """
+        return (self._stood_out[part] - 1) / (self._leases - 1) if self._leases > 1 else 1.0
 
 
 class Recent:

@@ -214,7 +214,7 @@ def _agents(machine: CoordinatorMachine) -> Iterator[AgentStatus]:
             id=name,
             state=states[name],
             round=rounds[name],
-            lag=max(0, foremost - rounds[name]),
+            lag=0 if states[name] in ("waiting", "left") else max(0, foremost - rounds[name]),
             busy=round(heartbeats[name].busy, 3) if name in heartbeats else 0.0,
             work=round(record.work, 6),
             silent=round(record.silent_seconds, 1),

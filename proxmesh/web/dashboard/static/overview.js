@@ -109,7 +109,7 @@ class Overview {
     const { agent, edge } = paceSetter(run, topology);
     if (agent < 0 && edge < 0) return ["Bottleneck", "none", run.round ? "no part stands out" : "no timings yet"];
     const name = (at) => agentName(topology, topology.agents[at]);
-    const share = bottleneck && `${CAUSES[cause]} · ${Math.round(100 * bottleneck.share)}% of the time`;
+    const share = bottleneck && `${CAUSES[cause]} · ${Math.round(100 * bottleneck.share)}%`;
     if (edge >= 0) return ["Bottleneck", `Link ${topology.edges[edge].map(name).join("–")}`, share];
     let why = share;
     if (agents.state[agent] === "silent") why = `silent for ${duration(agents.silent[agent])}`;
