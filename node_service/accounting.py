@@ -1,16 +1,16 @@
 """Where an agent's time goes, and how many bytes it sends."""
 
+import math
 from collections import defaultdict, deque
 from collections.abc import Iterable
 from statistics import median_low
 
-from protocol.frames import PROBE
 from protocol.limits import HEARTBEAT_SECONDS
 from protocol.timing import LinkTiming, Timing
 
 #: A link on which we never wait this long is not worth measuring.
 _PROBE_ABOVE_SECONDS = 0.002
-_FRAMES_BETWEEN_PROBES = 2
+_SECONDS_BETWEEN_PROBES = 0.1
 _PROBES_KEPT = 8
 
 
@@ -28,18 +28,16 @@ class LinkAccount:
         self.is_slow = False
         #: When a probe came, until the frame behind it has.
         self.probed_at: float | None = None
-        self._unprobed = 0
+        #: The size of the last frame that we probed, and when it left.
+        self._probed_size, self._probe_sent_at = 0, -math.inf
         #: The size of each probed frame, and its seconds for a byte.
         self._pairs: deque[tuple[int, float]] = deque(maxlen=_PROBES_KEPT)
 
-    def sending(self, size: int) -> bool:
-        """Count a frame that is about to leave, and say whether a probe should go first."""
-        self.bytes_sent += size
-        self._unprobed += 1
-        if not self.is_slow or self._unprobed <= _FRAMES_BETWEEN_PROBES:
+    def takes_probe(self, size: int, now: float) -> bool:
+        """Whether a probe should go ahead of this frame, on a link that `is_slow`."""
+        if now < self._probe_sent_at + _SECONDS_BETWEEN_PROBES and size < 2 * self._probed_size:
             return False
-        self.is_slow, self._unprobed = False, 0
-        self.bytes_sent += len(PROBE)
+        self.is_slow, self._probed_size, self._probe_sent_at = False, size, now
         return True
 
     def complete_pair(self, size: int, now: float) -> None:
@@ -61,16 +59,16 @@ class LinkAccount:
 
 
 class Account:
-    """It holds no clock: the host sets `now` before each event, and calls `handled` after it."""
+    """It holds no clock: the host sets `now` before each event, and may call `handled` after it."""
 
     def __init__(self) -> None:
         self.now = 0.0
         self.links: defaultdict[str, LinkAccount] = defaultdict(LinkAccount)
-        #: Seconds of computing since the last heartbeat.
-        self.worked = 0.0
+        #: Seconds of computing in all.
+        self.computed = 0.0
         #: When a step that a fault draws out began.
         self.held_since: float | None = None
-        self._computing = self._lease_began = 0.0
+        self._lease_began = self._computed_before_lease = self._computed_before_heartbeat = 0.0
         #: When our newest iterate left; None until the event that makes it is over.
         self._sent_at: float | None = 0.0
         #: The neighbours whose iterate came before ours left, and when.
@@ -80,7 +78,8 @@ class Account:
         """Rounds begin or go on from a checkpoint; what came before is no part of a lease."""
         for link in self.links.values():
             link.take_timing()
-        self._computing, self._lease_began, self.held_since = 0.0, self.now, None
+        self._lease_began, self._computed_before_lease = self.now, self.computed
+        self.held_since = None
 
     def arrived(self, neighbour: str, size: int, early: bool) -> None:
         """The first copy of an iterate has come, `early` if ours of that round has not left."""
@@ -99,10 +98,9 @@ class Account:
         """This event sends an iterate."""
         self._sent_at = None
 
-    def handled(self, seconds: float, now: float) -> None:
-        """The event took `seconds` of computing, and its frames leave `now`."""
-        self._computing += seconds
-        self.worked += seconds
+    def handled(self, now: float) -> None:
+        """The event has computed until `now`, when its frames leave."""
+        self.computed += now - self.now
         if self._sent_at is None:
             self._sent_at = now
             for link, arrived_at in self._early:
@@ -117,19 +115,23 @@ class Account:
     def release(self) -> None:
         """The time for which a fault held the step counts as computing."""
         if self.held_since is not None:
-            seconds, self.held_since = self.now - self.held_since, None
-            self._computing += seconds
-            self.worked += seconds
+            self.computed += self.now - self.held_since
+            self.held_since = None
 
     def take_timing(self, neighbours: Iterable[str]) -> Timing:
         """Close the account of a lease."""
         timing = Timing(
             seconds=self.now - self._lease_began,
-            computing=self._computing,
+            computing=self.computed - self._computed_before_lease,
             links={name: self.links[name].take_timing() for name in neighbours},
         )
-        self._computing, self._lease_began = 0.0, self.now
+        self._lease_began, self._computed_before_lease = self.now, self.computed
         return timing
+
+    def take_worked(self) -> float:
+        """The seconds of computing since the last call."""
+        before, self._computed_before_heartbeat = self._computed_before_heartbeat, self.computed
+        return self.computed - before
 
     def take_bytes_sent(self) -> dict[str, int]:
         """For each neighbour, since the last call."""

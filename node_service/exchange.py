@@ -58,7 +58,8 @@ class Exchange:
         self._state: State = {}
         self._control: Control | None = None
         self._payload_sizes: tuple[int, ...] = (0,)
-        self._measures: list[Sequence[float]] = []
+        #: The lease's rows so far, end to end: numpy is slow to read a list of named tuples.
+        self._measures: list[float] = []
 
     @property
     def frame_bytes(self) -> int:
@@ -144,7 +145,7 @@ class Exchange:
 
     def _finish_round(self) -> list[Action]:
         box = self._inbox.pop(self.sent, {})
-        payloads = [box[neighbour] for neighbour in self.neighbours]
+        payloads = list(map(box.__getitem__, self.neighbours))
         control = self._control
         if control is None:
             self.states[self._opening] = self.step.meet(self._state, payloads)
@@ -152,13 +153,14 @@ class Exchange:
             self._account.begin()
             return []
         self._state, measures = self.step.absorb(self._state, payloads, control)
-        self._measures.append(measures)
+        self._measures += measures
         self.completed = self.sent
         if not control.last:
             return []
         self._leases.popleft()
         self.states[self.completed] = self._state
-        table, self._measures = np.array(self._measures, dtype=np.float64), []
+        table = np.array(self._measures, dtype=np.float64).reshape(-1, len(measures))
+        self._measures = []
         report = Report(
             epoch=self.epoch,
             last=self.completed,
@@ -205,8 +207,9 @@ class Exchange:
         if early:
             # A wrong size could not be told on arrival. Dropped now, the frame is asked for
             # again, and refused with its reason if it is still wrong.
-            for sender in [sender for sender in early if early[sender].size not in sizes]:
-                del early[sender]
+            for sender, theirs in tuple(early.items()):
+                if theirs.size not in sizes:
+                    del early[sender]
         if len(early or ()) == len(self.neighbours):
             actions.append(Proceed())
         return actions

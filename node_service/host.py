@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from time import perf_counter
 from typing import Any, Protocol, TypeVarTuple
 
 from node_service import actions as do
@@ -62,12 +61,10 @@ class AgentHost(ABC):
     def dispatch(self, event: Callable[[*Ts], list[Action]], *arguments: *Ts) -> None:
         """Hand the machine an event that may compute, and account for the time."""
         account = self._account
-        account.now = self.now()
-        self.busy_since = began = perf_counter()
+        self.busy_since = account.now = self.now()
         try:
-            actions = event(*arguments)
-            account.handled(perf_counter() - began, self.now())
-            if actions:
+            if actions := event(*arguments):
+                account.handled(self.now())
                 self.perform(actions)
         finally:
             self.busy_since = 0.0
@@ -108,8 +105,11 @@ class AgentHost(ABC):
         for neighbour in send.to:
             link = self.links.get(neighbour)
             if link is not None and not (send.repeat and link.backlogged):
-                if self._account.links[neighbour].sending(len(data)):
+                account = self._account.links[neighbour]
+                if account.is_slow and account.takes_probe(len(data), self.now()):
+                    account.bytes_sent += len(PROBE)
                     link.send(PROBE)
+                account.bytes_sent += len(data)
                 link.send(data)
 
     def _load(self, load: do.Load) -> None:

@@ -236,7 +236,9 @@ class AgentMachine:
         except DecodeError as error:
             self._refuse(neighbour, error)
             return []
-        return self.proceed() if answer is None else self._disturbed(answer)
+        if answer is None:
+            return self.proceed()
+        return self._disturbed(answer) if answer else answer
 
     def proceed(self) -> list[Action]:
         exchange = self.exchange
@@ -351,7 +353,7 @@ class AgentMachine:
     def heartbeat(self) -> say.Heartbeat:
         exchange = self.exchange
         account = self.account
-        worked, account.worked, self._since_heartbeat = account.worked, 0.0, 0.0
+        self._since_heartbeat = 0.0
         arriving, self._arriving = self._arriving, Counter()
         return say.Heartbeat(
             epoch=exchange.epoch if exchange else 0,
@@ -359,7 +361,7 @@ class AgentMachine:
             waiting=exchange.waiting() if exchange else (),
             unlinked=self._unlinked,
             arriving=arriving,
-            worked=worked,
+            worked=account.take_worked(),
             busy=account.long_hold_seconds(),
             bytes_sent=account.take_bytes_sent(),
             fired=self._injector.take_counts(),

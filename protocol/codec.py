@@ -48,6 +48,10 @@ class VersionError(DecodeError):
 def seal(magic: bytes, version: int, header: bytes, *arrays: Numbers) -> bytes:
     """Join a header and C-contiguous arrays under a checksum."""
     header += b" " * (-len(header) % 8)
+    if len(arrays) == 1:  # A frame. Hashing in one call is quicker, and gives the same.
+        view = arrays[0].data
+        checksum = xxh3_64_intdigest(view, xxh3_64_intdigest(header))
+        return b"".join((_PREFIX.pack(magic, version, checksum, len(header)), header, view))
     digest = xxh3_64(seed=xxh3_64_intdigest(header))
     views = [array.data for array in arrays]
     for view in views:

@@ -25,27 +25,32 @@ _BUFFER_BYTES_MIN, _BUFFER_BYTES_KEPT = 4096, 2**20
 apply_mask = fastest_mask()
 
 
+def _head(size: int, masked: int) -> bytes:
+    if size < 126:
+        return _SHORT.pack(_WHOLE_BINARY, masked | size)
+    if size < 65536:
+        return _MEDIUM.pack(_WHOLE_BINARY, masked | 126, size)
+    return _LONG.pack(_WHOLE_BINARY, masked | 127, size)
+
+
 class Wrapper:
     def __init__(self, side: Side) -> None:
         self._mask_out = _MASKED if side is Side.CLIENT else 0
         self._masks = bytearray()
+        #: Of the last message; most are as long as the one before.
+        self._size, self._head = -1, b""
 
     def wrap(self, message: bytes) -> tuple[bytes, bytes]:
         """The frame's head and body; apart, to spare a copy."""
-        size, masked = len(message), self._mask_out
-        if size < 126:
-            head = _SHORT.pack(_WHOLE_BINARY, masked | size)
-        elif size < 65536:
-            head = _MEDIUM.pack(_WHOLE_BINARY, masked | 126, size)
-        else:
-            head = _LONG.pack(_WHOLE_BINARY, masked | 127, size)
-        if not masked:
-            return head, message
+        if len(message) != self._size:
+            self._size, self._head = len(message), _head(len(message), self._mask_out)
+        if not self._mask_out:
+            return self._head, message
         if not self._masks:
             self._masks += token_bytes(_MASKS_BYTES)
         mask = self._masks[-4:]
         del self._masks[-4:]
-        return head + mask, apply_mask(message, mask)
+        return self._head + mask, apply_mask(message, mask)
 
 
 class Unwrapper:
@@ -68,26 +73,37 @@ class Unwrapper:
         self._buffer = memoryview(bytearray(_BUFFER_BYTES_MIN))
         #: The bytes in the buffer, and how many must be there before another look is of use.
         self._filled = self._wanted = 0
+        #: Where the next bytes are to be read to; never empty.
+        self.room = self._buffer
+        #: If the last read was one whole message: its size, and its head as it was. The views are
+        #: those of the head, the mask and the body of the next one that is like it.
+        self._usual_size, self._usual_head = -1, b""
+        self._usual_views = self._buffer, self._buffer, self._buffer
 
     @property
     def buffered(self) -> int:
         """The bytes of a frame that is not yet whole."""
         return self._filled
 
-    def room(self) -> memoryview:
-        """Where the next bytes are to be read to; never empty."""
-        return self._buffer[self._filled :]
-
     def feed(self, data: Bytes) -> None:
         """Take bytes that were read elsewhere."""
         while data:
-            room = self.room()
+            room = self.room
             count = min(len(room), len(data))
             room[:count], data = data[:count], data[count:]
             self.unwrap(count)
 
     def unwrap(self, count: int) -> None:
-        """`count` bytes were read to `room()`. Hand on each frame that they complete."""
+        """`count` bytes were read to `room`. Hand on each frame that they complete."""
+        head, mask, body = self._usual_views
+        if count == self._usual_size and head.tobytes() == self._usual_head:
+            self._on_message(apply_mask(body, mask.tobytes()) if self._mask_in else body.tobytes())
+            return
+        self._usual_size = -1
+        self._parse(count)
+        self.room = self._buffer[self._filled :]
+
+    def _parse(self, count: int) -> None:
         self._filled = total = self._filled + count
         if total < self._wanted:
             return
@@ -112,15 +128,17 @@ class Unwrapper:
                 if not data[start] & _CONTROL:
                     self._between_fragments = not data[start] & _FINAL
                 self._on_other(bytes(data[start:end]))
-            elif masked:
-                self._on_message(apply_mask(data[body:end], bytes(data[length_end:body])))
             else:
-                self._on_message(bytes(data[body:end]))
+                mask, message = data[length_end:body], data[body:end]
+                if end - start == total and len(data) <= _BUFFER_BYTES_KEPT:
+                    self._usual_size, self._usual_head = total, data[:length_end].tobytes()
+                    self._usual_views = data[:length_end], mask, message
+                self._on_message(apply_mask(message, bytes(mask)) if masked else bytes(message))
             start = end
         self._filled, self._wanted = total - start, end - start
         size = self._wanted + _BUFFER_BYTES_MIN
         if self._wanted >= len(data) or len(data) > max(size, _BUFFER_BYTES_KEPT):
-            self._buffer = memoryview(bytearray(size))
+            self._buffer, self._usual_size = memoryview(bytearray(size)), -1
         elif start in (0, total):
             return
         self._buffer[: self._filled] = data[start:total]

@@ -29,6 +29,9 @@ from protocol.throttle import Throttle
 _OPEN = State.OPEN
 _CLOSE_SECONDS_MAX = 1.0
 _OPENING_READ_BYTES = 1024
+#: uvloop writes one buffer at once, and several with one more turn of its loop. Up to this size,
+#: joining them costs less.
+_JOINED_BYTES_MAX = 2**17
 #: Neighbours are at most two frames apart, so more than this means a reader that has stalled.
 _BACKLOG_MESSAGES_MAX = 6
 _BACKLOG_BYTES_MIN = 2**20
@@ -97,7 +100,11 @@ class Link(asyncio.BufferedProtocol):
         if out.get_write_buffer_size() > self._backlog_max:
             self.abort("the other end stopped reading")
             return
-        out.writelines(self._wrap(data))
+        head, body = self._wrap(data)
+        if len(body) < _JOINED_BYTES_MAX:
+            out.write(head + body)
+        else:
+            out.writelines((head, body))
         self._wrote = True
 
     def limit(self, bytes_per_second: float | None) -> None:
@@ -125,7 +132,7 @@ class Link(asyncio.BufferedProtocol):
             if not data:
                 self.close()
             elif not self.transport.is_closing():
-                self._out.writelines((data,))
+                self._out.write(data)
 
     def close(self) -> None:
         """Close after what is queued, but never wait long for a stalled reader."""
@@ -144,7 +151,7 @@ class Link(asyncio.BufferedProtocol):
             self.transport.abort()
 
     def get_buffer(self, sizehint: int) -> bytearray | memoryview:
-        return self._opening_room if self._unwrapper is None else self._unwrapper.room()
+        return self._opening_room if self._unwrapper is None else self._unwrapper.room
 
     def buffer_updated(self, nbytes: int) -> None:
         self.bytes_read += nbytes

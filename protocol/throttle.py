@@ -34,7 +34,9 @@ class Throttle:
         return self._queued_bytes + self._transport.get_write_buffer_size()
 
     def writelines(self, parts: Iterable[bytes]) -> None:
-        message = b"".join(parts)
+        self.write(b"".join(parts))
+
+    def write(self, message: bytes) -> None:
         self._queue.append((memoryview(message), self._loop.time()))
         self._queued_bytes += len(message)
         if len(self._queue) == 1:

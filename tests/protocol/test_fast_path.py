@@ -69,6 +69,19 @@ def test_a_frame_that_breaks_a_rule_is_left_to_the_library(frame):
     assert unwrapped(Side.SERVER, [frame], bytes_max=100) == ([], [frame])
 
 
+@pytest.mark.parametrize(("sending", "reading"), SIDES)
+@pytest.mark.parametrize("size", [0, 100, 4090, 4092, 70_001])
+def test_frames_of_one_size_are_told_from_others_that_are_as_long(sending, reading, size):
+    messages, wrapper = [random.Random(n).randbytes(size) for n in range(5)], Wrapper(sending)
+    frames = [b"".join(wrapper.wrap(message)) for message in messages]
+    fragment = b"\x02" + frames[0][1:]
+    pieces = [*frames[:3], frames[3][:1], frames[3][1:] + frames[4][:1], frames[4][1:], *frames]
+    assert unwrapped(reading, [*pieces, fragment, frames[0]]) == (
+        2 * messages,
+        [fragment, frames[0]],
+    )
+
+
 def test_an_oversized_frame_is_refused_from_its_head():
     head, _ = Wrapper(Side.CLIENT).wrap(bytes(200))
     assert unwrapped(Side.SERVER, [head], bytes_max=100) == ([], [200])

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from time import perf_counter
 from typing import Protocol
 
 from coordinator import actions as coordinator_do
@@ -11,7 +12,7 @@ from coordinator.journal import JournalStore
 from coordinator.machine import TICK_SECONDS, CoordinatorMachine
 from node_service import actions as do
 from node_service.checkpoints import Checkpoints
-from node_service.host import AgentHost
+from node_service.host import AgentHost, Ts
 from node_service.machine import TICK_SECONDS as AGENT_TICK_SECONDS
 from node_service.machine import AgentMachine
 from protocol.address import Address
@@ -147,6 +148,12 @@ class SimAgent(Process, AgentHost):
     def _tick(self) -> None:
         self.tick(arriving_on(self._peers.items()))
         self.later(AGENT_TICK_SECONDS, self._tick)
+
+    def dispatch(self, event: Callable[[*Ts], list[do.Action]], *arguments: *Ts) -> None:
+        """A step takes no virtual time, so the account gets its real time."""
+        began = perf_counter()
+        super().dispatch(event, *arguments)
+        self.machine.account.computed += perf_counter() - began
 
     def _join(self) -> None:
         coordinator = self._sim.coordinator

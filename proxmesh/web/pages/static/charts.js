@@ -91,7 +91,8 @@ class Chart {
       stroke: () => colour(RUN_COLOURS[run]),
       width: 1.75,
       pxAlign: 0,
-      spanGaps: true,
+      // A value that a log scale cannot show leaves a gap; `uPlot.join` still bridges its own.
+      spanGaps: false,
       points: { show: (plot) => plot.data[0].length === 1 },
     });
     const widest = (labels) => Math.max(6, ...(labels ?? []).map((label) => label.length));
