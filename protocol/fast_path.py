@@ -6,6 +6,7 @@ control frames, fragments, and whatever breaks a rule.
 """
 
 import struct
+import sys
 from collections.abc import Callable
 from secrets import token_bytes
 
@@ -21,6 +22,7 @@ _OPEN = State.OPEN
 _MASKS_BYTES = 1024
 #: A link's buffer grows to hold a whole frame, and shrinks again after a huge one.
 _BUFFER_BYTES_MIN, _BUFFER_BYTES_KEPT = 4096, 2**20
+_NO_FRAME = b"", 0, sys.maxsize
 
 apply_mask = fastest_mask()
 
@@ -70,15 +72,15 @@ class Unwrapper:
         self._on_message, self._on_other, self._on_oversized = on_message, on_other, on_oversized
         self._between_fragments = False
         self._mask_in = _MASKED if websocket.side is Side.SERVER else 0
-        self._buffer = memoryview(bytearray(_BUFFER_BYTES_MIN))
-        #: The bytes in the buffer, and how many must be there before another look is of use.
-        self._filled = self._wanted = 0
+        self._bytes = bytearray(_BUFFER_BYTES_MIN)
+        self._buffer = memoryview(self._bytes)
         #: Where the next bytes are to be read to; never empty.
         self.room = self._buffer
-        #: If the last read was one whole message: its size, and its head as it was. The views are
-        #: those of the head, the mask and the body of the next one that is like it.
-        self._usual_size, self._usual_head = -1, b""
-        self._usual_views = self._buffer, self._buffer, self._buffer
+        #: The bytes in the buffer, and how many must be there before another look is of use.
+        self._filled = self._wanted = 0
+        #: Of the last frame, if that was a message: its head without the mask, where its body
+        #: began, and its size. A frame that begins alike needs no parsing.
+        self._last = _NO_FRAME
 
     @property
     def buffered(self) -> int:
@@ -95,19 +97,22 @@ class Unwrapper:
 
     def unwrap(self, count: int) -> None:
         """`count` bytes were read to `room`. Hand on each frame that they complete."""
-        head, mask, body = self._usual_views
-        if count == self._usual_size and head.tobytes() == self._usual_head:
-            self._on_message(apply_mask(body, mask.tobytes()) if self._mask_in else body.tobytes())
-            return
-        self._usual_size = -1
-        self._parse(count)
-        self.room = self._buffer[self._filled :]
+        data, start, total = self._buffer, 0, self._filled + count
+        head, offset, size = self._last
+        while start + size <= total and self._bytes.startswith(head, start):
+            body, start = start + offset, start + size
+            if self._mask_in:
+                self._on_message(apply_mask(data[body:start], self._bytes[body - 4 : body]))
+            else:
+                self._on_message(data[body:start].tobytes())
+        if start < total or self._filled:
+            self._filled = total
+            if start or total >= self._wanted:
+                self._parse(start, total)
+            self.room = self._buffer[self._filled :]
 
-    def _parse(self, count: int) -> None:
-        self._filled = total = self._filled + count
-        if total < self._wanted:
-            return
-        data, websocket, start, end = self._buffer, self._websocket, 0, 0
+    def _parse(self, start: int, total: int) -> None:
+        data, websocket, end = self._buffer, self._websocket, start
         while start + 2 <= total:
             size, masked = data[start + 1] & 0x7F, data[start + 1] & _MASKED
             length_end = start + (2 if size < 126 else 4 if size == 126 else 10)
@@ -127,18 +132,19 @@ class Unwrapper:
             if not plain or self._between_fragments or websocket.state is not _OPEN:
                 if not data[start] & _CONTROL:
                     self._between_fragments = not data[start] & _FINAL
+                self._last = _NO_FRAME
                 self._on_other(bytes(data[start:end]))
             else:
-                mask, message = data[length_end:body], data[body:end]
-                if end - start == total and len(data) <= _BUFFER_BYTES_KEPT:
-                    self._usual_size, self._usual_head = total, data[:length_end].tobytes()
-                    self._usual_views = data[:length_end], mask, message
-                self._on_message(apply_mask(message, bytes(mask)) if masked else bytes(message))
+                mask, message = bytes(data[length_end:body]), data[body:end]
+                if size <= _BUFFER_BYTES_KEPT:
+                    self._last = bytes(data[start:length_end]), body - start, end - start
+                self._on_message(apply_mask(message, mask) if masked else bytes(message))
             start = end
         self._filled, self._wanted = total - start, end - start
         size = self._wanted + _BUFFER_BYTES_MIN
         if self._wanted >= len(data) or len(data) > max(size, _BUFFER_BYTES_KEPT):
-            self._buffer, self._usual_size = memoryview(bytearray(size)), -1
+            self._bytes = bytearray(size)
+            self._buffer = memoryview(self._bytes)
         elif start in (0, total):
             return
         self._buffer[: self._filled] = data[start:total]

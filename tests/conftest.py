@@ -25,3 +25,12 @@ def public_data():
 def pytest_make_parametrize_id(val, argname):
     """Bytes stay out of test ids: archives hold a time, and all workers must collect alike."""
     return argname if isinstance(val, bytes) else None
+
+
+@pytest.fixture
+def site(tmp_path):
+    # Imported here, so that tests which start no process need none of its libraries.
+    from tests.system.deploy.site import Site
+
+    with Site(tmp_path) as made:
+        yield made
