@@ -1,3 +1,0 @@
-from tests.system.deploy.conftest import site
-
-__all__ = ["site"]
