@@ -23,8 +23,13 @@ class Checkpoint(FrozenModel):
 
 
 def _upgrade_from_1(checkpoint: Header) -> Header:
-    """Version 2 only adds arrays to the states, and a step goes on without them."""
-    return checkpoint
+    """Version 2 renames two arrays. A step goes on without those that it adds."""
+    renamed = {"offer": "local_metric", "heard": "received"}
+    states = {
+        end: {renamed.get(name, name): array for name, array in state.items()}
+        for end, state in checkpoint["states"].items()
+    }
+    return checkpoint | {"states": states}
 
 
 CHECKPOINT: Format[Checkpoint] = Format(b"PXMS", FORMAT_VERSION, Checkpoint, {1: _upgrade_from_1})

@@ -22,6 +22,7 @@ from protocol.faults import Cut, ProcessFault
 from protocol.frames import frame_bytes_max
 from protocol.limits import GRACE_SECONDS, HEARTBEAT_SECONDS, JOIN_SECONDS
 from proxhost.stopwatch import Stopwatch
+from proxpda.state import without, without_prefix, as_state, arrays_of
 from proxpda.arrays import Array
 from proxpda.errors import InputError, ObjectiveError
 from proxpda.steps.base import Neighbourhood
@@ -186,12 +187,14 @@ class AgentMachine:
             tuple(neighbour.degree for neighbour in start.neighbours),
         )
         try:
-            step = workload.make_step(start.method, place, start.point)
+            point = None if start.point is None else as_state(start.point)
+            step = workload.make_step(start.method, place, point)
         except InputError as error:
             return [Tell(say.Failure(message=str(error), bad_input=True))]
         states, completed = {}, start.round - 1
         if checkpoint is not None:
-            states, completed = dict(checkpoint.states), checkpoint.round
+            states = {end: as_state(arrays) for end, arrays in checkpoint.states.items()}
+            completed = checkpoint.round
         numbers_max = workload.share.payload_max
         self.exchange = exchange = Exchange(
             *(self._run, self.config.id, start, step, numbers_max, states, completed),
@@ -210,7 +213,7 @@ class AgentMachine:
             agent=self.config.id,
             round=save.round,
             neighbours=exchange.neighbours,
-            states={end: exchange.states[end] for end in save.states},
+            states={end: arrays_of(exchange.states[end]) for end in save.states},
         )
         return do.Store(checkpoint, save.retain)
 

@@ -5,7 +5,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from proxpda.arrays import Array
+from proxpda.state import without, without_prefix
+from proxpda.state import State, arrays_of, as_state
 
 
 class Record:
@@ -16,25 +17,27 @@ class Record:
     __dataclass_fields__: ClassVar[dict[str, Any]]
 
     @classmethod
-    def read(cls, state: dict[str, Array]) -> Self:
+    def read(cls, state: State) -> Self:
         """Fields that the state lacks get their defaults."""
         found = {}
         for field in fields(cls):
-            if (array := state.get(cls.prefix + field.name)) is not None:
+            if (array := arrays_of(state).get(cls.prefix + field.name)) is not None:
                 scalar = field.type if field.type in (bool, int, float) else None
                 found[field.name] = scalar(array[0]) if callable(scalar) else array
         return cls(**found)
 
     @classmethod
-    def dropped(cls, state: dict[str, Array]) -> dict[str, Array]:
+    def dropped(cls, state: State) -> State:
         """A copy of the state without this record."""
-        return {name: array for name, array in state.items() if not name.startswith(cls.prefix)}
+        return without_prefix(state, cls.prefix)
 
-    def written(self, state: dict[str, Array]) -> dict[str, Array]:
+    def written(self, state: State) -> State:
         """A copy of the state with this record."""
         values = ((field.name, getattr(self, field.name)) for field in fields(self))
-        return self.dropped(state) | {
-            self.prefix + name: np.ascontiguousarray(value, dtype=np.float64)
-            for name, value in values
-            if value is not None
-        }
+        return self.dropped(state) | as_state(
+            {
+                self.prefix + name: np.ascontiguousarray(value, dtype=np.float64)
+                for name, value in values
+                if value is not None
+            }
+        )

@@ -6,6 +6,7 @@ subtree below it. Only the root is left with a residual, which is that of the wh
 """
 
 from collections.abc import Sequence
+from typing import Final
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from proxpda.steps.measures import Measures
 
 #: The step option of the lease in which the duals are set.
 BALANCE = "balance"
-_FLOWS = "check.flows"
+_FLOWS: Final = "check.flows"
 
 
 class RestartedStep:

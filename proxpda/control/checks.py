@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from proxpda.state import without, without_prefix, as_state, arrays_of
 from proxpda.control.plan import Plan
 from proxpda.optimality.sweep import Sweep
 from proxpda.optimality.verdict import Verdict
@@ -43,7 +44,8 @@ class Checks:
 
     @property
     def verdict(self) -> Verdict:
-        return Verdict.read({Verdict.prefix + k: np.array([v]) for k, v in self.found.items()})
+        arrays = {Verdict.prefix + name: np.array([value]) for name, value in self.found.items()}
+        return Verdict.read(as_state(arrays))
 
     def cancel(self) -> None:
         self.first, self.due = 0, False

@@ -8,10 +8,11 @@ the subgradient that its last step found.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 
+from proxpda.state import without, without_prefix, as_state, arrays_of
 from proxpda.arrays import Array
 from proxpda.convex_term import ConvexTerm
 from proxpda.linalg.subproblem import EPSILON, norm
@@ -30,8 +31,8 @@ from proxpda.steps.measures import Measures
 #: The agents' sets count as disjoint once a common point would have to lie this many times
 #: further away than the agents are apart.
 DISJOINT_FACTOR = 1e6
-_ADDED = "check.convex.added"
-_SHARES = "check.convex.shares"
+_ADDED: Final = "check.convex.added"
+_SHARES: Final = "check.convex.shares"
 
 
 class _Added(NamedTuple):
@@ -88,7 +89,7 @@ class CompositeCheck(ConsensusCheck):
 
     def begin(self, state: State) -> State:
         unknown = np.full(self._dim, np.nan if self._term.operator else 0.0)
-        return super().begin(state) | {"check.subgradient": state.get("subgradient", unknown)}
+        return {**super().begin(state), "check.subgradient": state.get("subgradient", unknown)}
 
     def ask(self, state: State) -> Array:
         question, memory = super().ask(state), _Memory.read(state)
@@ -126,7 +127,7 @@ class CompositeCheck(ConsensusCheck):
     def conclude(self, state: State, question: Array, total: Array, sweep: Sweep) -> State:
         state = state | {_ADDED: total[-self._answered :]}
         state = super().conclude(state, question, total[: -self._answered], sweep)
-        return {name: array for name, array in state.items() if name != _ADDED}
+        return without(state, _ADDED)
 
     def held(self, state: State) -> Measures | None:
         measures = super().held(state)

@@ -119,7 +119,7 @@ class CoupledCheck(Check):
     def begin(self, state: State) -> State:
         unknown = np.full(self._dim, np.nan)
         subgradient = state.get("subgradient", unknown)[: self._dim]
-        kept = {"check.subgradient": subgradient, "check.own_prices": state["sent"][0]}
+        kept: State = {"check.subgradient": subgradient, "check.own_prices": state["sent"][0]}
         return super().begin(state) | kept
 
     def observe(self, state: State) -> State:

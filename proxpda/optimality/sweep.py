@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from proxpda.state import without, without_prefix, as_state, arrays_of
 from proxpda.arrays import Array
 from proxpda.optimality.verdict import Verdict
 from proxpda.records import Record
-from proxpda.steps.base import SIZES, Control, Neighbourhood, State, Step
+from proxpda.steps.base import Control, Neighbourhood, State, Step
 from proxpda.steps.measures import Measures
 
 #: Every part of a state that belongs to one check has a name that starts so.
@@ -135,7 +136,7 @@ class CheckedStep:
             (state, _NOTHING) if self._check.held(state) else self._step.propose(state, control)
         )
         longer = payload.size + numbers_added(*self._check.sizes(sweep))[phase >= sweep.height]
-        state = state | {SIZES: np.array([payload.size, longer], dtype=np.float64)}
+        state = state | {"payload_sizes": np.array([payload.size, longer], dtype=np.float64)}
         return state, np.concatenate([payload, extra]) if extra.size else payload
 
     def absorb(
@@ -158,7 +159,7 @@ class CheckedStep:
         self, state: State, payloads: Sequence[Array], control: Control, sweep: Sweep
     ) -> tuple[State, Sequence[float]]:
         state = state.copy()
-        size = int(state.pop(SIZES)[0])
+        size = int(state.pop("payload_sizes")[0])
         row: Sequence[float] | None = self._check.held(state)
         if row is None:
             state, row = self._step.absorb(state, [one[:size] for one in payloads], control)
@@ -211,9 +212,7 @@ def numbers_added(question: int, answer: int) -> tuple[int, int]:
 
 
 def without_check(state: State) -> State:
-    if "check.x" not in state:
-        return state
-    return {name: array for name, array in state.items() if not name.startswith(TRANSIENT)}
+    return without_prefix(state, TRANSIENT) if "check.x" in state else state
 
 
 def _split(control: Control) -> tuple[Sweep, Control]:

@@ -10,14 +10,10 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Protocol
 
 from proxpda.arrays import Array
+from proxpda.state import State as State
 from proxpda.steps.measures import Measures
 
 Form = Literal["consensus", "coupled", "factorization"]
-
-#: All that a step carries from round to round, as C-contiguous float64 arrays.
-State = dict[str, Array]
-#: Under this name, a proposed state may list the sizes that the round's payloads can have.
-SIZES = "payload_sizes"
 
 
 @dataclass(frozen=True)
@@ -99,4 +95,4 @@ class Restartable(Step, Protocol):
 
 def payload_sizes(proposed: State, payload: Array) -> tuple[int, ...]:
     """What the neighbours may send in a round; by default, as many numbers as this agent."""
-    return tuple(map(int, proposed[SIZES])) if SIZES in proposed else (payload.size,)
+    return tuple(map(int, proposed.get("payload_sizes", (payload.size,))))

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from proxpda.state import without, without_prefix, as_state, arrays_of
 from proxpda.arrays import Array
 from proxpda.linalg.subproblem import evaluate, norm
 from proxpda.methods import Method
@@ -71,7 +72,7 @@ class ConsensusStep:
         x = state["x"]
         value, gradient = evaluate(self._objective, x)
         spread = self._add_rows(self._gaps(x, payloads))
-        met = {"x": x, "duals": np.zeros(self._shape), "spread": spread}
+        met: State = {"x": x, "duals": np.zeros(self._shape), "spread": spread}
         if self._linearised:
             return met | {"residual": gradient}
         return met | {"value": np.array([value]), "gradient": gradient}
@@ -147,7 +148,7 @@ class ConsensusStep:
 
     def balanced(self, state: State, flows: Array) -> State:
         if self._linearised:
-            return state | {"duals": flows, "residual": state["residual"] + flows.sum(axis=0)}
+            return {**state, "duals": flows, "residual": state["residual"] + flows.sum(axis=0)}
         return state | {"duals": flows}
 
     def solution(self, state: State) -> dict[str, Array]:
@@ -183,8 +184,8 @@ class ConsensusStep:
 
 def restarted(state: State, x: Array, value: float, gradient: Array, duals: Array) -> State:
     """The state of an exact step, once every agent has moved to the same x."""
-    moved = {name: array for name, array in state.items() if name not in ("inverse", "midpoints")}
-    moved.update(x=x, value=np.array([value]), gradient=gradient, duals=duals)
+    moved = without(state, "inverse", "midpoints")
+    moved.update({"x": x, "value": np.array([value]), "gradient": gradient, "duals": duals})
     moved["spread"] = np.zeros_like(x)
     if "midpoints" in state:
         moved["midpoints"] = np.tile(x, (len(duals), 1))

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from proxpda.state import without, without_prefix, as_state, arrays_of
 from proxpda.arrays import Array
 from proxpda.convex.subproblem import solve_quadratic
 from proxpda.errors import InputError
@@ -137,13 +138,13 @@ class CoupledStep:
     def start(self) -> tuple[State, Array]:
         x = np.array(self._objective.start, dtype=np.float64)
         residual = self._matrix @ x - self._target
-        # "sent" has the rows λ, r and the squared row norms; "heard" has each neighbour's.
         sent = np.array([np.zeros_like(residual), residual, (self._matrix**2).sum(axis=1)])
         return {"x": x, "sent": sent}, sent.ravel()
 
     def meet(self, state: State, payloads: Sequence[Array]) -> State:
-        return moved_to(self._objective, state, state["x"]) | {
-            "heard": self._stack(payloads),
+        return {
+            **moved_to(self._objective, state, state["x"]),
+            "received": self._stack(payloads),
             "flows": np.zeros((self._degree, len(self._target))),
             "listening": np.array([LISTENING_ROUNDS if self._degree else 0.0], np.float64),
         }
@@ -151,7 +152,7 @@ class CoupledStep:
     def propose(self, state: State, control: Control) -> tuple[State, Array]:
         if AutoOptions.of(control).metric:
             return self._scaled.propose(state, control)
-        beta, tuned, theirs = control.beta, is_auto(control), state["heard"]
+        beta, tuned, theirs = control.beta, is_auto(control), state["received"]
         if tuned and state["listening"][0]:
             return self._listen(state, beta)
         multipliers, residual, norms = state["sent"]
@@ -180,8 +181,8 @@ class CoupledStep:
         # A multiplier that was built with too large a weight would send the flows flying.
         kept = np.minimum(_row_weights(norms, tuned) / weights, 1.0)
         sent = np.array([kept * (multipliers + beta * weights * residual), residual, norms])
-        pace = np.array([move, weights @ residual**2, 0.0])
-        proposed.update(sent=sent, flows=flows, pace=pace)
+        pending = np.array([move, weights @ residual**2, 0.0])
+        proposed.update({"sent": sent, "flows": flows, "pending": pending})
         return proposed, sent.ravel()
 
     def absorb(
@@ -189,12 +190,12 @@ class CoupledStep:
     ) -> tuple[State, Sequence[float]]:
         if AutoOptions.of(control).metric:
             return self._scaled.absorb(state, payloads, control)
-        absorbed = state | {"heard": self._stack(payloads)}
-        move, weighted_violation, withheld = absorbed.pop("pace").tolist()
+        absorbed = state | {"received": self._stack(payloads)}
+        move, weighted_violation, withheld = absorbed.pop("pending").tolist()
         x, gradient = state["x"], state["gradient"]
         multipliers, residual, norms = state["sent"]
         value, slope = lagrangian_parts(self._objective, self._matrix, state)
-        dissent = 0.5 * ((multipliers - absorbed["heard"][:, 0]) ** 2).sum(axis=0)
+        dissent = 0.5 * ((multipliers - absorbed["received"][:, 0]) ** 2).sum(axis=0)
         imbalance, violation = float(slope.dot(slope)), float(residual.dot(residual))
         largest = float(norms.max())
         measures = Measures(
@@ -252,7 +253,7 @@ class CoupledStep:
     def agreed(self, state: State, prices: Array) -> tuple[State, Measures]:
         """A state of the scaled round once all agents hold these prices, and its measures."""
         sent = np.array([prices, *state["sent"][1:]])
-        state = {name: array for name, array in state.items() if name != "inverse"}
+        state = without(state, "inverse")
         state |= {"sent": sent, "prices.centre": prices}
         return state, self._scaled.measures(state)[0]
 
@@ -265,8 +266,8 @@ class CoupledStep:
         sent = np.array([*state["sent"][:2], _largest_norms(state)])
         violation = _row_weights(sent[2], tuned=True) @ np.where(sent[2] > 0.0, sent[1] ** 2, 0.0)
         move = violation + state["gradient"].dot(state["gradient"]) / beta**2
-        pace = np.array([move, violation, beta * beta * violation])
-        changes = {"sent": sent, "pace": pace, "listening": state["listening"] - 1.0}
+        pending = np.array([move, violation, beta * beta * violation])
+        changes: State = {"sent": sent, "pending": pending, "listening": state["listening"] - 1.0}
         return state | changes, sent.ravel()
 
     def _move_block(
@@ -288,7 +289,7 @@ class CoupledStep:
         _, residual, norms = state["sent"]
         weights = _row_weights(norms, tuned=True)
         pull = (weights * residual) @ self._matrix
-        differences = (residual - state["heard"][:, 1]) ** 2
+        differences = (residual - state["received"][:, 1]) ** 2
         return float(pull.dot(pull) + 0.5 * (differences @ weights).sum())
 
     def _stack(self, payloads: Sequence[Array]) -> Array:
@@ -296,7 +297,7 @@ class CoupledStep:
 
 
 def _largest_norms(state: State) -> Array:
-    return np.asarray(np.vstack([state["sent"][2], state["heard"][:, 2]]).max(axis=0))
+    return np.asarray(np.vstack([state["sent"][2], state["received"][:, 2]]).max(axis=0))
 
 
 def _row_weights(norms: Array, tuned: bool) -> Array:

@@ -52,15 +52,15 @@ def exact_step(
             tolerance=tolerance,
             curvature=curvature,
         )
-        stepped.update(x=x, value=np.array([value]), gradient=gradient, subgradient=subgradient)
-        return stepped
+        stepped.update({"x": x, "value": np.array([value]), "gradient": gradient})
+        return stepped | {"subgradient": subgradient}
     inverse = stepped.pop("inverse", None)
     if (hessian := stepped.pop("hessian", None)) is not None:
         inverse = newton_inverse(hessian, weight)
     solved = solve_subproblem(
         objective, state["x"], linear, weight, known=known, tolerance=tolerance, inverse=inverse
     )
-    stepped.update(x=solved.x, value=np.array([solved.value]), gradient=solved.gradient)
+    stepped.update({"x": solved.x, "value": np.array([solved.value]), "gradient": solved.gradient})
     if solved.inverse is not None:
         stepped["inverse"] = solved.inverse
     return stepped

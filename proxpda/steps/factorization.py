@@ -147,7 +147,7 @@ class FactorizationStep:
     def meet(self, state: State, payloads: Sequence[Array]) -> State:
         gaps = self._gaps(state["x"], payloads)
         codes = state.get("codes", np.zeros((self._shard.rank, self._shard.columns.shape[1])))
-        met = state | {"codes": codes, "spread": gaps.sum(axis=0), "duals": np.zeros_like(gaps)}
+        met: State = {**state, "codes": codes, "spread": gaps.sum(axis=0), "duals": np.zeros_like(gaps)}
         residual = residual_of(state["x"], codes, self._shard.columns)
         return met | {"theta": residual.squares, "slopes": residual.slopes}
 
@@ -169,7 +169,7 @@ class FactorizationStep:
             weight = max(weight, 1e-14 * curvature.trace())
             step = -np.linalg.solve(curvature + weight * np.eye(shard.rank), pull.T).T
         proposed = state | {"x": x + step, "codes": codes}
-        proposed.update(step=np.ascontiguousarray(step), code_step=codes - state["codes"])
+        proposed.update({"step": np.ascontiguousarray(step), "code_step": codes - state["codes"]})
         return proposed, proposed["x"].ravel()
 
     def absorb(
@@ -177,7 +177,7 @@ class FactorizationStep:
     ) -> tuple[State, Sequence[float]]:
         x, codes, shard = state["x"], state["codes"], self._shard
         residual = residual_of(x, codes, shard.columns)
-        fit = {"theta": residual.squares, "slopes": residual.slopes}
+        fit: State = {"theta": residual.squares, "slopes": residual.slopes}
         gaps = self._gaps(x, payloads)
         duals, spread = state["duals"] + control.beta * gaps, gaps.sum(axis=0)
         absorbed = state | fit | {"duals": duals, "spread": spread}

@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Protocol
+from typing import Final, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,8 +21,7 @@ from proxpda.objective import Objective
 from proxpda.steps.base import State
 from proxpda.steps.curvature import hessian_diagonal
 
-#: The key of the local metric in a state, and so in stored checkpoints.
-LOCAL_METRIC = "offer"
+LOCAL_METRIC: Final = "local_metric"
 
 DENSE_DIM_MAX = 200
 DIAGONAL_DIM_MAX = 2**17
@@ -98,7 +97,7 @@ class PlainMetric:
         edge_mean = state["metrics"].mean(axis=0) if len(state["metrics"]) else last
         scale = np.maximum(np.abs(_diagonal(hessian)), _diagonal(edge_mean))
         own = _plus_diagonal(made_positive(hessian, scale, guard), state["floor"])
-        return found | {LOCAL_METRIC: MIXING_WEIGHT * edge_mean + (1.0 - MIXING_WEIGHT) * own}
+        return {**found, LOCAL_METRIC: MIXING_WEIGHT * edge_mean + (1.0 - MIXING_WEIGHT) * own}
 
     def pack(self, local_metric: Array) -> Array:
         return local_metric[_triangle(len(local_metric))] if self.dense else local_metric

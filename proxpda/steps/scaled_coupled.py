@@ -142,7 +142,8 @@ class ScaledCoupledRound:
             )
             moved = _in_units(moved, 1.0 / scale)
         step, residual = moved["x"] - x, self._residual(state, moved["x"])
-        return moved | {
+        return {
+            **moved,
             "sent": np.array([centre + residual / capacity, residual, state["sent"][2]]),
             "prices.centre": centre,
             "diagonal": diagonal,
@@ -167,8 +168,8 @@ class ScaledCoupledRound:
                 break
             factor *= min(1.2 * met / allowed, 10.0) if met < math.inf and allowed else 10.0
         kept = max(RELIEF * factor, 1.0) if met <= 0.3 * allowed else factor
-        moved = {"x": y, "value": np.array([value]), "gradient": there, "factor": np.array([kept])}
-        return state | moved | {"subgradient": subgradient}, factor * proximal
+        moved: State = {**state, "x": y, "value": np.array([value]), "gradient": there}
+        return moved | {"factor": np.array([kept]), "subgradient": subgradient}, factor * proximal
 
     def _capacity(self, conductance: Array) -> Array:
         return (2.0 * self._degree or LONE_CAPACITY) * conductance
@@ -187,5 +188,7 @@ def lagrangian_parts(objective: Objective, matrix: Array, state: State) -> tuple
 
 def _in_units(state: State, scale: Array) -> State:
     """The state in the variables x·scale."""
-    slopes = {name: state[name] / scale for name in ("gradient", "subgradient") if name in state}
-    return state | slopes | {"x": state["x"] * scale}
+    scaled: State = {**state, "x": state["x"] * scale, "gradient": state["gradient"] / scale}
+    if "subgradient" in state:
+        scaled["subgradient"] = state["subgradient"] / scale
+    return scaled

@@ -25,7 +25,7 @@ STRICTNESS = 1e-4
 def moved_to(objective: Objective, state: State, x: Array) -> State:
     """`state` with a new "x", and its "value" and "gradient"."""
     value, gradient = evaluate(objective, x)
-    return state | {"x": x, "value": np.array([value]), "gradient": gradient}
+    return {**state, "x": x, "value": np.array([value]), "gradient": gradient}
 
 
 def proximal_share(method: Method, tuned: bool) -> float:
