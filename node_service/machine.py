@@ -22,9 +22,9 @@ from protocol.faults import Cut, ProcessFault
 from protocol.frames import frame_bytes_max
 from protocol.limits import GRACE_SECONDS, HEARTBEAT_SECONDS, JOIN_SECONDS
 from proxhost.stopwatch import Stopwatch
-from proxpda.state import without, without_prefix, as_state, arrays_of
 from proxpda.arrays import Array
 from proxpda.errors import InputError, ObjectiveError
+from proxpda.state import arrays_of, as_state
 from proxpda.steps.base import Neighbourhood
 
 log = logging.getLogger(__name__)

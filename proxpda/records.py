@@ -5,8 +5,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from proxpda.state import without, without_prefix
-from proxpda.state import State, arrays_of, as_state
+from proxpda.state import State, arrays_of, as_state, without_prefix
 
 
 class Record:

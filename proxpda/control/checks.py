@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from proxpda.state import without, without_prefix, as_state, arrays_of
 from proxpda.control.plan import Plan
 from proxpda.optimality.sweep import Sweep
 from proxpda.optimality.verdict import Verdict
+from proxpda.state import as_state
 from proxpda.steps.measures import Measures
 
 #: Newton's steps begin once Prox-PDA has chosen a basin. That is when the gap has fallen to this

@@ -123,7 +123,7 @@ class Checker:
         # A variable that f ignores may have been moved by a constraint, and not onto a plateau.
         placed = polyhedron.in_rows | polyhedron.term.at_kink(model.x)
         verdict = verdict_of(
-            replace(model, matrix=1.0 * placed[None]), assessment, assessment.errors
+            replace(model, matrix=placed[None].astype(np.float64)), assessment, assessment.errors
         )
         verdict.flattening = self.progress.note_model(model, assessment)
         return assessment, verdict

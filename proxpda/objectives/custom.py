@@ -277,11 +277,13 @@ def _call(name: str, function: Callable[[Array], Any], x: Array) -> Any:
 
 def _pair(name: str, function: Callable[[Array], Any], x: Array) -> tuple[float, Array]:
     pair = _call(name, function, x)
-    if pair is not _OVERFLOW and not (isinstance(pair, tuple | list) and len(pair) == 2):
+    if pair is _OVERFLOW:
+        pair = pair, pair
+    if not (isinstance(pair, tuple | list) and len(pair) == 2):
         raise ObjectiveError(
             f"the objective's {name}(x) returned {pair!r:.60}; it must return (value, gradient)"
         )
-    value, gradient = (pair, pair) if pair is _OVERFLOW else pair
+    value, gradient = pair
     return float(_checked("value", value, ())), _checked("gradient", gradient, x.shape)
 
 

@@ -124,7 +124,7 @@ class TorchObjective(Objective):
         """The mean weight of a row's targets, for a loss with class weights or ignored targets."""
         import torch
 
-        loss = self._loss
+        loss: Any = self._loss
         weighs = isinstance(loss, torch.nn.CrossEntropyLoss | torch.nn.NLLLoss)
         if not weighs or loss.reduction != "mean":
             return None

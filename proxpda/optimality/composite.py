@@ -12,7 +12,6 @@ from typing import Final, NamedTuple
 
 import numpy as np
 
-from proxpda.state import without, without_prefix, as_state, arrays_of
 from proxpda.arrays import Array
 from proxpda.convex_term import ConvexTerm
 from proxpda.linalg.subproblem import EPSILON, norm
@@ -24,6 +23,7 @@ from proxpda.optimality.proximal import FaceModel, ProximalRegion, on_kinks, wit
 from proxpda.optimality.sweep import CheckedStep, Sweep
 from proxpda.optimality.verdict import Progress, Verdict
 from proxpda.records import Record
+from proxpda.state import without
 from proxpda.steps.base import Control, Neighbourhood, State, Step
 from proxpda.steps.composite import priced_gradient, with_term
 from proxpda.steps.measures import Measures

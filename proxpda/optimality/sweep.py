@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from proxpda.state import without, without_prefix, as_state, arrays_of
 from proxpda.arrays import Array
 from proxpda.optimality.verdict import Verdict
 from proxpda.records import Record
+from proxpda.state import without_prefix
 from proxpda.steps.base import Control, Neighbourhood, State, Step
 from proxpda.steps.measures import Measures
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from proxpda.state import without, without_prefix, as_state, arrays_of
 from proxpda.arrays import Array
 from proxpda.linalg.subproblem import evaluate, norm
 from proxpda.methods import Method
 from proxpda.objective import Objective
+from proxpda.state import without
 from proxpda.steps import curvature, low_rank, metric
 from proxpda.steps.base import Control, Neighbourhood, Profile, State
 from proxpda.steps.exact import exact_step
@@ -75,7 +75,7 @@ class ConsensusStep:
         met: State = {"x": x, "duals": np.zeros(self._shape), "spread": spread}
         if self._linearised:
             return met | {"residual": gradient}
-        return met | {"value": np.array([value]), "gradient": gradient}
+        return {**met, "value": np.array([value]), "gradient": gradient}
 
     def propose(self, state: State, control: Control) -> tuple[State, Array]:
         if AutoOptions.of(control).metric:

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from proxpda.state import without, without_prefix, as_state, arrays_of
 from proxpda.arrays import Array
 from proxpda.convex.subproblem import solve_quadratic
 from proxpda.errors import InputError
 from proxpda.inputs import count, finite_array
 from proxpda.linalg.subproblem import NEWTON_DIM_MAX, Weight
 from proxpda.methods import Method
+from proxpda.state import without
 from proxpda.steps.base import Control, Neighbourhood, Profile, State
 from proxpda.steps.exact import exact_step
 from proxpda.steps.facts import Facts

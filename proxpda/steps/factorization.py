@@ -147,7 +147,12 @@ class FactorizationStep:
     def meet(self, state: State, payloads: Sequence[Array]) -> State:
         gaps = self._gaps(state["x"], payloads)
         codes = state.get("codes", np.zeros((self._shard.rank, self._shard.columns.shape[1])))
-        met: State = {**state, "codes": codes, "spread": gaps.sum(axis=0), "duals": np.zeros_like(gaps)}
+        met: State = {
+            **state,
+            "codes": codes,
+            "spread": gaps.sum(axis=0),
+            "duals": np.zeros_like(gaps),
+        }
         residual = residual_of(state["x"], codes, self._shard.columns)
         return met | {"theta": residual.squares, "slopes": residual.slopes}
 
