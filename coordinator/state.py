@@ -13,6 +13,7 @@ from coordinator.checkpoint_scheduler import CheckpointScheduler
 from coordinator.clock import RoundClock
 from coordinator.config import RunConfig
 from coordinator.controller_factory import ControllerFactory
+from coordinator.crash_loops import RestartLimit
 from coordinator.failure_detector import FailureDetector
 from coordinator.fault_scheduler import FaultScheduler
 from coordinator.final_states import Collection, Handover
@@ -20,7 +21,6 @@ from coordinator.history import History
 from coordinator.journal import Generation, Past
 from coordinator.journal_writer import JournalWriter
 from coordinator.membership import Membership
-from coordinator.restarts import RestartLimit
 from coordinator.roster import Roster
 
 TICK_SECONDS = 0.1

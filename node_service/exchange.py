@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from node_service.accounting import Account
 from node_service.actions import Action, HoldStep, Proceed, Send, Tell
 from node_service.injector import Injector
+from node_service.meter import Account
 from protocol.codec import Bytes, DecodeError
 from protocol.frames import FrameReader, FrameWriter, frame_bytes_max
 from protocol.messages import Lease, Report, Start, Trigger

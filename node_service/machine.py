@@ -7,11 +7,11 @@ from collections.abc import Container, Mapping
 from dataclasses import dataclass
 
 from node_service import actions as do
-from node_service.accounting import Account
 from node_service.actions import Action, Tell
 from node_service.checkpoints import Checkpoint
 from node_service.exchange import Exchange, StepFailed
 from node_service.injector import Injector
+from node_service.meter import Account
 from node_service.resend import ResendTimer
 from node_service.workload import Source, Workload
 from protocol import exits

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from coordinator.actions import Action, Event, Tell, WriteTally
+from coordinator.crash_loops import RETURNS_MAX, count_crash, how_it_failed
 from coordinator.failure_detector import Loss
 from coordinator.journal import Crashes
 from coordinator.phases import changing, collecting, gathering, running
 from coordinator.phases.collecting import RESUMABLE
-from coordinator.restarts import RETURNS_MAX, count_crash, how_it_failed
 from coordinator.roster import AgentRecord, Stage
 from coordinator.state import Phase, RunState
 from protocol import exits

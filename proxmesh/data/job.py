@@ -13,7 +13,7 @@ from protocol.changes import Change
 from protocol.faults import COORDINATOR, AgentFault, EdgeFault, Fault, ProcessFault
 from proxmesh.data.problems import Source as DealtSource
 from proxmesh.data.problems import public_settings, sources
-from proxmesh.data.problems.evaluating import ModelMaker
+from proxmesh.data.problems.last_exchange import ModelMaker
 from proxmesh.data.problems.units import TableUnits
 from proxmesh.data.topology import Topology, topology_of
 from proxmesh.runfile import Options, RunFile

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from protocol.summary import level_key
 from proxhost.storage import replacing
 from proxmesh.data.problems.model_file import ModelFile
-from proxmesh.data.problems.predicting import Part, Predicting
+from proxmesh.data.problems.model_pass import ModelPass, Part
 from proxmesh.data.problems.predictor import Policy
 from proxmesh.results.stored_model import load_model_file
 from proxpda.arrays import Array
@@ -87,17 +87,17 @@ class Model:
         self, data: Any, *, missing: Policy | None = None, unseen: Policy = "error", **reading: Any
     ) -> dict[str, Any]:
         """The scores of a result's `evaluation`, for rows that have the label."""
-        predicting = Predicting(self.file, missing, unseen, reading)
-        for _ in _logged(predicting, data, scored=True):
+        model_pass = ModelPass(self.file, missing, unseen, reading)
+        for _ in _logged(model_pass, data, scored=True):
             pass
-        if (scores := predicting.scores()) is None:
+        if (scores := model_pass.scores()) is None:
             raise InputError(f"no row has a label {self.file.label!r} to be scored by")
         return scores
 
     def _predicted(
         self, data: Any, missing: Policy | None, unseen: Policy, reading: dict[str, Any]
     ) -> Array:
-        parts = _logged(Predicting(self.file, missing, unseen, reading), data, scored=False)
+        parts = _logged(ModelPass(self.file, missing, unseen, reading), data, scored=False)
         return np.concatenate([part.predicted for part in parts])
 
     def __repr__(self) -> str:
@@ -105,7 +105,7 @@ class Model:
         return f"<Model: {file.kind}, {file.label!r} from {len(file.columns):,} columns>"
 
 
-def _logged(predicting: Predicting, data: Any, *, scored: bool) -> Iterator[Part]:
-    yield from predicting.parts(data, scored=scored)
-    for note in predicting.notes():
+def _logged(model_pass: ModelPass, data: Any, *, scored: bool) -> Iterator[Part]:
+    yield from model_pass.parts(data, scored=scored)
+    for note in model_pass.notes():
         log.warning("%s", note)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from proxhost.storage import replacing
-from proxmesh.data.problems.predicting import Part
+from proxmesh.data.problems.model_pass import Part
 from proxmesh.results.model import Model
 from proxpda.arrays import Array
 from proxpda.errors import InputError

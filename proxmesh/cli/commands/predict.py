@@ -43,7 +43,7 @@ def predict(
     """
     import logging
 
-    from proxmesh.data.problems.predicting import Predicting
+    from proxmesh.data.problems.model_pass import ModelPass
     from proxmesh.results.model import Model
     from proxmesh.results.model_tables import score_lines
     from proxmesh.results.predictions import write_predictions
@@ -52,16 +52,16 @@ def predict(
     model, kept = Model.load(run_dir), list(dict.fromkeys(keep or ()))
     _require_replaceable(out, table, run_dir)
     policies: Any = missing, unseen
-    predicting = Predicting(model.file, policies[0], policies[1], _reading(overrides or []))
+    model_pass = ModelPass(model.file, policies[0], policies[1], _reading(overrides or []))
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
-        rows = write_predictions(model, predicting.parts(table, kept, scored=True), kept, out)
+        rows = write_predictions(model, model_pass.parts(table, kept, scored=True), kept, out)
     except OSError as error:
         raise InputError(f"cannot write {out}: {error.strerror}; choose another --out") from None
-    for note in predicting.notes():
+    for note in model_pass.notes():
         logging.getLogger("proxmesh").warning("%s", note)
     lines = [f"predicted {quoted(model.file.label)} for {counted(rows, 'row')}, in {out}"]
-    if scores := predicting.scores():
+    if scores := model_pass.scores():
         lines += score_lines({"with a label": scores})
     typer.echo(printable("\n".join(lines)))
 

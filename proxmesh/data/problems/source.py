@@ -10,9 +10,9 @@ from pydantic import ValidationError
 
 from protocol.messages import Evaluate, Evaluation
 from protocol.summary import ColumnStatistics, Pooled, Summary
-from proxmesh.data.problems.evaluating import evaluate
 from proxmesh.data.problems.factory import Factory
 from proxmesh.data.problems.holdout import held_out
+from proxmesh.data.problems.last_exchange import evaluate
 from proxmesh.data.problems.models import build_model, require_iterate_size
 from proxmesh.data.problems.selection import usable_rows
 from proxmesh.data.problems.shard import Shard

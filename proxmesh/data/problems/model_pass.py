@@ -35,7 +35,7 @@ class Part(NamedTuple):
     kept: list[Sequence[str]]
 
 
-class Predicting:
+class ModelPass:
     def __init__(
         self, model: ModelFile, missing: Policy | None, unseen: Policy, reading: Mapping[str, Any]
     ) -> None:
