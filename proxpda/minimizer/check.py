@@ -46,10 +46,10 @@ class Checker:
         if self._last is not None and np.array_equal(self._last.x, x):
             return self._last
         problem, objective, zeros = self._problem, self._problem.objective, np.zeros_like(x)
-        errors, hessian = problem.differenced.adapt(x) if problem.differenced else (zeros, zeros)
+        spans, errors, hessian = problem.adapt_differences(x)
         (value, gradient), error = value_and_gradient_near(objective, x), 0.0
         if problem.differenced and problem.dense and not objective.has_hessian:
-            found = hessian_over(objective, x, gradient, problem.differenced.spans)
+            found = hessian_over(objective, x, gradient, spans)
             hessian, error = found.hessian, found.error
         elif problem.dense or not problem.differenced:
             hessian, error, self._spans = measure_hessian(

@@ -14,13 +14,11 @@ from proxpda.errors import InputError
 from proxpda.inputs import count, finite_array, magnitude
 from proxpda.methods import Method
 from proxpda.minimizer.arguments import read_rows
-from proxpda.minimizer.constraint import Constraint
 from proxpda.minimizer.function import Function
-from proxpda.minimizer.geometry import Geometry
-from proxpda.minimizer.loop import Run, Watcher, make_controller
+from proxpda.minimizer.loop import Run, Watcher
 from proxpda.minimizer.problem import make_problem
-from proxpda.minimizer.step import GeneralStep, UpperBound
-from proxpda.steps.tuned import proximal_share
+from proxpda.minimizer.scheme import Scheme
+from proxpda.minimizer.step import UpperBound
 from proxpda.wording import suggestion
 
 ITERATIONS_MAX = 10_000
@@ -94,18 +92,11 @@ def minimize(
     rows = read_rows(A, b, constraints, dim)
     if lipschitz is not None:
         lipschitz = magnitude(lipschitz, "lipschitz")
+    scheme = Scheme(settings, method, B, W, upper_bound, lipschitz)
 
     with np.errstate(all="ignore"):
         problem, conflict = make_problem(function or fun, x, rows, bounds, l1)
-        equalities = np.flatnonzero(problem.polyhedron.equalities)
-        constraint = Constraint(rows[0][equalities], problem.polyhedron.low[equalities])
-        whitened = settings.beta == "auto" and B is None
-        share = proximal_share(method, whitened)
-        geometry = Geometry(constraint, B, W, whitened=whitened, share=share)
-        step = GeneralStep(problem, method, geometry, upper_bound)
-        controller = make_controller(settings, problem, geometry, lipschitz)
-        run = Run(problem, step, controller, settings, maxiter, _watcher(callback))
-        result = run.solve(conflict)
+        result = Run(problem, scheme, maxiter, _watcher(callback)).solve(conflict)
     result.update(function.calls if function else {})
     if problem.differenced:
         result.njev = problem.differenced.gradients

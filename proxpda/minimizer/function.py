@@ -5,6 +5,7 @@ from typing import Any
 
 from proxpda.arrays import Array
 from proxpda.errors import InputError
+from proxpda.optimality.probes import GIVEN_DIM_MAX
 
 
 class Function:
@@ -26,9 +27,10 @@ class Function:
             raise InputError(
                 f"jac must be a function, True, None, '3-point' or 'autodiff', not {jac!r:.60}"
             )
-        if callable(hess):
+        # A larger Hessian would be made dense, and serve for no more than its diagonal.
+        if callable(hess) and self.dim <= GIVEN_DIM_MAX:
             self.hessian = self._hessian
-        elif hess is not None:
+        elif not (hess is None or callable(hess)):
             raise InputError(f"hess must be a function or None, not {hess!r:.60}")
 
     def value(self, x: Array) -> Any:

@@ -7,23 +7,20 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from proxpda.control import Controller
-from proxpda.control.plan import HISTORY_COLUMNS, Judgement, Plan, Schedule, Settings
-from proxpda.errors import InputError
+from proxpda.arrays import Array
+from proxpda.control.plan import HISTORY_COLUMNS, Judgement, Plan
 from proxpda.minimizer import outcome
 from proxpda.minimizer.check import Checker
 from proxpda.minimizer.feasibility import Conflict, find_conflict
 from proxpda.minimizer.finish import Finish
-from proxpda.minimizer.geometry import Geometry
 from proxpda.minimizer.outcome import Outcome, Status
 from proxpda.minimizer.problem import Problem
-from proxpda.minimizer.step import GeneralStep
-from proxpda.network import Network
+from proxpda.minimizer.rescaling import rescaled
+from proxpda.minimizer.scheme import Scheme
 from proxpda.optimality.sweep import TRANSIENT, Sweep
 from proxpda.optimality.verdict import Verdict
-from proxpda.steps.base import Control, Profile, State
+from proxpda.steps.base import Control, State
 from proxpda.steps.measures import Measures
-from proxpda.steps.tuned import initial_curvature
 
 Watcher = Callable[[OptimizeResult], Any]
 
@@ -33,58 +30,33 @@ IDLE_CHECKS_MAX, IDLE_SEARCHES_MAX = 3, 1
 #: With more rows than this, the search for a conflict may cost more than the run. It is then made
 #: in this round, and only if the violation has not fallen to this share.
 EAGER_ROWS_MAX, CONFLICT_ROUND, CONFLICT_FALL = 2000, 60, 1e-3
-
-
-def make_controller(
-    settings: Settings, problem: Problem, geometry: Geometry, lipschitz: float | None
-) -> Controller:
-    lipschitz = problem.objective.lipschitz if lipschitz is None else lipschitz
-    max_curvature, beta_start = initial_curvature(problem.objective, problem.start)
-    facts = {"curvature": max_curvature, "beta_start": beta_start / min(geometry.least, 1.0)}
-    facts["dense_check"] = float(problem.dense)
-    if geometry.whitened:
-        facts["beta_start"] = beta_start
-    sigma = None if settings.beta == "auto" else geometry.constraint.sigma()
-    if settings.beta == "theory" and (lipschitz is None or not sigma or geometry.least < 1 - 1e-9):
-        raise InputError(
-            "beta='theory' needs `lipschitz`, a B with AᵀA + BᵀB ⪰ I, and an A small enough to "
-            "find its singular values; supply them, or use beta='auto'"
-        )
-    if sigma:
-        given = settings.beta.start if isinstance(settings.beta, Schedule) else settings.beta
-        # (20) puts β above L.
-        beta_least = (lipschitz or 1.0) if isinstance(given, str) else given
-        facts |= {"sigma": sigma, "proximal_norm": geometry.proximal_norm(beta_least) or 1e-300}
-    rows = len(problem.polyhedron.low)
-    profile = Profile("coupled", len(problem.start), rows, 0, lipschitz, facts)
-    return Controller(settings, [profile], Network(["0"], []))
+#: After these rounds the variables may be rescaled, and β is then found anew.
+RESCALING_ROUNDS = (8, 64, 256, 1024)
 
 
 class Run:
     """An iteration is a round of Prox-PDA, or one of Newton's trial points."""
 
     def __init__(
-        self,
-        problem: Problem,
-        step: GeneralStep,
-        controller: Controller,
-        settings: Settings,
-        maxiter: int,
-        watch: Watcher | None,
+        self, problem: Problem, scheme: Scheme, maxiter: int, watch: Watcher | None
     ) -> None:
-        self._problem, self._step, self._controller = problem, step, controller
-        self._tolerance, self._maxiter, self._watch = settings.tolerance, maxiter, watch
-        self._has_newton = (
-            settings.beta == "auto" and problem.dense and not controller.method.linearised
+        self._scheme, self._maxiter, self._watch = scheme, maxiter, watch
+        self._tolerance, self._has_newton = (
+            scheme.settings.tolerance,
+            scheme.takes_newton_steps(problem),
         )
-        self._checker, self._beta = Checker(problem), controller.beta_start
-        #: The last sound state, which is the result.
-        self._best = step.start(problem.start)
-        self._kept = {0: self._best}
+        self._begin(problem, problem.start, np.zeros(len(problem.polyhedron.low)))
         self._history: list[list[float]] = []
         self._verdict, self._idle_checks = Verdict(), 0
         #: The lowest f of Newton's searches.
         self._lowest, self._idle_searches = math.inf, 0
+
+    def _begin(self, problem: Problem, x: Array, multipliers: Array) -> None:
+        self._problem, self._checker = problem, Checker(problem)
+        self._step, self._controller = self._scheme.build(problem, x)
+        #: The last sound state, which is the result.
+        self._best = self._step.start(x) | {"multipliers": multipliers}
+        self._kept, self._beta = {0: self._best}, self._controller.beta_start
 
     def solve(self, conflict: Conflict | None) -> OptimizeResult:
         polyhedron = self._problem.polyhedron
@@ -93,6 +65,8 @@ class Run:
         end = self._give_up(conflict)
         while end is None:
             end = self._take_round() or self._look_for_conflict() or self._limit()
+            if end is None and len(self._history) in RESCALING_ROUNDS:
+                self._rescale()
         result = self._snapshot()
         columns = np.array(self._history).reshape(-1, len(HISTORY_COLUMNS)).T
         result.update(
@@ -110,8 +84,8 @@ class Run:
         if sweep and sweep.newton:
             return self._finish(self._kept[plan.base], plan)
         # Far from x0, other spans suit the differences. Every check adapts them too.
-        if self._problem.differenced and plan.first.bit_count() == 1:
-            self._problem.differenced.adapt(self._kept[plan.base]["x"])
+        if plan.first.bit_count() == 1:
+            self._problem.adapt_differences(self._kept[plan.base]["x"])
         options = {k: v for k, v in plan.step_options.items() if not k.startswith(TRANSIENT)}
         control = Control(plan.first, self._beta, options, first=True, last=True)
         state, measures = self._step.advance(self._kept[plan.base], control)
@@ -184,6 +158,11 @@ class Run:
             return outcome.STOPPED
         return None
 
+    def _rescale(self) -> None:
+        before, x = self._problem, self._best["x"]
+        if self._scheme.may_rescale(before) and (problem := rescaled(before, x)) is not before:
+            self._begin(problem, x * (problem.factors / before.factors), self._best["multipliers"])
+
     def _look_for_conflict(self) -> Outcome | None:
         polyhedron = self._problem.polyhedron
         if len(polyhedron.low) <= EAGER_ROWS_MAX or len(self._history) != CONFLICT_ROUND:
@@ -206,13 +185,12 @@ class Run:
 
     def _snapshot(self) -> OptimizeResult:
         problem, state = self._problem, self._best
-        slope, residual = problem.residuals(state)
         return OptimizeResult(
-            x=state["x"].copy(),
+            x=state["x"] / problem.factors,
             fun=problem.value(state),
-            jac=state["gradient"].copy(),
+            jac=state["gradient"] * problem.factors,
             multipliers=state["multipliers"].copy(),
-            gap=float(slope.dot(slope) + residual.dot(residual)),
+            gap=problem.gap(*problem.residuals(state)),
             constr_violation=float(np.linalg.norm(problem.polyhedron.excess(state["x"]))),
             beta=self._beta,
             nit=len(self._history),

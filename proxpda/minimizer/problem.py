@@ -1,6 +1,6 @@
 """The problem that `minimize` was given."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -38,6 +38,12 @@ class Problem:
     start: Array
     #: What makes the objective's gradient, if the user gave none.
     differenced: Differenced | None
+    #: The problem's variables are the user's times these.
+    factors: Array
+
+    @property
+    def is_rescaled(self) -> bool:
+        return bool((self.factors != 1.0).any())
 
     @cached_property
     def dense(self) -> bool:
@@ -48,6 +54,14 @@ class Problem:
         small = affords_dense(objective) and fits_dense(polyhedron.matrix)
         return small and not polyhedron.term.operator
 
+    def adapt_differences(self, x: Array) -> tuple[Array, Array, Array]:
+        """Fit a differenced gradient to x. Returns its spans, its errors, and f's curvatures."""
+        if self.differenced is None:
+            return np.zeros_like(x), np.zeros_like(x), np.zeros_like(x)
+        factors = self.factors
+        errors, curvatures = self.differenced.adapt(x / factors)
+        return self.differenced.spans * factors, errors / factors, curvatures / factors**2
+
     def value(self, state: State) -> float:
         """f + h."""
         return float(state["value"][0]) + self.polyhedron.term.value(state["x"])
@@ -57,13 +71,17 @@ class Problem:
         return subgradient_at(term, state, slope) if term else np.zeros_like(slope)
 
     def residuals(self, state: State) -> tuple[Array, Array]:
-        """Of stationarity, and of the rows. The gap is the sum of their squares."""
+        """Of stationarity, and of the rows."""
         polyhedron, x, multipliers = self.polyhedron, state["x"], state["multipliers"]
         slope = state["gradient"] + polyhedron.transposed @ multipliers
         values = polyhedron.matrix @ x
-        return slope + self.subgradient(state, slope), values - polyhedron.levels(
-            values, multipliers
-        )
+        levels = polyhedron.levels(values, multipliers)
+        return slope + self.subgradient(state, slope), values - levels
+
+    def gap(self, slope: Array, residual: Array) -> float:
+        """Q, in the user's variables."""
+        slope = slope * self.factors
+        return float(slope.dot(slope) + residual.dot(residual))
 
 
 def make_problem(
@@ -81,11 +99,11 @@ def make_problem(
         objective = Composite(objective, bounds, l1)
     term = objective.convex_term or term
     start = _defined_start(objective, differenced, term, term.project(x0))
-    polyhedron = Polyhedron(*rows, term)
-    settled = settle_equalities(polyhedron, start)
+    problem = Problem(objective, Polyhedron(*rows, term), start, differenced, np.ones_like(start))
+    settled = settle_equalities(problem.polyhedron, start)
     if isinstance(settled, Conflict):
-        return Problem(objective, polyhedron, start, differenced), settled
-    return Problem(objective, settled, start, differenced), None
+        return problem, settled
+    return replace(problem, polyhedron=settled), None
 
 
 def _defined_start(

@@ -73,7 +73,7 @@ class GeneralStep:
         unit = self._problem.polyhedron.unit
         measures = Measures(
             objective=self._problem.value(state),
-            gap=stationarity + violation,
+            gap=self._problem.gap(slope, residual),
             violation=violation,
             stationarity=stationarity,
             move=move,
