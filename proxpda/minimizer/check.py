@@ -154,7 +154,8 @@ def scale_of(polyhedron: Polyhedron, bare: Model) -> Array:
     scale = np.where(curved, np.sqrt(bare.diagonal), slopes / change)
     if (known := linked & (curved if (linked & curved).any() else scale > 0.0)).any():
         scale = np.where(linked & ~curved, columns * np.median((scale / columns)[known]), scale)
-    return equilibrated(bare.hessian, np.where(scale > 1e-140, scale, change / extent))
+    scale = np.where(scale > 1e-140, scale, change / extent)
+    return equilibrated(bare.hessian, scale) if bare.dense else scale
 
 
 def _on_face(model: Model, bare: Model, face: Face, multipliers: Array) -> FaceModel:
