@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import fields, replace
+from functools import cached_property
 
 import numpy as np
 
 from proxpda.arrays import Array
-from proxpda.differences import hessian_over, value_and_gradient_near
+from proxpda.differences import gradient_near, hessian_over, value_and_gradient_near
 from proxpda.linalg.subproblem import EPSILON
 from proxpda.minimizer.active_set import balance, is_feasible
 from proxpda.minimizer.face import Face
@@ -22,6 +23,9 @@ from proxpda.steps.base import State
 
 #: Newton's steps double the digits, so they are held to this share of the terms that cancel.
 NEWTON_STRICTNESS = 1e-3
+#: The terms that cancel count up to this many times the steepest slope of f, in scaled variables.
+#: The slopes at x0 count with the second share.
+FORCE_MAX, FIRST_SLOPE_SHARE = 10.0, 1e-4
 #: Curvature counts as none if it changes a slope by less than this share over the variable's range.
 LINEAR_SHARE = 1e-12
 
@@ -67,7 +71,9 @@ class Checker:
             return Verdict(checked=True, error=1e100)
         model = self._block.priced(state, bare, multipliers)
         subgradient = self._problem.subgradient(state, model.gradient)
-        sizes = model.sizes + PRICE_STRICTNESS * (np.abs(subgradient) if term.operator else term.l1)
+        scale = scale_of(polyhedron, bare)
+        sizes = self._capped(model.sizes, bare, scale)
+        sizes += PRICE_STRICTNESS * (np.abs(subgradient) if term.operator else term.l1)
         model = replace(
             model,
             gradient=model.gradient + subgradient,
@@ -81,7 +87,7 @@ class Checker:
             rows = polyhedron.equalities | (multipliers != 0.0)
             fixed = (least < subgradient) & (subgradient < largest)
             signs = np.sign(np.where(x != 0.0, x, subgradient))
-            face = Face(polyhedron, scale_of(polyhedron, bare), rows, fixed, signs)
+            face = Face(polyhedron, scale, rows, fixed, signs)
             model = _on_face(model, bare, face, multipliers)
         # A variable without curvature would be moved without end by any price.
         curved = replace(model, sizes=model.sizes * (model.diagonal > 0.0))
@@ -106,6 +112,7 @@ class Checker:
         rounding = 2.0 * EPSILON * (sizes + np.abs(bare.hessian) @ bare.length)
         rounding += EPSILON * scale * (rounding / scale).max()
         carried = np.array([face.multipliers(row) for row in own + self._draws * rounding])
+        sizes = self._capped(sizes, bare, scale)
         model = replace(
             bare,
             value=bare.value + polyhedron.term.value(x),
@@ -127,6 +134,17 @@ class Checker:
         )
         verdict.flattening = self.progress.note_model(model, assessment)
         return assessment, verdict
+
+    def _capped(self, sizes: Array, bare: Model, scale: Array) -> Array:
+        """Dependent rows can have huge multipliers that cancel, and those must excuse nothing."""
+        slopes = np.abs(bare.gradient) + self._polyhedron.term.l1 + self._first_slopes
+        return np.minimum(sizes, FORCE_MAX * scale * ((slopes / scale).max() or np.inf))
+
+    @cached_property
+    def _first_slopes(self) -> Array:
+        """For where all slopes vanish at the answer."""
+        gradient = gradient_near(self._problem.objective, self._problem.start)
+        return FIRST_SLOPE_SHARE * np.abs(np.nan_to_num(gradient, posinf=0.0, neginf=0.0))
 
     def _noise(self, bare: Model, *, always: bool) -> Array | float:
         """Rounding error is measured once the checks have stopped improving."""

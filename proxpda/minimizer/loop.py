@@ -30,7 +30,7 @@ IDLE_CHECKS_MAX, IDLE_SEARCHES_MAX = 3, 1
 #: With more rows than this, the search for a conflict may cost more than the run. It is then made
 #: in this round, and only if the violation has not fallen to this share.
 EAGER_ROWS_MAX, CONFLICT_ROUND, CONFLICT_FALL = 2000, 60, 1e-3
-#: After these rounds the variables may be rescaled, and β is then found anew.
+#: After these rounds the variables may be rescaled, and β and the multipliers are found anew.
 RESCALING_ROUNDS = (8, 64, 256, 1024)
 
 
@@ -45,17 +45,17 @@ class Run:
             scheme.settings.tolerance,
             scheme.takes_newton_steps(problem),
         )
-        self._begin(problem, problem.start, np.zeros(len(problem.polyhedron.low)))
+        self._begin(problem, problem.start)
         self._history: list[list[float]] = []
         self._verdict, self._idle_checks = Verdict(), 0
         #: The lowest f of Newton's searches.
         self._lowest, self._idle_searches = math.inf, 0
 
-    def _begin(self, problem: Problem, x: Array, multipliers: Array) -> None:
+    def _begin(self, problem: Problem, x: Array) -> None:
         self._problem, self._checker = problem, Checker(problem)
         self._step, self._controller = self._scheme.build(problem, x)
         #: The last sound state, which is the result.
-        self._best = self._step.start(x) | {"multipliers": multipliers}
+        self._best = self._step.start(x)
         self._kept, self._beta = {0: self._best}, self._controller.beta_start
 
     def solve(self, conflict: Conflict | None) -> OptimizeResult:
@@ -161,7 +161,7 @@ class Run:
     def _rescale(self) -> None:
         before, x = self._problem, self._best["x"]
         if self._scheme.may_rescale(before) and (problem := rescaled(before, x)) is not before:
-            self._begin(problem, x * (problem.factors / before.factors), self._best["multipliers"])
+            self._begin(problem, x * (problem.factors / before.factors))
 
     def _look_for_conflict(self) -> Outcome | None:
         polyhedron = self._problem.polyhedron

@@ -1,0 +1,164 @@
+"""A run that finds no minimiser says why, and says so only when it is true."""
+
+import numpy as np
+import pytest
+from scipy import optimize, sparse
+from scipy.optimize import LinearConstraint
+
+from proxpda import minimize
+
+
+def square(x):
+    return x @ x / 2, x
+
+
+@pytest.mark.parametrize("layout", [np.array, sparse.csr_array])
+def test_the_least_squares_solution_is_that_of_lstsq(layout):
+    matrix, target = np.outer(np.arange(1.0, 7), np.arange(1.0, 5)), np.ones(6)
+    result = minimize(lambda x: 0.0, np.ones(4), A=layout(matrix), b=target)
+    assert (result.status, result.nit) == (2, 0)
+    assert "least-squares solution" in result.message
+    np.testing.assert_allclose(result.x, np.linalg.lstsq(matrix, target)[0], rtol=1e-12)
+
+
+@pytest.mark.parametrize("layout", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("rows", [4, 7])
+@pytest.mark.parametrize("bounds", [None, (0, None)])
+def test_badly_scaled_columns_hide_neither_a_solution_nor_a_conflict(layout, rows, bounds):
+    rng, unit = np.random.default_rng(rows), np.array([1e-9, 1e-3, 1e4, 1e9])
+    matrix, answer = rng.normal(size=(rows, 4)), rng.uniform(1, 2, 4)
+
+    def solve(matrix, target):
+        return minimize(lambda x: 0.0, np.zeros(4), A=layout(matrix / unit), b=target, bounds=bounds)
+
+    result = solve(matrix, matrix @ answer)
+    assert result.success, result.message
+    np.testing.assert_allclose(result.x / unit, answer, rtol=1e-9)
+    repeated = np.vstack([matrix, matrix[0] + matrix[1]])
+    assert solve(repeated, repeated @ answer + 1e-6 * np.eye(rows + 1)[-1]).status == 2
+
+
+def test_dependent_rows_that_were_rounded_are_no_conflict():
+    matrix = np.array([[1, 1, 0], [0, 1, 1], [1, 2, 1]])
+    target = np.array([np.pi, np.e, np.pi + np.e]).round(10)
+    target[2] += 1e-10
+    result = minimize(square, np.zeros(3), jac=True, A=matrix, b=target)
+    assert result.success, result.message
+    np.testing.assert_allclose(result.x, np.linalg.lstsq(matrix, target)[0], atol=1e-9)
+
+
+@pytest.mark.parametrize("unit", [1e-8, 1.0, 1e8])
+@pytest.mark.parametrize("excess", [1.0, 1e-7])
+def test_a_demand_above_all_capacity_is_named_at_once(unit, excess):
+    def solve(demand):
+        rows = [LinearConstraint([1, -1, 0], -unit, unit), LinearConstraint(np.ones(3), demand)]
+        return minimize(square, np.zeros(3), jac=True, bounds=(0, unit), constraints=rows)
+
+    result = solve((3 + excess) * unit)
+    assert (result.success, result.status, result.nit) == (False, 2, 0)
+    assert "infeasible" in result.message
+    assert "row 1" in result.message
+    assert result.constr_violation == pytest.approx(excess * unit, rel=1e-4)
+    assert solve(3 * unit).success
+
+
+def test_a_conflict_among_thousands_of_rows_is_named_early():
+    dim = 2500
+    steps = sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(dim - 1, dim))
+    rising = LinearConstraint(steps, lb=0.3)
+    result = minimize(square, np.zeros(dim), jac=True, bounds=(0, 1), constraints=rising)
+    assert result.status == 2
+    assert result.nit < 100
+
+
+@pytest.mark.parametrize(
+    ("fun", "options"),
+    [
+        (lambda x: x[0] - x[1], {"bounds": (0, None)}),
+        (lambda x: (x[0] - x[1]) ** 2 + x.sum(), {}),
+        (lambda x: -x.sum(), {"constraints": LinearConstraint([1, -3], -1, 1)}),
+        (lambda x: x[1] ** 2 - 2 * x[0], {"l1": 1.0}),
+        (lambda x: x[1] ** 2 - np.exp(x[0]), {}),
+    ],
+)
+def test_no_lower_bound(fun, options):
+    result = minimize(fun, [1.0, 2.0], **options)
+    assert (result.success, result.status) == (False, 3), result.message
+    assert "bounded below" in result.message
+    assert result.nit < 300
+
+
+def test_a_distant_bound_or_minimiser_is_not_taken_for_none():
+    bounded = minimize(lambda x: (-x[0], [-1.0]), [1.0], jac=True, bounds=(0, 1e14))
+    assert (bounded.success, bounded.x[0]) == (True, 1e14)
+    huber = minimize(lambda x: (h := np.hypot(1, x[0] - 1e11), (x - 1e11) / h), [0.0], jac=True)
+    assert huber.success, huber.message
+    assert huber.x[0] == pytest.approx(1e11, abs=1e-3)
+
+
+@pytest.mark.parametrize("jac", [True, False])
+def test_separable_classes_are_running_off(jac):
+    margins = np.array([[1.0, 0.2], [2.0, -1.0], [0.5, 0.4]])
+    gradient = (lambda x: -(1 / (1 + np.exp(margins @ x))) @ margins) if jac else None
+    result = minimize(lambda x: np.logaddexp(0, -margins @ x).sum(), [0, 0], jac=gradient)
+    assert (result.success, result.status) == (False, 4)
+    assert "running off" in result.message
+
+
+def test_a_narrow_valley_is_not_running_off():
+    """Three exponentials, fitted to made-up data."""
+    times, answer = np.linspace(0, 1.15, 24), np.array([0.1, 1.0, 0.9, 3.0, 1.5, 5.0])
+    data = np.exp(-times[:, None] * answer[1::2]) @ answer[::2]
+
+    def loss(b):
+        decays = np.exp(-times[:, None] * b[1::2])
+        errors = decays @ b[::2] - data
+        slopes = np.stack([decays, -times[:, None] * b[::2] * decays], 2).reshape(-1, 6)
+        return errors @ errors / 2, errors @ slopes
+
+    start = [0.5, 0.7, 3.6, 4.2, 4.0, 6.3]
+    result = minimize(loss, start, jac=True, options={"maxiter": 300})
+    assert result.success, result.message
+    np.testing.assert_allclose(np.sort(result.x[1::2]), answer[1::2], rtol=1e-6)
+    for method, maxiter in ("prox-pda", 30), ("prox-gpda", 600):
+        cut = minimize(loss, start, jac=True, method=method, options={"maxiter": maxiter})
+        assert cut.status == 1
+        assert "running off" not in cut.message
+
+
+@pytest.mark.parametrize("jac", [True, False])
+@pytest.mark.parametrize("weight", [1e-2, 1e-6])
+def test_a_log_barrier_has_not_diverged(jac, weight):
+    """Made-up generators, whose limits only the barrier knows."""
+    low, high = np.array([50, 20, 15, 10, 10, 12]), np.array([200, 80, 50, 35, 30, 40])
+    linear, bend = np.array([2, 1.7, 1, 3.3, 3, 3.1]), np.array([4, 17, 60, 8, 25, 25]) / 1000
+
+    def cost(p):
+        return np.sum(linear * p + bend * p**2 - weight * np.log((p - low) * np.sqrt(high - p) ** 2))
+
+    def price(p):
+        return linear + 2 * bend * p + weight * (1 / (high - p) - 1 / (p - low))
+
+    result = minimize(cost, (low + high) / 2, jac=price if jac else None, A=np.ones(6), b=283)
+    assert result.success, result.message
+    assert result.x.sum() == pytest.approx(283)
+    np.testing.assert_allclose(price(result.x), -result.multipliers[0], rtol=1e-5)
+
+
+def test_a_saddle_is_left_or_named():
+    def saddle(x):
+        return x[0] ** 2 + (x[1] ** 2 - 1) ** 2, [2 * x[0], 4 * x[1] * (x[1] ** 2 - 1)]
+
+    left = minimize(saddle, [1.0, 0.0], jac=True)
+    assert left.success, left.message
+    assert left.fun == pytest.approx(0, abs=1e-20)
+    held = minimize(saddle, [1.0, 0.0], jac=True, beta=10.0)
+    assert (held.success, held.status) == (False, 4)
+    assert "saddle" in held.message
+
+
+def test_a_wrong_gradient_is_named_soon():
+    result = minimize(optimize.rosen, [-1.0, 2.0], jac=lambda x: optimize.rosen_der(x)[::-1] + 1)
+    assert not result.success
+    assert "jac matches fun" in result.message
+    assert result.nit < 1000
