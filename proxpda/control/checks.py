@@ -79,11 +79,7 @@ class Checks:
             self.level_below = level * min(LEAD / max(verdict.error, 1.0), 0.3) ** 2
         if verdict.finished:
             self.newton_not_before = 2**62 if verdict.passed else 2 * plan.last
-        if self.ran_off and (verdict.flat or verdict.undetermined):
-            return False
-        # A loss that has reached zero is flat at a true minimiser.
-        reached_zero = end.objective == 0.0 and verdict.error <= 1.0 and not verdict.concave
-        return verdict.passed or reached_zero
+        return verdict.ends_run(end.objective, ran_off=self.ran_off)
 
     def schedule_newton(self, done: int, age: int, count: int, tree: Sweep) -> None:
         """Begin within the `count` rounds that follow round `done`, if the wait ends there.

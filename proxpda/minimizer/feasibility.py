@@ -42,7 +42,7 @@ def settle_equalities(polyhedron: Polyhedron, start: Array) -> Polyhedron | Conf
     x = solution / columns
     excess = polyhedron.excess(x) * polyhedron.equalities
     if (np.abs(excess) > _allowed(polyhedron, x, start)).any():
-        x = _least_squares(polyhedron.matrix[chosen], polyhedron.low[chosen])
+        x = _least_squares(polyhedron.matrix[chosen], polyhedron.low[chosen], columns)
         inside = polyhedron.term.clip(x)
         return Conflict(inside, int(np.abs(excess / rows).argmax()), np.array_equal(inside, x))
     noticeable = np.abs(excess) > 0.1 * ACTIVE_SHARE * polyhedron.row_sizes(np.abs(x))
@@ -78,8 +78,15 @@ def _allowed(polyhedron: Polyhedron, x: Array, start: Array) -> Array:
     return np.asarray(MISS_SHARE * nearer + ROUNDING_SHARE * sizes)
 
 
-def _least_squares(matrix: Any, target: Array) -> Array:
-    """The shortest x with the least ‖Ax − b‖, in the user's own units."""
+def _least_squares(matrix: Any, target: Array, columns: Array) -> Array:
+    """The shortest x with the least ‖Ax − b‖, unless only scaled columns can find that least."""
+    plain = _solve(matrix, target)
+    scaled = _solve(matrix @ sparse.diags_array(1.0 / columns), target) / columns
+    misses = [np.linalg.norm(matrix @ x - target) for x in (plain, scaled)]
+    return scaled if misses[1] < (1.0 - STUCK_SHARE) * misses[0] else plain
+
+
+def _solve(matrix: Any, target: Array) -> Array:
     if fits_dense(matrix):
         return np.asarray(np.linalg.lstsq(as_dense(matrix), target)[0])
     return np.asarray(linalg.lsqr(matrix, target, atol=1e-14, btol=1e-14, conlim=0.0)[0])

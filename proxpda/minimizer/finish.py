@@ -38,6 +38,16 @@ class Finish:
         self._restarted = False
         self._fall, self._growing = 0.0, 0
 
+    @property
+    def found_any(self) -> bool:
+        """Whether there was a feasible point at which f is defined."""
+        return self._best is not None
+
+    @property
+    def passed(self) -> bool:
+        verdict, best = self.verdict, self._best
+        return best is not None and verdict.ends_run(best.value, ran_off=verdict.ran_off)
+
     def steps(self, state: State) -> Iterator[FaceModel | None]:
         """For each trial point, its model if it is the best so far."""
         if (starts := self._feasible_starts(state)) is None:

@@ -1,32 +1,32 @@
 """Runs the step under the controller, as a network of one agent with leases of one round."""
 
 import math
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from proxpda.arrays import Array
-from proxpda.control.plan import HISTORY_COLUMNS, Judgement, Plan
+from proxpda.control.checks import NEWTON_FALL
+from proxpda.control.plan import HISTORY_COLUMNS
 from proxpda.minimizer import outcome
 from proxpda.minimizer.check import Checker
 from proxpda.minimizer.feasibility import Conflict, find_conflict
 from proxpda.minimizer.finish import Finish
-from proxpda.minimizer.outcome import Outcome, Status
+from proxpda.minimizer.outcome import Outcome
 from proxpda.minimizer.problem import Problem
+from proxpda.minimizer.report import Report
 from proxpda.minimizer.rescaling import rescaled
 from proxpda.minimizer.scheme import Scheme
 from proxpda.optimality.sweep import TRANSIENT, Sweep
 from proxpda.optimality.verdict import Verdict
 from proxpda.steps.base import Control, State
-from proxpda.steps.measures import Measures
 
-Watcher = Callable[[OptimizeResult], Any]
-
-#: A run is stuck after this many checks in a row at a stationary point that is no minimiser, or
-#: this many searches by Newton's steps that got no lower.
-IDLE_CHECKS_MAX, IDLE_SEARCHES_MAX = 3, 1
+#: Newton's first search begins after this round, or once the gap has fallen by `NEWTON_FALL`.
+NEWTON_ROUND = 10
+#: A run is stuck after this many checks in a row at a stationary point that is no minimiser.
+IDLE_CHECKS_MAX = 3
+#: It is also stuck if a search lowers f by less than this share since the search before.
+IDLE_SHARE = 1e-9
 #: With more rows than this, the search for a conflict may cost more than the run. It is then made
 #: in this round, and only if the violation has not fallen to this share.
 EAGER_ROWS_MAX, CONFLICT_ROUND, CONFLICT_FALL = 2000, 60, 1e-3
@@ -37,19 +37,29 @@ RESCALING_ROUNDS = (8, 64, 256, 1024)
 class Run:
     """An iteration is a round of Prox-PDA, or one of Newton's trial points."""
 
-    def __init__(
-        self, problem: Problem, scheme: Scheme, maxiter: int, watch: Watcher | None
-    ) -> None:
-        self._scheme, self._maxiter, self._watch = scheme, maxiter, watch
-        self._tolerance, self._has_newton = (
-            scheme.settings.tolerance,
-            scheme.takes_newton_steps(problem),
-        )
+    def __init__(self, problem: Problem, scheme: Scheme, maxiter: int, report: Report) -> None:
+        self._scheme, self._maxiter, self._report = scheme, maxiter, report
+        self._tolerance = scheme.settings.tolerance
         self._begin(problem, problem.start)
-        self._history: list[list[float]] = []
-        self._verdict, self._idle_checks = Verdict(), 0
-        #: The lowest f of Newton's searches.
-        self._lowest, self._idle_searches = math.inf, 0
+        self._verdict, self._idle_checks, self._peak_gap = Verdict(), 0, 0.0
+        #: The iteration after which Newton's next search begins, and the lowest f of those so far.
+        self._search_after = NEWTON_ROUND if scheme.takes_newton_steps(problem) else math.inf
+        self._lowest = math.inf
+
+    def solve(self, conflict: Conflict | None) -> OptimizeResult:
+        polyhedron, report = self._problem.polyhedron, self._report
+        if conflict is None and len(polyhedron.low) <= EAGER_ROWS_MAX:
+            conflict = find_conflict(polyhedron, self._problem.start)
+        end = self._give_up(conflict)
+        while end is None and report.iterations < self._maxiter:
+            if report.iterations in RESCALING_ROUNDS:
+                self._rescale()
+            if report.iterations >= self._search_after:
+                end = self._search(self._best)
+            else:
+                end = self._take_round() or self._look_for_conflict()
+        end = end or outcome.out_of_iterations(self._controller.explain_limit())
+        return report.result(self._problem, self._best, self._beta, end)
 
     def _begin(self, problem: Problem, x: Array) -> None:
         self._problem, self._checker = problem, Checker(problem)
@@ -58,105 +68,82 @@ class Run:
         self._best = self._step.start(x)
         self._kept, self._beta = {0: self._best}, self._controller.beta_start
 
-    def solve(self, conflict: Conflict | None) -> OptimizeResult:
-        polyhedron = self._problem.polyhedron
-        if conflict is None and len(polyhedron.low) <= EAGER_ROWS_MAX:
-            conflict = find_conflict(polyhedron, self._problem.start)
-        end = self._give_up(conflict)
-        while end is None:
-            end = self._take_round() or self._look_for_conflict() or self._limit()
-            if end is None and len(self._history) in RESCALING_ROUNDS:
-                self._rescale()
-        result = self._snapshot()
-        columns = np.array(self._history).reshape(-1, len(HISTORY_COLUMNS)).T
-        result.update(
-            success=end.status is Status.CONVERGED,
-            status=int(end.status),
-            message=end.message.format(**result),
-            method=self._controller.method.value,
-            history=dict(zip(HISTORY_COLUMNS, columns, strict=True)),
-        )
-        return result
-
     def _take_round(self) -> Outcome | None:
         plan = self._controller.plan()
-        self._beta, sweep = plan.betas[0], Sweep.of(plan.step_options)
-        if sweep and sweep.newton:
-            return self._finish(self._kept[plan.base], plan)
+        self._beta, state = plan.betas[0], self._kept[plan.base]
         # Far from x0, other spans suit the differences. Every check adapts them too.
         if plan.first.bit_count() == 1:
-            self._problem.adapt_differences(self._kept[plan.base]["x"])
+            self._problem.adapt_differences(state["x"])
         options = {k: v for k, v in plan.step_options.items() if not k.startswith(TRANSIENT)}
         control = Control(plan.first, self._beta, options, first=True, last=True)
-        state, measures = self._step.advance(self._kept[plan.base], control)
+        state, measures = self._step.advance(state, control)
         state = self._checker.observe(state)
-        if sweep:
-            self._verdict = verdict = self._checker.judge_iterate(state)
-            self._idle_checks = self._idle_checks + 1 if verdict.error <= 1.0 else 0
-            measures = measures._replace(**vars(verdict))
-        judgement = self._judge(plan, state, measures)
-        self._history.append([len(self._history) + 1, *judgement.history[0, 1:]])
-        if judgement.sound and (stopped := self._adopt(state)):
-            return stopped
+        if Sweep.of(plan.step_options) and self._tolerance is None:
+            self._verdict = self._checker.judge_iterate(state)
+            self._idle_checks = self._idle_checks + 1 if self._verdict.error <= 1.0 else 0
+            measures = measures._replace(**vars(self._verdict))
+        judgement = self._controller.judge(plan, np.array([[measures]], dtype=np.float64))
+        kept = self._kept | {plan.last: state}
+        self._kept = {end: kept[end] for end in (*self._controller.anchors, plan.last)}
+        potential = judgement.history[0, HISTORY_COLUMNS.index("potential")]
+        self._report.note(self._beta, measures, potential)
+        if judgement.sound and not self._adopt(state):
+            return outcome.STOPPED
         if judgement.status == "converged":
             return outcome.converged(self._verdict)
         if judgement.status:
-            # Feasible steps may succeed where f is undefined or unbounded off the constraints.
-            start = self._step.start(self._problem.start)
-            return (self._finish(start, None) if self._has_newton else None) or outcome.DIVERGED
-        if self._idle_checks >= IDLE_CHECKS_MAX and not self._has_newton:
-            return outcome.stuck(self._verdict)
+            return self._rescue()
+        if self._search_after == math.inf:
+            return outcome.stuck(self._verdict) if self._idle_checks >= IDLE_CHECKS_MAX else None
+        if judgement.sound and self._search_after == NEWTON_ROUND:
+            self._peak_gap = max(self._peak_gap, measures.gap)
+            if measures.gap <= NEWTON_FALL * self._peak_gap:
+                self._search_after = 0
         return None
 
-    def _finish(self, state: State, plan: Plan | None) -> Outcome | None:
-        """Newton's search. To the controller it is the one round of `plan`, if there is one."""
+    def _rescue(self) -> Outcome | None:
+        """Feasible steps may succeed where f is undefined or unbounded off the constraints."""
+        if self._search_after == math.inf or self._report.iterations >= self._maxiter:
+            return outcome.DIVERGED
+        before = self._lowest
+        end = self._search(self._step.start(self._problem.start))
+        return end or (None if self._lowest < before else outcome.DIVERGED)
+
+    def _search(self, state: State) -> Outcome | None:
+        """Take Newton's steps. Unless they settle the matter, Prox-PDA goes on from their best."""
         finish, measures = Finish(self._problem, self._checker), self._step.measure(state)
-        for model in finish.steps(state) if len(self._history) < self._maxiter else ():
+        for model in finish.steps(state):
             if model:
                 state = self._step.priced(model.x, model.multipliers)
                 state |= {"value": np.array([model.own_value]), "gradient": model.own_gradient}
                 measures = self._step.measure(state)
-            row = [measures.objective, measures.gap, math.sqrt(measures.violation), math.nan]
-            self._history.append([len(self._history) + 1, self._beta, *row])
-            if stopped := self._adopt(state):
-                return stopped
+            self._report.note(self._beta, measures)
+            if not self._adopt(state):
+                return outcome.STOPPED
             if self._tolerance and measures.gap <= self._tolerance:
                 return outcome.converged(Verdict())
-            if len(self._history) >= self._maxiter:
+            if self._report.iterations >= self._maxiter:
                 break
+        self._verdict = finish.verdict
+        self._search_after = math.inf if finish.passed else 2 * self._report.iterations + 1
         if finish.unbounded:
             return outcome.UNBOUNDED
-        self._verdict = verdict = finish.verdict
-        if plan:
-            held = measures._replace(held=1.0, **vars(verdict))
-            passed = self._judge(plan, state, held).status == "converged"
-        else:
-            passed = verdict.passed and not verdict.ran_off and self._tolerance is None
-        if passed:
-            return outcome.converged(verdict)
-        if self._tolerance is not None or len(self._history) >= self._maxiter:
+        if finish.passed and self._tolerance is None:
+            return outcome.converged(finish.verdict)
+        if self._report.iterations >= self._maxiter:
+            return outcome.out_of_newton_steps(finish.verdict)
+        if not finish.found_any:
             return None
-        if verdict.error < 1e100:
-            lower = self._lowest - measures.objective > 1e-9 * abs(measures.objective)
-            self._idle_searches += not lower
-            self._lowest = min(self._lowest, measures.objective)
-        hopeless = verdict.ran_off or self._idle_searches >= IDLE_SEARCHES_MAX
-        return outcome.stuck(verdict) if hopeless else None
+        idle = self._lowest - measures.objective <= IDLE_SHARE * abs(measures.objective)
+        self._lowest = min(self._lowest, measures.objective)
+        self._begin(self._problem, state["x"])
+        self._best = self._kept[0] = state
+        hopeless = self._tolerance is None and (finish.verdict.ran_off or idle)
+        return outcome.stuck(finish.verdict) if hopeless else None
 
-    def _judge(self, plan: Plan, state: State, measures: Measures) -> Judgement:
-        judgement = self._controller.judge(plan, np.array([[measures]], dtype=np.float64))
-        kept = self._kept | {plan.last: state}
-        self._kept = {end: kept[end] for end in (*self._controller.anchors, plan.last)}
-        return judgement
-
-    def _adopt(self, state: State) -> Outcome | None:
+    def _adopt(self, state: State) -> bool:
         self._best = state
-        try:
-            if self._watch:
-                self._watch(self._snapshot())
-        except StopIteration:
-            return outcome.STOPPED
-        return None
+        return self._report.show(self._problem, state, self._beta)
 
     def _rescale(self) -> None:
         before, x = self._problem, self._best["x"]
@@ -165,9 +152,9 @@ class Run:
 
     def _look_for_conflict(self) -> Outcome | None:
         polyhedron = self._problem.polyhedron
-        if len(polyhedron.low) <= EAGER_ROWS_MAX or len(self._history) != CONFLICT_ROUND:
+        if len(polyhedron.low) <= EAGER_ROWS_MAX or self._report.iterations != CONFLICT_ROUND:
             return None
-        violations = np.array(self._history)[:, HISTORY_COLUMNS.index("consensus_error")]
+        violations = self._report.column("consensus_error")
         if violations[-1] <= CONFLICT_FALL * violations[CONFLICT_ROUND // 4]:
             return None
         return self._give_up(find_conflict(polyhedron, self._best["x"]))
@@ -177,21 +164,3 @@ class Run:
             return None
         self._best = self._step.start(conflict.x)
         return outcome.infeasible(conflict)
-
-    def _limit(self) -> Outcome | None:
-        if len(self._history) < self._maxiter:
-            return None
-        return outcome.out_of_iterations(self._controller.explain_limit())
-
-    def _snapshot(self) -> OptimizeResult:
-        problem, state = self._problem, self._best
-        return OptimizeResult(
-            x=state["x"] / problem.factors,
-            fun=problem.value(state),
-            jac=state["gradient"] * problem.factors,
-            multipliers=state["multipliers"].copy(),
-            gap=problem.gap(*problem.residuals(state)),
-            constr_violation=float(np.linalg.norm(problem.polyhedron.excess(state["x"]))),
-            beta=self._beta,
-            nit=len(self._history),
-        )

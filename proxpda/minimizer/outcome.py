@@ -59,8 +59,20 @@ def out_of_iterations(explanation: str) -> Outcome:
     )
 
 
+def out_of_newton_steps(verdict: Verdict) -> Outcome:
+    return out_of_iterations(
+        _finding(verdict)
+        or f"Newton's steps had not arrived, with the gap at {{gap:.3g}} and x[{verdict.worst}] "
+        "furthest from its answer; raise options['maxiter'], or check that jac matches fun"
+    )
+
+
+def _finding(verdict: Verdict) -> str:
+    return explain_verdict(Checks(ran_off=verdict.ran_off, found=vars(verdict)))
+
+
 def stuck(verdict: Verdict) -> Outcome:
-    finding = explain_verdict(Checks(ran_off=verdict.ran_off, found=vars(verdict))) or (
+    finding = _finding(verdict) or (
         "no step lowers fun, but x is not a stationary point, and the gap is {gap:.3g}. Check "
         "that jac matches fun and that fun is smooth; give a kink as l1, and a domain as bounds"
     )

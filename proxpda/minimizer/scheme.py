@@ -40,10 +40,8 @@ class Scheme:
 
     def build(self, problem: Problem, x: Array) -> tuple[GeneralStep, Controller]:
         """For a run that begins at x."""
-        polyhedron, whitened = (
-            problem.polyhedron,
-            self.settings.beta == "auto" and self.root is None,
-        )
+        polyhedron = problem.polyhedron
+        whitened = self.settings.beta == "auto" and self.root is None
         chosen = np.flatnonzero(polyhedron.equalities)
         constraint = Constraint(polyhedron.matrix[chosen], polyhedron.low[chosen])
         share = proximal_share(self.method, whitened)

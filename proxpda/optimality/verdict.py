@@ -40,6 +40,13 @@ class Verdict(Record):
     def passed(self) -> bool:
         return self.checked and self.error <= 1.0 and not (self.concave or self.undetermined)
 
+    def ends_run(self, objective: float, *, ran_off: bool) -> bool:
+        """Whether the run has converged, given whether Newton's steps have ever run off."""
+        if ran_off and (self.flat or self.undetermined):
+            return False
+        # A loss that has reached zero is flat at a true minimiser.
+        return self.passed or (objective == 0.0 and self.error <= 1.0 and not self.concave)
+
 
 def verdict_of(model: Model, assessment: Assessment, errors: Array) -> Verdict:
     silent = undetermined(model)

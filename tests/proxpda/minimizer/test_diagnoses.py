@@ -29,7 +29,9 @@ def test_badly_scaled_columns_hide_neither_a_solution_nor_a_conflict(layout, row
     matrix, answer = rng.normal(size=(rows, 4)), rng.uniform(1, 2, 4)
 
     def solve(matrix, target):
-        return minimize(lambda x: 0.0, np.zeros(4), A=layout(matrix / unit), b=target, bounds=bounds)
+        return minimize(
+            lambda x: 0.0, np.zeros(4), A=layout(matrix / unit), b=target, bounds=bounds
+        )
 
     result = solve(matrix, matrix @ answer)
     assert result.success, result.message
@@ -134,7 +136,7 @@ def test_a_log_barrier_has_not_diverged(jac, weight):
     linear, bend = np.array([2, 1.7, 1, 3.3, 3, 3.1]), np.array([4, 17, 60, 8, 25, 25]) / 1000
 
     def cost(p):
-        return np.sum(linear * p + bend * p**2 - weight * np.log((p - low) * np.sqrt(high - p) ** 2))
+        return np.sum(linear * p + bend * p**2 - weight * (np.log(p - low) + np.log(high - p)))
 
     def price(p):
         return linear + 2 * bend * p + weight * (1 / (high - p) - 1 / (p - low))
