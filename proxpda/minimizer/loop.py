@@ -105,9 +105,10 @@ class Run:
         """Feasible steps may succeed where f is undefined or unbounded off the constraints."""
         if self._search_after == math.inf or self._report.iterations >= self._maxiter:
             return outcome.DIVERGED
-        before = self._lowest
-        end = self._search(self._step.start(self._problem.start))
-        return end or (None if self._lowest < before else outcome.DIVERGED)
+        before, start = self._lowest, self._step.start(self._problem.start)
+        end = self._search(start)
+        hopeful = self._lowest < before and np.isfinite(start["value"]).all()
+        return end or (None if hopeful else outcome.DIVERGED)
 
     def _search(self, state: State) -> Outcome | None:
         """Take Newton's steps. Unless they settle the matter, Prox-PDA goes on from their best."""
