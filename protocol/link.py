@@ -31,7 +31,7 @@ _CLOSE_SECONDS_MAX = 1.0
 _OPENING_READ_BYTES = 1024
 #: uvloop writes one buffer at once, and several with one more turn of its loop. Up to this size,
 #: joining them costs less.
-_JOINED_BYTES_MAX = 2**17
+_JOINED_BYTES_MAX = 2**15
 #: Neighbours are at most two frames apart, so more than this means a reader that has stalled.
 _BACKLOG_MESSAGES_MAX = 6
 _BACKLOG_BYTES_MIN = 2**20

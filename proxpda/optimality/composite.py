@@ -188,6 +188,8 @@ class CheckedConsensus(CheckedStep):
         self._convex = CheckedStep(step, CompositeCheck(objective, place), place)
 
     def propose(self, state: State, control: Control) -> tuple[State, Array]:
+        if not (control.first or "check.first" in control.step_options):
+            return self._step.propose(state, control)  # Most rounds, by the shortest way.
         if (sweep := Sweep.of(control.step_options)) and sweep.convex:
             return self._convex.propose(state, control)
         return super().propose(state, control)
@@ -195,6 +197,8 @@ class CheckedConsensus(CheckedStep):
     def absorb(
         self, state: State, payloads: Sequence[Array], control: Control
     ) -> tuple[State, Sequence[float]]:
+        if not (control.last or "check.first" in control.step_options):
+            return self._step.absorb(state, payloads, control)
         if (sweep := Sweep.of(control.step_options)) and sweep.convex:
             return self._convex.absorb(state, payloads, control)
         return super().absorb(state, payloads, control)

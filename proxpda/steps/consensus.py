@@ -78,7 +78,7 @@ class ConsensusStep:
         return {**met, "value": np.array([value]), "gradient": gradient}
 
     def propose(self, state: State, control: Control) -> tuple[State, Array]:
-        if AutoOptions.of(control).metric:
+        if "metric" in control.step_options:  # Quicker than `AutoOptions.of`.
             return self._scaled.propose(state, control)
         weight, spread = control.beta * self._weight, state["spread"]
         if self._linearised:
@@ -104,7 +104,7 @@ class ConsensusStep:
     def absorb(
         self, state: State, payloads: Sequence[Array], control: Control
     ) -> tuple[State, Sequence[float]]:
-        if AutoOptions.of(control).metric:
+        if "metric" in control.step_options:
             return self._scaled.absorb(state, payloads, control)
         absorbed = state.copy()
         x, step = state["x"], absorbed.pop("step")
@@ -193,4 +193,5 @@ def restarted(state: State, x: Array, value: float, gradient: Array, duals: Arra
 
 
 def _add_two_rows(rows: Array) -> Array:
-    return np.asarray(rows[0] + rows[1])
+    total: Array = rows[0] + rows[1]
+    return total
