@@ -1,4 +1,4 @@
-"""Rounds to the error 1e-10 with default settings, against tuned gradient tracking and EXTRA."""
+"""Rounds to the error 1e-10 by default, against tree Newton, EXTRA and gradient tracking."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -10,24 +10,47 @@ import numpy as np
 from sklearn.datasets import load_svmlight_file
 
 import proxmesh
-from benchmarks import baselines, rounds_plot
+from benchmarks import baselines, rounds_plot, tree_newton
 from benchmarks.baselines import TARGET, StackedLogistic
 from benchmarks.runs import PUBLIC_DATA
 from proxpda.objectives import Logistic, Penalty
 from tests.proxpda.lockstep import Lockstep
 
-TABLES, GRAPHS = ("heart_scale", "wdbc.csv"), ("Abilene", "Geant2012")
-OURS, EXTRA, TRACKING = "proxmesh, default", "EXTRA, tuned", "gradient tracking, tuned"
+#: Tables and graphs on which every method is run.
+CASES = [
+    (table, graph) for table in ("heart_scale", "wdbc.csv") for graph in ("Abilene", "Geant2012")
+]
+#: Harder ones, on which tuning a first-order method would take too long.
+NEWTON_CASES = [
+    ("spambase.data", "star:8"),
+    ("spambase.data", "complete:8"),
+    ("spambase.data", "Bics"),
+    ("ionosphere.csv", "Bics"),
+    ("banknote_authentication.csv", "path:16"),
+    ("banknote_authentication.csv", "Uninett2010"),
+]
+OURS, NEWTON = "proxmesh, default", "tree Newton"
+EXTRA, TRACKING = "EXTRA, tuned", "gradient tracking, tuned"
+_GENERATED = {
+    "star:8": nx.star_graph(7),
+    "complete:8": nx.complete_graph(8),
+    "path:16": nx.path_graph(16),
+}
 PLOT = Path(__file__).resolve().parents[1] / "docs" / "images" / "rounds.svg"
 _WEIGHT = 0.01
-_FILES = [f"tables/{name}" for name in TABLES] + [f"topologies/{name}.gml" for name in GRAPHS]
+_FILES = sorted(
+    {f"tables/{table}" for table, _ in CASES + NEWTON_CASES}
+    | {f"topologies/{graph}.gml" for _, graph in CASES + NEWTON_CASES if graph not in _GENERATED}
+)
 _HOW_TO_FETCH = """\
 The rounds benchmark is skipped, because it needs public data. Set PROXMESH_DATA to a folder with
   tables/heart_scale        from the LIBSVM distribution (Chang and Lin)
   tables/wdbc.csv           Breast Cancer Wisconsin (Diagnostic), from the UCI repository: a header
                             line, then id, diagnosis (B or M) and 30 features
-  topologies/Abilene.gml    from the Internet Topology Zoo
-  topologies/Geant2012.gml  likewise"""
+  tables/spambase.data, ionosphere.csv, banknote_authentication.csv
+                            from the UCI repository: no header, and the label last
+  topologies/Abilene.gml, Geant2012.gml, Bics.gml, Uninett2010.gml
+                            from the Internet Topology Zoo"""
 
 
 @dataclass(frozen=True)
@@ -66,23 +89,27 @@ def main() -> None:
         return
     print(f"{'':26}{'rounds':>8}{'kB a link':>11}{'gradients':>11}{'Hessians':>10}")
     cases = {}
-    for table in TABLES:
-        for topology in GRAPHS:
-            name = f"{Path(table).stem}, {topology}"
-            cases[name] = efforts = compare(*read_case(PUBLIC_DATA, table, topology))
-            print(name)
-            for method, effort in efforts.items():
-                print(
-                    f"  {method:24}{effort.rounds:8,}{effort.numbers * 8 / 1000:11,.1f}"
-                    f"{effort.gradients:11,.0f}{effort.hessians:10,.0f}"
-                )
-    for rival in TRACKING, EXTRA:
-        ratios = [efforts[rival].rounds / efforts[OURS].rounds for efforts in cases.values()]
+    for table, topology in CASES + NEWTON_CASES:
+        name, first_order = f"{Path(table).stem}, {topology}", (table, topology) in CASES
+        rows, graph = read_case(PUBLIC_DATA, table, topology)
+        cases[name] = efforts = compare(rows, graph, first_order=first_order)
+        print(name)
+        for method, effort in efforts.items():
+            print(
+                f"  {method:24}{effort.rounds:8,}{effort.numbers * 8 / 1000:11,.1f}"
+                f"{effort.gradients:11,.0f}{effort.hessians:10,.0f}"
+            )
+    for rival in TRACKING, EXTRA, NEWTON:
+        ratios = [one[rival].rounds / one[OURS].rounds for one in cases.values() if rival in one]
         print(
-            f"{geometric_mean(ratios):.1f} times fewer rounds than {rival} "
-            f"(geometric mean; {min(ratios):.1f} to {max(ratios):.1f})"
+            f"{rival} takes {geometric_mean(ratios):.2f} times our rounds "
+            f"(geometric mean; {min(ratios):.2f} to {max(ratios):.2f})"
         )
-    curves = {name: {m: e.errors for m, e in efforts.items()} for name, efforts in cases.items()}
+    curves = {
+        name: {method: effort.errors for method, effort in efforts.items()}
+        for name, efforts in cases.items()
+        if EXTRA in efforts
+    }
     rounds_plot.draw(curves, PLOT)
     print(f"the plot is in {PLOT}")
 
@@ -90,21 +117,37 @@ def main() -> None:
 def read_case(folder: Path, table: str, topology: str) -> tuple[np.ndarray, nx.Graph]:
     """The standardised rows, each times its label ±1, and the graph."""
     path = folder / "tables" / table
-    if path.suffix == ".csv":
-        cells = np.loadtxt(path, dtype=str, delimiter=",", skiprows=1)
-        features, labels = cells[:, 2:].astype(float), np.where(cells[:, 1] == "M", 1.0, -1.0)
-    else:
+    if not path.suffix:
         sparse, labels = load_svmlight_file(path)
         features = sparse.toarray()
+    else:
+        cells = np.array(
+            [line.split(",") for line in path.read_text().splitlines()[table == "wdbc.csv" :]]
+        )
+        names, numbers = (
+            (cells[:, 1], cells[:, 2:]) if table == "wdbc.csv" else (cells[:, -1], cells[:, :-1])
+        )
+        features, labels = numbers.astype(float), np.where(names == max(names), 1.0, -1.0)
+    features = features[:, features.std(axis=0) > 0]
     features = (features - features.mean(axis=0)) / features.std(axis=0)
-    graph = nx.Graph(nx.read_gml(folder / "topologies" / f"{topology}.gml", label="id"))
+    graph = _GENERATED.get(topology) or nx.Graph(
+        nx.read_gml(folder / "topologies" / f"{topology}.gml", label="id")
+    )
     return features * labels[:, None], graph
 
 
-def compare(signed_rows: np.ndarray, graph: nx.Graph) -> dict[str, Effort]:
+def compare(
+    signed_rows: np.ndarray, graph: nx.Graph, *, first_order: bool = True
+) -> dict[str, Effort]:
     shards = np.array_split(signed_rows, len(graph))
     f = StackedLogistic(shards, _WEIGHT)
-    efforts = {OURS: default_run(shards, graph)}
+    newton = tree_newton.run(signed_rows, _WEIGHT, graph)
+    efforts = {
+        OURS: default_run(shards, graph),
+        NEWTON: Effort(newton.errors, newton.numbers, newton.sweeps, newton.sweeps),
+    }
+    if not first_order:
+        return efforts
     rivals = (EXTRA, baselines.extra, 1), (TRACKING, baselines.gradient_tracking, 2)
     for name, baseline, vectors in rivals:
         errors = baselines.tune(baseline, f, graph).errors

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.baselines import TARGET
 
-_COLOURS = ("#0b62a4", "#d9822b", "#6b6b6b")
+_COLOURS = ("#0b62a4", "#2a9d6f", "#d9822b", "#6b6b6b")
 #: Text stays text, and the same curves give the same file.
 STYLE = {"svg.fonttype": "none", "svg.hashsalt": "rounds", "font.size": 10}
 
