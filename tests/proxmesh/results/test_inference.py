@@ -95,11 +95,13 @@ def test_large_counts_need_no_tuning():
 
 
 def test_dependent_columns_are_named_and_the_others_keep_their_figures():
-    frame = FRAME.assign(months=12 * FRAME.age)
-    result = fit(frame, "least-squares", features=[*FEATURES, "months"], standard_errors=True)
+    frame = FRAME.assign(months=12 * FRAME.age, one=1)
+    result = fit(
+        frame, "least-squares", features=[*FEATURES, "months", "one"], standard_errors=True
+    )
     lacking = [name for name, error in result.details["standard_errors"].items() if error is None]
-    assert lacking == ["age", "months"]
-    assert "no standard errors for 'age', 'months':" in result.details["warnings"][0]
+    assert lacking == ["age", "months", "one"]
+    assert "no standard errors for 'age', 'months', 'one':" in result.details["warnings"][0]
     kept = ["income", "ward=B", "smoker", "(intercept)"]
     assert_same_table(result, glm(FRAME, "least-squares", design(FRAME)), kept)
 

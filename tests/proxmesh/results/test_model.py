@@ -201,6 +201,10 @@ def test_a_run_of_format_1_predicts_or_says_what_it_lacks(tmp_path):
     assert Model.load(out).predict(rows[complete]).tolist() == predicted[complete].tolist()
     with pytest.raises(InputError, match="lacks the training means"):
         Model.load(out).predict(rows)
+    own = {"run": "1", "agent": "north"}
+    Result(status="converged", message="", exit_status=0, rounds=9, details=own).write(tmp_path)
+    with pytest.raises(InputError, match=r"only this agent's x.*use the coordinator's folder"):
+        Model.load(tmp_path)
     with pytest.raises(InputError, match="factorization run, which has no label"):
         Model.load(stored.parent / "factorization")
 
