@@ -27,6 +27,8 @@ theme:
 
 markdown_extensions:
   - pymdownx.superfences
+  # A numbered list goes on counting after a code block.
+  - sane_lists
   - toc:
       permalink: true
       # The anchors that GitHub gives, so that a link works in both places.
