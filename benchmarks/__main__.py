@@ -6,7 +6,17 @@ from importlib import import_module
 
 from proxmesh.runtime.threads import ONE_THREAD
 
-NAMES = ("nist", "rounds", "sockets", "lost_frames", "peer", "footprint", "stopping", "scale")
+NAMES = (
+    "nist",
+    "cutest",
+    "rounds",
+    "sockets",
+    "lost_frames",
+    "peer",
+    "footprint",
+    "stopping",
+    "scale",
+)
 
 
 def main() -> None:

@@ -149,6 +149,15 @@ class Differenced(JointObjective):
         return [point - at for point in points], slopes
 
 
+def wrong_slope(objective: Objective, term: ConvexTerm, x: Array) -> int | None:
+    """A variable for which the objective's own gradient is plainly not the slope of its values."""
+    differenced = Differenced(objective, term)
+    errors = differenced.adapt(x)[0]
+    given, measured = objective.gradient(x), differenced.gradient(x)
+    wrong = (errors > 0.0) & (np.abs(given - measured) > 1e3 * errors + 1e-2 * np.abs(measured))
+    return int(wrong.argmax()) if wrong.any() else None
+
+
 def _extrapolated(offsets: list[float], slopes: list[float]) -> float:
     """The polynomial through the secants' slopes, at an offset of zero."""
     return sum(

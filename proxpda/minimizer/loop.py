@@ -10,6 +10,7 @@ from proxpda.control.checks import NEWTON_FALL
 from proxpda.control.plan import HISTORY_COLUMNS
 from proxpda.minimizer import outcome
 from proxpda.minimizer.check import Checker
+from proxpda.minimizer.differenced import wrong_slope
 from proxpda.minimizer.feasibility import Conflict, find_conflict
 from proxpda.minimizer.finish import Finish
 from proxpda.minimizer.outcome import Outcome
@@ -135,6 +136,11 @@ class Run:
             return outcome.out_of_newton_steps(finish.verdict)
         if not finish.found_any:
             return None
+        problem = self._problem
+        if self._lowest == math.inf and self._tolerance is None and not problem.differenced:
+            variable = wrong_slope(problem.objective, problem.polyhedron.term, problem.start)
+            if variable is not None:
+                return outcome.wrong_gradient(variable)
         idle = self._lowest - measures.objective <= IDLE_SHARE * abs(measures.objective)
         self._lowest = min(self._lowest, measures.objective)
         self._begin(self._problem, state["x"])

@@ -79,6 +79,14 @@ def stuck(verdict: Verdict) -> Outcome:
     return Outcome(Status.STUCK, f"No minimiser was found: {finding}.")
 
 
+def wrong_gradient(variable: int) -> Outcome:
+    return Outcome(
+        Status.STUCK,
+        f"No minimiser was found, and at x0 the gradient's entry {variable} is not the slope of "
+        "fun. Check that jac matches fun, or leave jac out.",
+    )
+
+
 def infeasible(conflict: Conflict) -> Outcome:
     if conflict.least_squares:
         message = "Ax = b is infeasible: x is a least-squares solution, and still misses by"

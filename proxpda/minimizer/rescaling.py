@@ -44,6 +44,11 @@ def rescaled(problem: Problem, x: Array) -> Problem:
         if not model.finite:
             break
         scale = scale_of(problem.polyhedron, model)
+        if scale.max() > SPREAD_MIN * scale.min():
+            # Curvature may vanish at x, as that of x⁴ does, and yet be there a step away.
+            first = Checker(problem).measure(problem.start)
+            here = replace(model, hessian=np.maximum(model.diagonal, first.diagonal))
+            scale = scale_of(problem.polyhedron, here)
         if not scale.max() > SPREAD_MIN * scale.min():
             break
         # Powers of two round nothing, so bounds stay exact.

@@ -33,10 +33,13 @@ class Scheme:
         return self.settings.beta == "auto" and problem.dense and not self.method.linearised
 
     def may_rescale(self, problem: Problem) -> bool:
-        """Newton's steps need no rescaling, and the user's own terms are in the user's units."""
+        """Newton's steps need no rescaling, and the user's own terms are in the user's units.
+
+        A gradient step would blow up where a variable's curvature grows again.
+        """
         own = (self.root, self.extra, self.upper_bound, problem.polyhedron.term.operator)
         free = self.settings.beta == "auto" and all(term is None for term in own)
-        return free and not self.takes_newton_steps(problem)
+        return free and not (self.method.linearised or problem.dense)
 
     def build(self, problem: Problem, x: Array) -> tuple[GeneralStep, Controller]:
         """For a run that begins at x."""

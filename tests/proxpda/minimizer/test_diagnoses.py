@@ -159,8 +159,9 @@ def test_a_saddle_is_left_or_named():
     assert "saddle" in held.message
 
 
+@pytest.mark.slow
 def test_a_wrong_gradient_is_named_soon():
-    result = minimize(optimize.rosen, [-1.0, 2.0], jac=lambda x: optimize.rosen_der(x)[::-1] + 1)
-    assert not result.success
-    assert "jac matches fun" in result.message
+    result = minimize(optimize.rosen, [-1.0, 2.0], jac=lambda x: optimize.rosen_der(x) * [1, -1])
+    assert result.status == 4
+    assert "entry 1 is not the slope" in result.message
     assert result.nit < 1000
