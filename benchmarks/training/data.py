@@ -20,6 +20,7 @@ class Split:
         """A fifth of the rows is held out."""
         order = np.random.default_rng(0).permutation(len(labels))
         test, train = np.split(order, [len(labels) // 5])
+        features = features.astype(np.float32)
         return cls(features[train], labels[train], features[test], labels[test])
 
     def sorted_shares(self, agents: int) -> list[tuple[Array, Array]]:

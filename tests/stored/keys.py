@@ -21,6 +21,10 @@ RUNS = [
     (HERE / "1/exact.yaml", ["algorithm.name=in-prox-pda", "faults=[]"]),
     (HERE / "1/exact.yaml", ["algorithm.name=in-prox-pda", "algorithm.beta=2", "faults=[]"]),
     (HERE / "1/gradient.yaml", ["algorithm.beta={start: 9, increment: 1}"]),
+    (
+        HERE.parents[1] / "examples/logistic.yaml",
+        ["algorithm={name: stochastic-prox-pda, bits: 4}", "stop.max_rounds=10"],
+    ),
     (HERE / "1/coupled.yaml", ["algorithm.name=prox-gpda"]),
     (HERE / "1/factorization.yaml", ["algorithm.name=prox-gpda"]),
     (

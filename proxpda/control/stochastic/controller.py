@@ -20,7 +20,7 @@ from proxpda.steps.stochastic.settings import STOCHASTIC, MinibatchOptions
 #: A round is long here, so reports cost little, and the rate must follow the curvature closely.
 LEASE_ROUNDS = 5
 #: `beta: auto` is this over 2·d̄·η·K, for the mean degree d̄ and K local steps.
-PLAIN_COUPLING, ACCELERATED_COUPLING = 1.7, 3.0
+PLAIN_COUPLING, ACCELERATED_COUPLING = 1.7, 2.1
 #: A lease's squared gradients, over the largest mean of a lease before it: up to `CALM` the run
 #: may go back to that lease, and above the limit it has blown up.
 CALM, AUTO_BLOW_UP, GIVEN_BLOW_UP = 3.0, 100.0, 1e12
@@ -162,9 +162,7 @@ class StochasticController:
             position.peak, position.window_end, position.starts_differ = 0.0, round_, True
 
     def _rate(self) -> float:
-        position = self._state.position
-        age = position.planned - position.began
-        return self._minibatches.learning_rate or self._state.rate.at(age)
+        return self._minibatches.learning_rate or self._state.rate.current
 
     def _beta(self, rate: float) -> float:
         if isinstance(self._settings.beta, float | int):
@@ -264,6 +262,6 @@ def _first_state(facts: Sequence[StartFacts]) -> StochasticState:
     peak = sum(own.squared_gradient for own in facts)
     return StochasticState(
         Position(peak, starts_differ=len({own.start_checksum for own in facts}) > 1),
-        LearningRate(curvature, reach),
+        LearningRate.first(curvature, reach),
         Plateau(value, value),
     )

@@ -8,7 +8,7 @@ from proxpda.steps.stochastic.packing import pack, packed_words, unpack
 #: In a larger model, neighbouring variables share a weight, which keeps the metric small.
 WEIGHTS_MAX = 2**15
 #: Weights are powers of two, from 2^_LEAST times their mean upward, and take 4 bits each.
-_LEAST, _BITS = -4, 4
+_LEAST, _BITS = -2, 4
 
 
 class Scaling:

@@ -17,11 +17,11 @@ from proxpda.steps.stochastic.settings import MinibatchOptions, MinibatchSetting
 from proxpda.steps.stochastic.start import START_BATCHES, start_curvature, start_moments
 from proxpda.steps.stochastic.state import Proposal, Training
 
-MOMENTUM = 0.9
+MOMENTUM = 0.88
 #: The graph's slowest wave fades only if the dual step's share of β is below 1 − MOMENTUM.
-DUAL_SHARE = 0.06
+DUAL_SHARE = 0.1
 #: Under `learning_rate: auto`, no agent's η exceeds this over its own curvature.
-RATE_TIMES_CURVATURE_MAX = 0.8
+RATE_TIMES_CURVATURE_MAX = 2.4
 #: The answer is mostly the mean of the last 1/AVERAGING of the rounds.
 AVERAGING = 10
 #: The newest measurement's weight in the running means.
@@ -145,9 +145,9 @@ class StochasticStep:
         for batch in range(settings.local_steps):
             loss, gradient = self._sampler.draw(z, control.round, batch)
             proposal.loss += (loss or 0.0) / settings.local_steps
-            # The first gradient is needed again.
+            # The first gradient and the first z are needed again.
             descent = np.multiply(gradient, stride, out=gradient if batch else None)
-            z = z * keep
+            z = np.multiply(z, keep, out=z if batch else None)
             z -= descent
             z += pull
             if not batch:

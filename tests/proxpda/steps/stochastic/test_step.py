@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks.training.data import digits
-from benchmarks.training.perceptron import Perceptron
+from benchmarks.training.network import Share, perceptron
 from tests.proxpda.steps.stochastic.problems import METHOD, Noisy, minimiser, noisy, train
 from tests.support import assert_same_bits
 
@@ -91,15 +91,17 @@ def test_a_run_resumes_with_its_own_settings_only(tmp_path):
 
 def learn_digits(graph, activation, seed, **options):
     shares = digits().sorted_shares(len(graph))
-    networks = [Perceptron(*share, activation=activation, seed=seed) for share in shares]
+    model = perceptron(64, 32, 10, activation=activation)
+    networks = [Share(model, *share, seed) for share in shares]
     result = train(networks, graph, max_rounds=300, seed=seed, **options)
     assert (result.method, result.rounds) == (METHOD, 300)
     assert max(network.rows_read for network in networks) <= 2 * 300 * 5 * 32
     own = [network.value(x) for network, x in zip(networks, result.x, strict=True)]
     assert result.objective == pytest.approx(sum(own), rel=1e-12)
-    return min(networks[0].accuracy(x, digits()) for x in result.x), result.details["bytes_sent"]
+    return model.worst_accuracy(result.x, digits()), result.details["bytes_sent"]
 
 
+@pytest.mark.slow
 def test_four_bits_learn_the_digits_as_well_with_a_twelfth_of_the_bytes():
     accuracy, sent = learn_digits(nx.cycle_graph(8), "relu", 0)
     rounded_accuracy, rounded_sent = learn_digits(nx.cycle_graph(8), "relu", 0, bits=4)
