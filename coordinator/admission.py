@@ -9,7 +9,7 @@ from xxhash import xxh3_64_intdigest
 from coordinator.change_log import ChangeLog
 from coordinator.config import RunConfig
 from coordinator.journal import Journal, Member
-from coordinator.membership import named
+from coordinator.membership import Membership, named
 from coordinator.roster import agents_named
 from protocol.messages import Share
 from protocol.summary import Summary
@@ -124,3 +124,6 @@ def _check_same_changes(config: RunConfig, journal: Journal) -> None:
                 f"cannot resume: {named(record.change)} would come before the one that was made "
                 f"at round {began:,}; give it a later round"
             )
+    now = Membership.of(config.network, (record.change for record in log.applied))
+    for record, why in () if log.has_urgent else log.impossible(now):
+        raise InputError(f"cannot resume: {named(record.change)} cannot be made now: {why}")

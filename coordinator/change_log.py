@@ -66,6 +66,10 @@ class ChangeLog:
     def pending(self) -> list[ChangeRecord]:
         return self.scheduled + self.requested
 
+    @property
+    def has_urgent(self) -> bool:
+        return any(record.absent for record in self.pending())
+
     def gave_up(self, agent: str) -> bool:
         """Whether it was really lost, and not by a line of the run file."""
         return any(record.number and agent in record.change.lost for record in self.records)

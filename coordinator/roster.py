@@ -1,6 +1,6 @@
 """Who is there, and how far each has come in joining."""
 
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 
@@ -112,10 +112,18 @@ class Roster:
     def connected(self) -> tuple[str, ...]:
         return tuple(name for name, record in self.active.items() if record.stage > Stage.PARKED)
 
-    def neighbourhoods(self) -> Iterator[tuple[str, int, tuple[Neighbour, ...]]]:
+    def neighbourhoods(
+        self, depths: Mapping[str, int]
+    ) -> Iterator[tuple[str, int, tuple[Neighbour, ...]]]:
         """Each active agent, its position among them, and its neighbours."""
         cards = {
-            name: Neighbour(id=name, index=at, degree=len(record.neighbours), address=hello.address)
+            name: Neighbour(
+                id=name,
+                index=at,
+                degree=len(record.neighbours),
+                address=hello.address,
+                depth=depths.get(name, 0),
+            )
             for at, (name, record) in enumerate(self.active.items())
             if (hello := record.hello) is not None
         }

@@ -185,6 +185,8 @@ class AgentMachine:
             start.index,
             tuple(neighbour.index for neighbour in start.neighbours),
             tuple(neighbour.degree for neighbour in start.neighbours),
+            start.depth,
+            tuple(neighbour.depth for neighbour in start.neighbours),
         )
         try:
             point = None if start.point is None else as_state(start.point)

@@ -99,6 +99,8 @@ class Neighbour(FrozenModel):
     index: Count
     degree: Count
     address: Address
+    #: As in `Start`.
+    depth: Count = 0
 
 
 class Start(FrozenModel):
@@ -110,6 +112,8 @@ class Start(FrozenModel):
     #: Without a checkpoint: the round after which to begin, and where, if not at the own start.
     round: Count = 0
     point: dict[str, Floats] | None = None
+    #: With a point: the agent's distance from the root of the checks' tree.
+    depth: Count = 0
     method: str
     #: The agent's position among the present members.
     index: Count

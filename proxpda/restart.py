@@ -2,7 +2,7 @@
 
 From zero duals, each agent would first walk off towards its own minimiser. So the agents stand
 still for one sweep of a spanning tree, and the dual on each tree edge is set to balance the
-subtree below it. Only the root is left with a residual, which is that of the whole problem.
+subtree below it. Every agent is then left with an equal share of the whole problem's residual.
 """
 
 from collections.abc import Sequence
@@ -17,7 +17,8 @@ from proxpda.steps.measures import Measures
 
 #: The step option of the lease in which the duals are set.
 BALANCE = "balance"
-_FLOWS: Final = "check.flows"
+_SUMS: Final = "check.sums"
+_MEAN: Final = "check.mean"
 
 
 class RestartedStep:
@@ -52,7 +53,7 @@ class RestartedStep:
 
 
 class _Balance(Check):
-    """The question only marks the tree. An answer is a subtree's imbalance."""
+    """An answer is [a subtree's imbalance, its agents]. The second question is the mean."""
 
     def __init__(self, step: Restartable, degree: int) -> None:
         self._step, self._degree = step, degree
@@ -62,27 +63,25 @@ class _Balance(Check):
         self._imbalance, self._measures = self._step.imbalance(state)
 
     def sizes(self, sweep: Sweep) -> tuple[int, int]:
-        return 1, self._imbalance.size
-
-    def begin(self, state: State) -> State:
-        return super().begin(state) | {_FLOWS: np.zeros((self._degree, self._imbalance.size))}
+        return self._imbalance.size, self._imbalance.size + 1
 
     def ask(self, state: State) -> Array:
-        return np.zeros(1)
+        return state.get(_MEAN, self._imbalance)
 
     def answer(self, state: State, question: Array, sweep: Sweep) -> tuple[State, Array]:
-        return state, self._imbalance
+        own = np.append(self._imbalance, 1.0)
+        if _SUMS not in state:
+            return state | {_SUMS: np.zeros((self._degree, own.size))}, own
+        sums = state[_SUMS]
+        return self._step.balanced(state, sums[:, :-1] - sums[:, -1:] * question), own
 
     def passed_on(self, state: State, neighbour: int, subtree: Array, sign: float) -> State:
-        flows = state[_FLOWS].copy()
-        flows[neighbour] = sign * subtree
-        return state | {_FLOWS: flows}
+        sums = state[_SUMS].copy()
+        sums[neighbour] = sign * subtree
+        return state | {_SUMS: sums}
 
     def conclude(self, state: State, question: Array, total: Array, sweep: Sweep) -> State:
-        return state
-
-    def observe(self, state: State) -> State:
-        return self._step.balanced(state, state[_FLOWS])
+        return state | {_MEAN: total[:-1] / total[-1]}
 
     def held(self, state: State) -> Measures:
         return self._measures

@@ -15,10 +15,7 @@ def centre(count: int, edges: Sequence[tuple[int, int]]) -> tuple[int, int]:
     A node's distance from any other bounds its height from below. Each turn tries the node with
     the least bound, and then tightens the bounds from the node that was farthest from it.
     """
-    neighbours: list[list[int]] = [[] for _ in range(count)]
-    for i, j in edges:
-        neighbours[i].append(j)
-        neighbours[j].append(i)
+    neighbours = _neighbours(count, edges)
     bounds, best = np.zeros(count, dtype=np.intp), (count, 0)
     for _ in range(SEARCHES_MAX):
         node = int(bounds.argmin())
@@ -30,6 +27,19 @@ def centre(count: int, edges: Sequence[tuple[int, int]]) -> tuple[int, int]:
         bounds = np.maximum(bounds, np.maximum(distances, far))
         bounds[node] = distances.max()
     return best[1], best[0]
+
+
+def depths(count: int, edges: Sequence[tuple[int, int]]) -> list[int]:
+    """Each node's distance from the `centre`."""
+    return list(map(int, _distances(_neighbours(count, edges), centre(count, edges)[0])))
+
+
+def _neighbours(count: int, edges: Sequence[tuple[int, int]]) -> list[list[int]]:
+    neighbours: list[list[int]] = [[] for _ in range(count)]
+    for i, j in edges:
+        neighbours[i].append(j)
+        neighbours[j].append(i)
+    return neighbours
 
 
 def _distances(neighbours: Sequence[Sequence[int]], source: int) -> NDArray[np.intp]:

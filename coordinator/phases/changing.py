@@ -42,8 +42,10 @@ def on_request(state: RunState, change: Change) -> tuple[ChangeRecord, list[Acti
         raise InputError(f"the id {change.join!r} belongs to an agent that is about to join")
     leaver = roster.active.get(change.leave or "")
     stalled = leaver is not None and (leaver.stage is Stage.ABSENT or leaver.is_silent)
-    if leaver is not None and stalled and change.join is None:
-        vetting.pooled_for(state, log.check(roster.membership, change, state.round, first=True))
+    if leaver is not None and stalled and change.join is None and not change.unlink:
+        remaining = log.check(roster.membership, change, state.round, first=True)
+        if all(record.summary for record in roster.active.values()):
+            vetting.pooled_for(state, remaining)
         return go_on_without(state, change, (leaver.id,))
     log.check(roster.membership, change, state.free_round)
     if change.join is not None:
@@ -112,8 +114,10 @@ def _blocking(state: RunState) -> Iterator[ChangeRecord]:
     """The changes whose newcomers the rounds wait for. A launcher's are all checked at once."""
     assert state.clock is not None
     scheduled = state.change_log.scheduled
-    if state.config.attended or state.round:
-        scheduled = scheduled[:1] if state.clock.at_change else []
+    if state.clock.at_change:
+        scheduled = scheduled[:1]
+    elif state.config.attended or state.round:
+        return
     for record in scheduled:
         joiner = state.roster.records.get(record.change.join or "")
         if joiner and joiner.stage is not Stage.READY and joiner.id not in state.roster.active:

@@ -14,6 +14,7 @@ from coordinator.starting_point import starts_of
 from coordinator.state import TICK_SECONDS, Phase, RunState, StepFailure
 from protocol import exits
 from protocol import messages as say
+from proxpda import tree
 from proxpda.arrays import Array
 
 
@@ -70,13 +71,16 @@ def _start_agents(
 ) -> list[Action]:
     actions: list[Action] = []
     triggers = state.fault_scheduler.triggers()
-    for name, index, neighbours in state.roster.neighbourhoods():
+    agents, edges = state.roster.membership.network.agents, state.roster.membership.network.edges
+    depths = dict(zip(agents, tree.depths(len(agents), edges), strict=True)) if starts else {}
+    for name, index, neighbours in state.roster.neighbourhoods(depths):
         state.roster.records[name].reported = state.round
         start = say.Start(
             epoch=state.epoch,
             checkpoint=commit.tag if commit else None,
             round=state.generation.round,
             point=starts.get(name),
+            depth=depths.get(name, 0),
             method=method,
             index=index,
             neighbours=neighbours,

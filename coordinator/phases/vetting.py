@@ -46,7 +46,7 @@ def stand_by(state: RunState, record: AgentRecord) -> list[Action]:
 
 
 def tick(state: RunState) -> list[Action]:
-    if state.phase is not Phase.RUNNING:
+    if state.phase is not Phase.RUNNING or state.change_log.has_urgent:
         return []
     actions: list[Action] = []
     for record in state.roster.outsiders():
@@ -62,6 +62,9 @@ def tick(state: RunState) -> list[Action]:
 def heard(state: RunState, record: AgentRecord, message: say.FromAgent) -> list[Action]:
     joining = state.change_log.joining(record.id)
     if joining is None or state.collection:
+        return []
+    if state.change_log.has_urgent and record.stage < Stage.READY:
+        record.stage = Stage.PARKED  # It is tried out once it is known who else is left.
         return []
     try:
         match message:
@@ -81,8 +84,12 @@ def heard(state: RunState, record: AgentRecord, message: say.FromAgent) -> list[
 
 
 def pooled_for(state: RunState, membership: Membership) -> Pooled | None:
-    """As far as their summaries have come. Raises `InputError` if the tables don't fit."""
-    return state.bootstrap.pool(state.roster.records[name] for name in membership.network.agents)
+    """Raises `InputError` if the tables don't fit. Today's members stand in for any yet to come."""
+    roster = state.roster
+    records = {name: roster.records[name] for name in membership.network.agents}
+    if any(record.summary is None for record in records.values()):
+        records = roster.active | records
+    return state.bootstrap.pool(records.values())
 
 
 def refuse(state: RunState, record: ChangeRecord, reason: str) -> list[Action]:

@@ -13,6 +13,8 @@ from proxpda.steps.measures import Measures
 #: Newton's steps begin once Prox-PDA has chosen a basin. That is when the gap has fallen to this
 #: share of its peak, or at `newton_wait`.
 NEWTON_FALL = 1e-3
+#: A search from a good point seldom takes more sweeps than this.
+WARM_SWEEPS = 8
 #: A run that doesn't look finished is checked at this round and at its doublings.
 ROUTINE_ROUND = 100
 #: After a failed check the next waits for the gap to fall far enough, less this factor, or for
@@ -32,6 +34,8 @@ class Checks:
     newton: bool = False
     #: Whether the next lease is to start one.
     due: bool = False
+    #: The first round of the `Sweep.warm` search that follows a restart; 0 for none.
+    warm_first: int = 0
     #: The next check waits for this round, or for `criterion.level` to fall below this.
     not_before: int = 0
     level_below: float = 0.0
@@ -47,6 +51,22 @@ class Checks:
         arrays = {Verdict.prefix + name: np.array([value]) for name, value in self.found.items()}
         return Verdict.read(as_state(arrays))
 
+    @property
+    def is_warm(self) -> bool:
+        return 0 < self.first == self.warm_first
+
+    def begin_newton(self, first: int, *, warm: bool) -> None:
+        self.first, self.newton, self.warm_first = first, True, first * warm
+
+    def rounds_to_verdict(self, done: int, tree: Sweep) -> int | None:
+        """A warm search is soon over, so its leases end wherever it can have a verdict."""
+        age = done + 1 - self.first
+        if not (self.is_warm and age < WARM_SWEEPS * tree.rounds):
+            return None
+        # At a sweep's end, and once its orders have come down the tree again.
+        ends = (tree.height - 1, tree.rounds)
+        return 1 + min((end - age) % tree.rounds for end in ends)
+
     def cancel(self) -> None:
         self.first, self.due = 0, False
 
@@ -57,7 +77,7 @@ class Checks:
                 first if self.newton else max(first, last + 1 - tree.rounds),
                 False,
             )
-        sweep = tree._replace(first=self.first, newton=self.newton)
+        sweep = tree._replace(first=self.first, newton=self.newton, warm=self.is_warm)
         return (
             sweep.step_options()
             if self.first and (sweep.covers(first) or self.first >= first)

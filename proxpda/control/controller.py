@@ -117,15 +117,10 @@ class Controller:
         if position.warm and not age and not self._has_newton:
             return self._balancing_plan()
         grown = min(LEASE_ROUNDS * (1 + age // LEASE_GROWTH_ROUNDS), LEASE_ROUNDS_MAX)
-        count = self._settings.lease or grown
+        to_verdict = self._memory.checks.rounds_to_verdict(done, self._tree)
+        count = self._settings.lease or min(grown, to_verdict or grown)
         position.planned += count
-        beta = auto.beta if self._is_auto else position.given
-        betas = (beta,) * count
-        if self.method.increasing:
-            rule = self._settings.beta
-            if not isinstance(rule, Schedule):
-                rule = Schedule(beta, beta * (AUTO_GROWTH if self._is_auto else GIVEN_GROWTH))
-            betas = tuple(beta + rule.increment * r**rule.power for r in range(done, done + count))
+        betas = self._betas(done, count)
         base = position.anchor if done == position.undone else done
         ages = range(age + 1, age + count + 1)
         step_options = auto.options(self._constants, ages).dump() if self._is_auto else {}
@@ -200,7 +195,10 @@ class Controller:
         position.began = position.planned = position.judged = position.anchor = round_
         position.warm = warm
         if warm and self._has_newton:
-            memory.checks.due = memory.checks.newton = True
+            # A convex term clips each agent's start, and coupled blocks share no x.
+            memory.checks.begin_newton(
+                round_ + 1, warm=found.form == "consensus" and not found.convex
+            )
         if beta and not found.metric:
             memory.auto.beta = max(beta, found.beta_floor)
 
@@ -225,10 +223,21 @@ class Controller:
     def _balancing_plan(self) -> Plan:
         """Newton's steps set the duals themselves, and so need no such lease."""
         position = self._memory.position
-        sweep = self._tree._replace(first=position.began + 1)
-        position.planned += sweep.rounds
-        betas = (self._memory.auto.beta if self._is_auto else position.given,) * sweep.rounds
+        sweep = self._tree._replace(first=position.began + 1, newton=True, warm=True)
+        # Up the tree, down again, and the round in which all act on what came down.
+        count = 2 * sweep.height + 1
+        position.planned += count
+        betas = self._betas(position.began, count)
         return Plan(sweep.first, betas, position.began, sweep.step_options() | {BALANCE: 1.0})
+
+    def _betas(self, done: int, count: int) -> tuple[float, ...]:
+        beta = self._memory.auto.beta if self._is_auto else self._memory.position.given
+        if not self.method.increasing:
+            return (beta,) * count
+        rule = self._settings.beta
+        if not isinstance(rule, Schedule):
+            rule = Schedule(beta, beta * (AUTO_GROWTH if self._is_auto else GIVEN_GROWTH))
+        return tuple(beta + rule.increment * r**rule.power for r in range(done, done + count))
 
     def _first_beta(self) -> float:
         beta = self._settings.beta

@@ -45,5 +45,6 @@ WINDOW = _part(
 )
 PROGRESS_LOG = _part("progress_log", "marks spacing circling descending adrift")
 CHECKS = _part(
-    "checks", "first newton due not_before level_below routine newton_not_before ran_off found"
+    "checks",
+    "first newton due warm_first not_before level_below routine newton_not_before ran_off found",
 )

@@ -19,6 +19,8 @@ from proxpda.steps.measures import Measures
 from proxpda.steps.metric import PlainMetric
 
 _TRIANGLES = PlainMetric(dense=True)
+#: `Orders.follow` is the second bit of a question's first number.
+_FOLLOW = 2
 
 
 @dataclass
@@ -58,18 +60,20 @@ class ConsensusCheck(Check):
     def sizes(self, sweep: Sweep) -> tuple[int, int]:
         return sizes(self._dim, dense=sweep.dense)
 
+    def begin_warm(self, state: State) -> State:
+        """The agents wait at the first point, and take its duals once they are known."""
+        return root.Orders(follow=True).written(state) | {"check.holding": np.ones(1)}
+
     def ask(self, state: State) -> Array:
         orders = root.Orders.read(state)
         x = state["x"] if orders.trial is None else orders.trial
         step = root.noise_step(state, self._dim)
-        return np.concatenate([[orders.adopt, orders.finished], x, step])
+        return np.concatenate([[orders.adopt + _FOLLOW * orders.follow, orders.finished], x, step])
 
     def answer(self, state: State, question: Array, sweep: Sweep) -> tuple[State, Array]:
         (adopt, finished), (x, step) = question[:2], question[2:].reshape(2, -1)
-        if adopt:
-            trial = Trial.read(state)
-            state = restarted(state, trial.x, trial.value, trial.gradient, trial.duals)
-            state["check.holding"] = np.ones(1)
+        if adopt % _FOLLOW:
+            state = _adopted(state)
         state = root.announce(state)
         if finished:
             return Trial.dropped(state), np.zeros(self.sizes(sweep)[1])
@@ -101,6 +105,9 @@ class ConsensusCheck(Check):
         trial.duals = trial.duals.copy()
         trial.duals[neighbour] = sign * subtree[self._dim + 2 : 2 * self._dim + 2]
         return trial.written(state)
+
+    def end(self, state: State, question: Array) -> State:
+        return _adopted(state) if question[0] >= _FOLLOW else state
 
     def conclude(self, state: State, question: Array, total: Array, sweep: Sweep) -> State:
         if question[1]:
@@ -143,4 +150,11 @@ class ConsensusCheck(Check):
         if not sweep.newton:
             return root.judge(state, model, apart)
         rival = apart if sweep.race and "check.holding" not in state else None
-        return root.search(state, model, self._objective.start, apart=rival, kind=self._region)
+        start = self._objective.start
+        return root.search(state, model, start, apart=rival, kind=self._region, warm=sweep.warm)
+
+
+def _adopted(state: State) -> State:
+    trial = Trial.read(state)
+    moved = restarted(state, trial.x, trial.value, trial.gradient, trial.duals)
+    return moved | {"check.holding": np.ones(1)}

@@ -70,6 +70,10 @@ class Newton:
         self._search, self._start = Search.read(state), start
         self._region = kind.read(state) if self._search.trials else None
 
+    @property
+    def has_passed(self) -> bool:
+        return self._search.passed
+
     def written(self, state: State) -> State:
         state = self._region.written(state) if self._region else TrustRegion.dropped(state)
         return self._search.written(state)

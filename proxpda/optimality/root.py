@@ -1,5 +1,6 @@
 """The root's side of a check in which it has the whole objective's model."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,9 @@ RACE_TRIALS = 8
 #: newest iterate, up to this many times.
 RESTARTS_MAX = 25
 
+#: Once a step has cut the decrement to this share, the next one is all but sure to be accepted.
+FOLLOW_FALL = 0.1
+
 _FAILED = Verdict(checked=True, error=1e100)
 
 
@@ -35,6 +39,8 @@ class Orders(Record):
     #: The search is over, so nothing more is evaluated.
     finished: bool = False
     trial: Array | None = None
+    #: Move to the trial at the end of its sweep, so that its verdict needs no further one.
+    follow: bool = False
 
 
 @dataclass
@@ -75,11 +81,14 @@ def search(
     *,
     apart: Array | None = None,
     kind: type[TrustRegion] = TrustRegion,
+    warm: bool = False,
 ) -> State:
     """Take Newton's next decision, and write it as `Orders`.
 
     While Prox-PDA still runs beside the search, its iterates are up to `apart` from the model's x.
     The agents leave them only for a point that is plainly nearer to the minimiser.
+
+    A `warm` search has few steps to take, so it ends at the first point that passes.
     """
     progress, newton = Progress.read(state), Newton(state, start, kind)
     assessment, verdict = None, _FAILED
@@ -98,10 +107,18 @@ def search(
     decision = newton.decide(model, assessment, verdict)
     if behind:
         decision = decision._replace(adopt=False)
+    if warm and decision.adopt and verdict.passed and newton.has_passed:
+        decision = decision._replace(trial=None)
+    followed = Orders.read(state).follow
     if not decision.adopt:
-        verdict = Pending.read(state) if "check.pending.error" in state else _FAILED
+        stays = "check.pending.error" in state and not followed
+        verdict = Pending.read(state) if stays else _FAILED
     state = Pending(**vars(newton.report(verdict, decision))).written(state)
     orders = Orders(decision.adopt, decision.trial is None, decision.trial)
+    if warm and decision.adopt and decision.trial is not None and not verdict.concave:
+        orders.follow = progress.decrement < FOLLOW_FALL * progress.earlier_decrement < math.inf
+    if followed and decision.adopt:
+        state = announce(state)
     return orders.written(newton.written(progress.written(state)))
 
 

@@ -39,6 +39,9 @@ class Sweep(NamedTuple):
     convex: bool = False
     #: Whether Prox-PDA goes on beside Newton's steps, until they are ahead of it.
     race: bool = False
+    #: Whether all agents have just restarted at one point. Each then knows the first question and
+    #: its place in the tree, so the first sweep begins half-way.
+    warm: bool = False
 
     @property
     def rounds(self) -> int:
@@ -53,6 +56,9 @@ class Sweep(NamedTuple):
             return None
         first, root, height, agents, *flags = (step_options[TRANSIENT + n] for n in cls._fields)
         return cls(int(first), int(root), int(height), int(agents), *map(bool, flags))
+
+    def phase(self, round_: int) -> int:
+        return (round_ - self.first + self.warm * self.height) % self.rounds
 
     def covers(self, round_: int) -> bool:
         return round_ >= self.first and (self.newton or round_ < self.first + self.rounds)
@@ -69,6 +75,10 @@ class Check:
         """Keep what is to be checked, since the iteration goes on meanwhile."""
         return state | {"check.x": state["x"]}
 
+    def begin_warm(self, state: State) -> State:
+        """Follows `begin` in a `Sweep.warm`."""
+        return state
+
     def ask(self, state: State) -> Array:
         """The root's question."""
         raise NotImplementedError
@@ -82,6 +92,10 @@ class Check:
 
     def passed_on(self, state: State, neighbour: int, subtree: Array, sign: float) -> State:
         """A subtree's answer has come from a neighbour (+1), or gone to it (−1)."""
+        return state
+
+    def end(self, state: State, question: Array) -> State:
+        """Called at every agent once the answers have reached the root."""
         return state
 
     def conclude(self, state: State, question: Array, total: Array, sweep: Sweep) -> State:
@@ -130,7 +144,12 @@ class CheckedStep:
             return self._step.propose(state, control)
         if control.round == sweep.first:
             state = self._check.begin(state)
-        phase = (control.round - sweep.first) % sweep.rounds
+            if sweep.warm:
+                state = self._check.begin_warm(state)
+                depth, depths = self._place.depth, self._place.depths
+                parent = depths.index(depth - 1) if depth else -1
+                state = _Place(depth, parent, self._check.ask(state)).written(state)
+        phase = sweep.phase(control.round)
         state, extra = self._send(state, sweep, phase)
         state, payload = (
             (state, _NOTHING) if self._check.held(state) else self._step.propose(state, control)
@@ -164,7 +183,9 @@ class CheckedStep:
         if row is None:
             state, row = self._step.absorb(state, [one[:size] for one in payloads], control)
         extras = {j: one[size:] for j, one in enumerate(payloads) if one.size > size}
-        state = self._receive(state, extras, sweep, (control.round - sweep.first) % sweep.rounds)
+        state = self._receive(state, extras, sweep, sweep.phase(control.round))
+        if sweep.warm and control.last:  # The end of a sweep may have moved the agent.
+            row = self._check.held(state) or row
         return state, row
 
     def _send(self, state: State, sweep: Sweep, phase: int) -> tuple[State, Array]:
@@ -197,6 +218,8 @@ class CheckedStep:
                 state = self._check.passed_on(state, neighbour, extra[2:], 1.0)
         if phase < sweep.rounds - 1:
             return place.written(state)
+        if place.question is not None:
+            state = self._check.end(state, place.question)
         if place.depth == 0:
             assert place.question is not None
             assert place.total is not None

@@ -41,6 +41,9 @@ class Neighbourhood:
     neighbours: tuple[int, ...]
     #: The degree of each neighbour.
     degrees: tuple[int, ...]
+    #: After a restart: its distance from the root of the checks' tree, and each neighbour's.
+    depth: int = 0
+    depths: tuple[int, ...] = ()
 
 
 class Control(NamedTuple):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import networkx as nx
 import numpy as np
 
+from proxpda import tree
 from proxpda.control import Controller
 from proxpda.control.plan import Settings
 from proxpda.forms import make_step, profile
@@ -22,8 +23,16 @@ def network_of(graph):
 
 def places_of(graph):
     graph = nx.convert_node_labels_to_integers(graph)
+    depth = tree.depths(len(graph), list(graph.edges))
     return [
-        Neighbourhood(i, tuple(graph[i]), tuple(graph.degree[j] for j in graph[i])) for i in graph
+        Neighbourhood(
+            i,
+            tuple(graph[i]),
+            tuple(graph.degree[j] for j in graph[i]),
+            depth[i],
+            tuple(depth[j] for j in graph[i]),
+        )
+        for i in graph
     ]
 
 

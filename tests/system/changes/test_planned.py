@@ -173,6 +173,27 @@ def test_one_dealt_table_has_no_rows_for_a_newcomer(sites):
         proxmesh.run(run, backend="sim")
 
 
+def test_a_resume_is_refused_a_change_that_a_loss_has_ruled_out(sites, tmp_path):
+    faults = [{"kind": "kill", "target": "b", "at_round": 5}]
+    run = document(sites, faults=faults, recovery={"on_loss": "continue", "loss_timeout": 0.5})
+    assert proxmesh.run(run, backend="sim", out=tmp_path / "out").lost == ("b",)
+    run["changes"] = [{"at_round": 90, "link": ["b", "d"]}]
+    with pytest.raises(InputError, match="cannot be made now: agent 'b' is no longer a member"):
+        proxmesh.run(run, backend="sim", out=tmp_path / "out", resume=True)
+
+
+def test_an_increasing_penalty_keeps_its_schedule_through_a_change():
+    given, beta = (
+        [objectives.Quadratic(np.full(1, at)) for at in range(3)],
+        {"start": 1, "increment": 1},
+    )
+    options = {"backend": "sim", "beta": beta, "max_rounds": 20, "tolerance": 0}
+    result = proxmesh.solve(
+        given, nx.path_graph(3), changes=[{"at_round": 7, "leave": 0}], **options
+    )
+    np.testing.assert_allclose(result.history["beta"], 1 + np.sqrt(np.arange(20)))
+
+
 def test_check_lists_the_changes(sites):
     text = as_text(examine(parse(document(sites, changes=CHANGES), sites)))
     assert "after round 13, agent 'e' joins beside 'a', 'c'" in text
