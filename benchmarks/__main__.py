@@ -10,6 +10,7 @@ NAMES = (
     "nist",
     "cutest",
     "rounds",
+    "restarts",
     "sockets",
     "lost_frames",
     "peer",

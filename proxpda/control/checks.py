@@ -14,7 +14,7 @@ from proxpda.steps.measures import Measures
 #: share of its peak, or at `newton_wait`.
 NEWTON_FALL = 1e-3
 #: A search from a good point seldom takes more sweeps than this.
-WARM_SWEEPS = 8
+RESTART_SWEEPS = 8
 #: A run that doesn't look finished is checked at this round and at its doublings.
 ROUTINE_ROUND = 100
 #: After a failed check the next waits for the gap to fall far enough, less this factor, or for
@@ -34,8 +34,9 @@ class Checks:
     newton: bool = False
     #: Whether the next lease is to start one.
     due: bool = False
-    #: The first round of the `Sweep.warm` search that follows a restart; 0 for none.
-    warm_first: int = 0
+    #: The first round of the search that follows a restart, and whether that is a `Sweep.warm`.
+    restarted: int = 0
+    warm: bool = False
     #: The next check waits for this round, or for `criterion.level` to fall below this.
     not_before: int = 0
     level_below: float = 0.0
@@ -52,20 +53,21 @@ class Checks:
         return Verdict.read(as_state(arrays))
 
     @property
-    def is_warm(self) -> bool:
-        return 0 < self.first == self.warm_first
+    def _is_restart(self) -> bool:
+        return 0 < self.first == self.restarted
 
     def begin_newton(self, first: int, *, warm: bool) -> None:
-        self.first, self.newton, self.warm_first = first, True, first * warm
+        self.first = self.restarted = first
+        self.newton, self.warm = True, warm
 
     def rounds_to_verdict(self, done: int, tree: Sweep) -> int | None:
-        """A warm search is soon over, so its leases end wherever it can have a verdict."""
-        age = done + 1 - self.first
-        if not (self.is_warm and age < WARM_SWEEPS * tree.rounds):
+        """The search after a restart is soon over, so its leases end where a verdict can come."""
+        if not (self._is_restart and done < self.first + RESTART_SWEEPS * tree.rounds):
             return None
-        # At a sweep's end, and once its orders have come down the tree again.
-        ends = (tree.height - 1, tree.rounds)
-        return 1 + min((end - age) % tree.rounds for end in ends)
+        phase = tree._replace(first=self.first, warm=self.warm).phase(done + 1)
+        # Once the root's orders have come down the tree, and in a warm search at a sweep's end.
+        ends = (tree.height, tree.rounds - 1) if self.warm else (tree.height,)
+        return 1 + min((end - phase) % tree.rounds for end in ends)
 
     def cancel(self) -> None:
         self.first, self.due = 0, False
@@ -77,7 +79,9 @@ class Checks:
                 first if self.newton else max(first, last + 1 - tree.rounds),
                 False,
             )
-        sweep = tree._replace(first=self.first, newton=self.newton, warm=self.is_warm)
+        sweep = tree._replace(
+            first=self.first, newton=self.newton, warm=self.warm and self._is_restart
+        )
         return (
             sweep.step_options()
             if self.first and (sweep.covers(first) or self.first >= first)

@@ -46,5 +46,6 @@ WINDOW = _part(
 PROGRESS_LOG = _part("progress_log", "marks spacing circling descending adrift")
 CHECKS = _part(
     "checks",
-    "first newton due warm_first not_before level_below routine newton_not_before ran_off found",
+    "first newton due restarted warm not_before level_below routine newton_not_before "
+    "ran_off found",
 )

@@ -20,6 +20,7 @@ from tests.system.changes.sites import (
     document,
     fit,
     rows_of,
+    write_sites,
 )
 
 
@@ -73,6 +74,31 @@ def test_a_coupled_leaver_takes_its_share_of_the_target(options):
     assert (result.status, result.agents) == ("converged", tuple("0234"))
     centres, targets = np.delete(centres, 1), np.delete(targets, 1)
     np.testing.assert_allclose(result.x[:, 0], centres + (targets - centres).mean(), atol=1e-6)
+
+
+def test_going_on_after_one_site_in_ten_joins_costs_half_the_rounds(tmp_path):
+    sites, star = write_sites(tmp_path, "abcdefghij"), [f"a{leaf}" for leaf in "bcdefghij"]
+    settled = fit(sites, star[:-1]).rounds
+    joined = fit(sites, star[:-1], changes=[{"at_round": settled, "join": "j", "links": ["a"]}])
+    fresh = fit(sites, star)
+    assert_same_model(joined, fresh)
+    assert joined.rounds - settled <= fresh.rounds / 2
+
+
+@pytest.mark.parametrize("method", ["prox-pda", "prox-gpda"])
+def test_a_newcomer_brings_bounds_and_a_leaver_takes_its_own(method):
+    """The mean of the centres is 2 at the end, and the newcomer allows at most 1.5."""
+    limits = [(None, None), (None, -1), (None, None), (None, 1.5)]
+    given = [
+        objectives.Composite(
+            objectives.Quadratic(np.array([centre, centre])), [limit, (None, None)]
+        )
+        for centre, limit in zip([1.0, 9, 2, 3], limits, strict=True)
+    ]
+    changes = [{"at_round": 30, "join": 3, "links": [0, 2], "leave": 1}]
+    result = proxmesh.solve(given, nx.path_graph(3), backend="sim", method=method, changes=changes)
+    assert result.status == "converged"
+    np.testing.assert_allclose(result.x, [[1.5, 2]] * 3, atol=1e-7)
 
 
 def test_a_factorisation_reaches_the_truncated_svd_of_the_final_rows(tmp_path):

@@ -162,12 +162,12 @@ def test_a_warm_start_with_planned_changes_and_a_site_that_an_operator_adds(imag
     with project(tmp_path / "project", PROXMESH_IMAGE=image) as sites:
         sites.compose("up", "--detach")
         wait_for_event(sites, "start", times=3)
-        own = f"--volume={tmp_path / 'sites'}:/input:ro", "--volume=/state", "agent-a", "agent"
-        dial = "--coordinator=ws://coordinator:7700", "--listen=0.0.0.0:7701"
-        sites.compose("run", "--detach", "--rm", *own, *dial, "--id=e", "--data=e.csv")
-        command = "exec", "-T", "coordinator", "proxmesh"
-        operator = "ws://localhost:7700", "--token-file=/meeting/token"
-        sites.compose(*command, "change", *operator, "--join=e", "--links=a")
+        token, hub = "--token-file=/meeting/token", "ws://coordinator:7700"
+        own = "--user=10001", "--entrypoint=proxmesh", f"--volume={tmp_path / 'sites'}:/e:ro"
+        agent = "agent", f"--coordinator={hub}", "--listen=0.0.0.0:7701", "--out=/state", token
+        sites.compose("run", "--detach", *own, "coordinator", *agent, "--id=e", "--data=/e/e.csv")
+        change = "proxmesh", "change", "ws://localhost:7700", token, "--join=e", "--links=a"
+        sites.compose("exec", "-T", "coordinator", *change)
         wait_for_event(sites, "start", times=4)
         coordinator = sites.containers()["coordinator"]["Id"]
         docker("stop", "--time=60", coordinator)
