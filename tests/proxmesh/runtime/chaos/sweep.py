@@ -18,6 +18,7 @@ import networkx as nx
 import numpy as np
 
 from proxmesh.api import job_for
+from proxmesh.results.warm_start import warm_started
 from proxmesh.runtime.chaos.sweep import Sweep, untested
 from proxpda.methods import Method
 from proxpda.steps.factorization import FactorShard
@@ -75,11 +76,14 @@ class Case:
     options: dict
     #: Its share of the schedules; dear cases get few.
     weight: float = 1.0
+    #: Whether it starts from the result of a run like itself.
+    warm: bool = False
 
     def sweep(self):
         options = {"lease": 4, "max_rounds": 20, "tolerance": 0} | self.options
         count = len({*self.graph, *(c["join"] for c in options.get("changes", ()) if "join" in c)})
-        return Sweep(job_for(self.make(count), self.graph, options))
+        job = job_for(self.make(count), self.graph, options)
+        return Sweep(warm_started(job, Sweep(job).clean) if self.warm else job)
 
 
 def _weight(graph, options):
@@ -126,6 +130,13 @@ CHANGING = {
     for problem, (make, options) in PROBLEMS.items()
     if problem in ("prox-pda", "prox-gpda", "coupled", "factorization", "quartic", "minibatches")
 }
+CHANGING["converging/changing"] = Case(
+    wavy,
+    nx.complete_graph(3),
+    {"changes": CHANGES[:2], "lease": None, "tolerance": None, "max_rounds": 100},
+    3.0,
+    warm=True,
+)
 CASES = {
     f"{problem}/{shape}": Case(make, graph, options, _weight(graph, options))
     for problem, (make, options) in PROBLEMS.items()
