@@ -17,7 +17,7 @@ import numpy as np
 
 from proxmesh.data.numerals import Mark
 from proxmesh.data.rows import WHITESPACE
-from proxmesh.data.tables.cells import SEPARATOR, Converted, nan_spellings, plain_numbers
+from proxmesh.data.tables.cells import SEPARATOR, Converted, nan_spellings, plain_numbers, with_gaps
 from proxmesh.files.pieces import count_lines
 
 #: With fewer rows in a piece, pyarrow's cost for each column outweighs its speed.
@@ -204,7 +204,9 @@ def _arrow_numbers(cells: Any, plan: Plan) -> Converted | None:
     is_missing = compute.is_in(written, _arrow_strings(nan_spellings(plan.missing_values)))
     missing = written.filter(is_missing)
     values = _cast(compute.if_else(is_missing, _arrow_strings(["nan"])[0], cells), len(missing))
-    return None if values is None else Converted(values, (), tuple(missing.unique().to_pylist()))
+    if values is None:
+        return None
+    return with_gaps(values, missing.unique().to_pylist(), plan.missing_values)
 
 
 def _arrow_strings(texts: Collection[str]) -> Any:

@@ -13,6 +13,7 @@ from pydantic import FailFast, TypeAdapter, ValidationError
 from protocol.summary import level_key, name_key, number_text, tidy
 from proxmesh.data.numerals import EMPTY, EMPTY_AMONG_NUMBERS, QUOTED, Mark, parse_number
 from proxmesh.data.tables.table import Positions
+from proxmesh.files.pieces import ReadWhole
 from proxpda.arrays import Array
 from proxpda.wording import listing
 
@@ -23,7 +24,9 @@ SEPARATOR = "\0"
 #: A column of only these words is a column of numbers.
 TRUTH = {"false": 0.0, "true": 1.0, "0": 0.0, "1": 1.0}
 
-_AS_NAN = {form(cell): "nan" for cell in EMPTY for form in (str.lower, str.upper)} | {"NaN": "nan"}
+_AS_NAN = {
+    form(cell): "nan" for cell in EMPTY_AMONG_NUMBERS for form in (str.lower, str.upper, str.title)
+} | {"NaN": "nan"}
 #: It rounds as float() does, in a third of the time.
 _FLOATS: TypeAdapter[list[float]] = TypeAdapter(Annotated[list[float], FailFast()])
 _NAN = re.compile("nan", re.IGNORECASE)
@@ -109,6 +112,9 @@ def convert_rest(
     if not rest.words:
         values[rows] = rest.values[:-1]
         return Converted(values, (), missing)
+    if stated is None and _may_be_names(column.missing):
+        words = listing([word for word in rest.words if level_key(word).is_word], 2)
+        raise ReadWhole(f"{where} holds {words} among its numbers; correct it, or leave it empty")
     # One word makes words of the numbers too.
     read = ~np.isnan(values)
     numbers, values[read] = np.unique(values[read], return_inverse=True)
@@ -149,7 +155,20 @@ def plain_numbers(
         return None
     values = np.fromiter(numbers, float, len(cells))
     missing = {written[row].strip() for row in np.flatnonzero(np.isnan(values)).tolist()}
+    return with_gaps(values, missing, stated)
+
+
+def with_gaps(
+    values: Array, missing: Collection[str], stated: Collection[str] | None
+) -> Converted | None:
+    """None if there are no numbers, without which a cell such as `-` is a name."""
+    if stated is None and _may_be_names(missing) and np.isnan(values).all():
+        return None
     return Converted(values, (), tuple(sorted(missing)))
+
+
+def _may_be_names(missing: Collection[str]) -> bool:
+    return any(spelling.lower() not in EMPTY for spelling in missing)
 
 
 def _floats(cells: list[str]) -> list[float] | None:

@@ -21,6 +21,7 @@ def generated(seed):
         "long": lambda _: repr(draw.gauss(0, 1) * 10 ** draw.randint(-9, 9)).replace(".", mark),
         "whole": lambda _: str(draw.randint(0, 3)),
         "gaps": lambda _: draw.choice(["NA", "", f"0{mark}5", "2", "3"]),
+        "dashes": lambda _: draw.choice(["-", "None", ".", "2", "3", "4"]),
         "word": lambda _: quote(draw.choice(["red", "Red", "blue", "NA"])),
         "code": lambda _: draw.choice(["042", "42", "7.10"]),
         "id": lambda row: quote(f"p{row}"),
