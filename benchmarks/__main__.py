@@ -17,6 +17,7 @@ NAMES = (
     "footprint",
     "stopping",
     "scale",
+    "large_tables",
 )
 
 
