@@ -71,6 +71,8 @@ class AgentMachine:
         self._refusals = 0
         self._stopwatch = Stopwatch()
         self._patience = config.wait
+        #: The run's; 0 until the coordinator has said it.
+        self.loss_timeout = 0.0
         #: Seconds without a coordinator; None while there is one.
         self._orphaned: float | None = 0.0
         self._since_heartbeat = 0.0
@@ -155,6 +157,7 @@ class AgentMachine:
         return [do.ListCheckpoints(self._run)]
 
     def _welcomed(self, welcome: say.Welcome) -> list[Action]:
+        self.loss_timeout = welcome.loss_timeout
         self._patience = welcome.loss_timeout + GRACE_SECONDS
         if self._workload is None or self._workload.welcome != welcome:
             if welcome.run != self._run:

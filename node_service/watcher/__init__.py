@@ -11,7 +11,7 @@ import pickle
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -20,11 +20,13 @@ from protocol.limits import HEARTBEAT_SECONDS
 
 log = logging.getLogger(__name__)
 
+#: To speak, the watcher has to load its libraries, so it does not do that for a brief silence.
+_WAIT_SECONDS_MAX = 10
 _SCRIPT = Path(__file__).with_name("waiting.py")
 
 
 @contextmanager
-def watched(identities: Sequence[Identity]) -> Iterator[None]:
+def watched(identities: Sequence[Identity], loss_timeout: Callable[[], float]) -> Iterator[None]:
     # Isolated and without site-packages, it starts at once and imports no file of the user's.
     command = [sys.executable, "-IS", str(_SCRIPT), str(os.getpid())]
     try:
@@ -38,7 +40,10 @@ def watched(identities: Sequence[Identity]) -> Iterator[None]:
     assert watcher.stdin is not None
     stopped = threading.Event()
     pulse = threading.Thread(
-        target=_pulse, args=(watcher.stdin.fileno(), stopped), name="pulse", daemon=True
+        target=_pulse,
+        args=(watcher.stdin.fileno(), stopped, loss_timeout),
+        name="pulse",
+        daemon=True,
     )
     # The user's folders come first on our own path, and may hold a namesake of a library.
     path = sorted(sys.path, key=lambda entry: not entry.endswith("-packages"))
@@ -59,7 +64,8 @@ def watched(identities: Sequence[Identity]) -> Iterator[None]:
             watcher.stdin.close()
 
 
-def _pulse(pipe: int, stopped: threading.Event) -> None:
+def _pulse(pipe: int, stopped: threading.Event, loss_timeout: Callable[[], float]) -> None:
+    """Each byte is the seconds that the watcher may wait for the next; it waits 1.5 at least."""
     while not stopped.wait(HEARTBEAT_SECONDS / 2):
         with suppress(OSError):
-            os.write(pipe, b".")
+            os.write(pipe, bytes([int(min(loss_timeout() / 4, _WAIT_SECONDS_MAX))]))

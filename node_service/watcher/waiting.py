@@ -5,7 +5,7 @@ import select
 import signal
 import sys
 
-_SILENT_SECONDS = 1.5
+_WAIT_SECONDS_MIN = 1.5
 
 
 def _is_stopped(process: int) -> bool:
@@ -25,7 +25,7 @@ def _is_readable(seconds: float) -> bool:
     return bool(select.select([0], [], [], seconds)[0])
 
 
-def _speak(setup: bytes, parent: int) -> None:
+def _speak(setup: bytes, parent: int, waited: float) -> None:
     import pickle
 
     path, identities = pickle.loads(setup)
@@ -35,18 +35,20 @@ def _speak(setup: bytes, parent: int) -> None:
     def is_locked() -> bool:
         return os.getppid() == parent and not _is_readable(0) and not _is_stopped(parent)
 
-    speak(pickle.loads(identities), is_locked, _SILENT_SECONDS)
+    speak(pickle.loads(identities), is_locked, waited)
 
 
 def main(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # It ends with its parent.
     setup = sys.stdin.buffer.read(int.from_bytes(sys.stdin.buffer.read(8)))
+    wait = _WAIT_SECONDS_MIN
     while os.getppid() == parent:
-        if _is_readable(_SILENT_SECONDS):
-            if not os.read(0, 4096):
+        if _is_readable(wait):
+            if not (pulses := os.read(0, 4096)):
                 return
+            wait = max(pulses[-1], _WAIT_SECONDS_MIN)
         elif not _is_stopped(parent):
-            _speak(setup, parent)
+            _speak(setup, parent, wait)
 
 
 if __name__ == "__main__":

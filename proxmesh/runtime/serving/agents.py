@@ -58,7 +58,8 @@ def serve_agents(
 
         on_stop_signal(stop, at_once=on_signal or _abandon_soon)
         try:
-            with watched([service.identity for service in services]):
+            identities = [service.identity for service in services]
+            with watched(identities, lambda: max(one.machine.loss_timeout for one in services)):
                 return await asyncio.gather(*map(AgentService.run, services, sockets))
         finally:
             standby.stop()
