@@ -112,8 +112,9 @@ _Prefixed = TypedDict(
         # Present while the agent waits at one of Newton's points; "held" has its measures.
         "check.holding": Array,
         "check.held": Array,
-        # What each edge takes of the agent's imbalance at a restart.
-        "check.flows": Array,
+        # At a restart: the imbalance of the subtree beyond each edge, and the agents' mean.
+        "check.sums": Array,
+        "check.mean": Array,
         # The convex term's part of the root's question, and each edge's share of the subgradient.
         "check.convex.added": Array,
         "check.convex.shares": Array,

@@ -115,6 +115,7 @@ def test_a_factorisation_reaches_the_truncated_svd_of_the_final_rows(tmp_path):
     assert error == pytest.approx(np.linalg.norm(np.linalg.svd(final)[1][2:]), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_processes_give_the_simulators_bits_through_kills_and_a_crash(sites):
     kill = {"kind": "kill", "restart_after": 0}
     faults = [

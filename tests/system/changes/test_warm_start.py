@@ -61,6 +61,7 @@ def test_a_result_of_the_first_release_will_do(name):
     np.testing.assert_allclose(warm.x, stored.x, atol=apart + 1e-9)
 
 
+@pytest.mark.slow
 def test_the_command_gives_the_same_bits_and_a_resume_needs_no_start(sites, tmp_path):
     earlier = proxmesh.run(document(sites), backend="sim", out=tmp_path / "earlier")
     run, out = write_run(tmp_path, **document(sites, FINAL)), tmp_path / "out"
@@ -69,6 +70,19 @@ def test_the_command_gives_the_same_bits_and_a_resume_needs_no_start(sites, tmp_
     resumed = proxmesh.run(run, backend="sim", out=out, resume=True)
     assert_same_bits(resumed, fit(sites, FINAL, start=earlier))
     assert resumed.details["started_from"] == earlier.details["run"]
+
+
+@pytest.mark.parametrize("overlap", [0, 1], ids=["separable", "but for one tie"])
+def test_a_start_far_along_a_run_off_is_no_answer(overlap):
+    rows = np.column_stack([[-2, -1, 1, 2, *[0] * 2 * overlap], np.ones(4 + 2 * overlap)])
+    labels = np.array([-1.0, -1, 1, 1, *[-1, 1] * overlap])
+    given = [objectives.Logistic(rows * [1 + site, 1], labels, 3 * len(rows)) for site in range(3)]
+    result = None
+    for _ in range(2):
+        result = proxmesh.solve(
+            given, nx.path_graph(3), backend="sim", max_rounds=100, start=result
+        )
+        assert result.status == "max_rounds", result.message
 
 
 def test_a_start_that_does_not_fit_is_refused_by_name(sites, tmp_path):
