@@ -79,8 +79,8 @@ class SplitAhead(Iterator[str]):
         self.columns = lambda: None
         if self._pool:
             self._pool.shutdown(cancel_futures=True)
-        if arrow := sys.modules.get("pyarrow"):
-            arrow.default_memory_pool().release_unused()
+        if sys.modules.get("pyarrow"):
+            _memory().release_unused()
 
 
 def split_columns(piece: str, plan: Plan) -> list[Part] | None:
@@ -154,6 +154,13 @@ def _joined(parts: list[Converted]) -> Converted:
     return Converted(np.concatenate([part.values for part in parts]), (), tuple(missing))
 
 
+def _memory() -> Any:
+    """pyarrow's default pool would keep what the threads have used for as long as the run lasts."""
+    import pyarrow
+
+    return pyarrow.system_memory_pool()
+
+
 def _by_arrow(piece: str, count: int, delimiter: str, plan: Plan) -> list[Part] | None:
     import pyarrow
     from pyarrow import csv as arrow_csv
@@ -170,6 +177,7 @@ def _by_arrow(piece: str, count: int, delimiter: str, plan: Plan) -> list[Part] 
             arrow_csv.ConvertOptions(
                 check_utf8=False, column_types=dict.fromkeys(names, pyarrow.string())
             ),
+            memory_pool=_memory(),
         )
     except pyarrow.ArrowException:
         return None
@@ -225,8 +233,9 @@ def _cast(cells: Any, missing: int) -> Any:
 
     try:
         # A failure costs far more than a success, so a few cells are tried first.
-        cells[:64].cast(pyarrow.float64())
-        values = np.frombuffer(cells.cast(pyarrow.float64()).buffers()[1], float, len(cells))
+        for tried in (cells[:64], cells):
+            numbers = tried.cast(pyarrow.float64(), memory_pool=_memory())
     except pyarrow.ArrowInvalid:
         return None
+    values = np.frombuffer(numbers.buffers()[1], float, len(cells))
     return values if np.count_nonzero(np.isnan(values)) == missing else None

@@ -106,7 +106,7 @@ def convert_rest(
         return Converted(values, (), tuple(sorted(column.missing)))
     values[rows] = np.nan
     # One cell stands in for the rows that were read: some cells mean no value only among numbers.
-    stand_in = min(column.missing) if np.isnan(values).all() else "0"
+    stand_in = min(column.missing) if column.missing and np.isnan(values).all() else "0"
     rest = convert(column.text + SEPARATOR + stand_in, mark, where, stated)
     missing = tuple(sorted({*column.missing, *rest.missing}))
     if not rest.words:

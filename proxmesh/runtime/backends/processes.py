@@ -1,5 +1,6 @@
 """The `processes` back end: a coordinator and agents as processes of this machine."""
 
+import ctypes
 import os
 import pickle
 import secrets
@@ -77,6 +78,8 @@ def _packed_sources(job: Job, arrays: ArrayFile) -> dict[str, PackedSource]:
     for agent, source in job.sources.items():
         if isinstance(source, Source) and source.table is not None:
             source.table = packed[agent].unpack().table
+    with suppress(AttributeError):  # Only glibc has it. It keeps what reading has freed.
+        ctypes.CDLL(None).malloc_trim(0)
     return packed
 
 
