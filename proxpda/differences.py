@@ -25,6 +25,8 @@ SPAN_FACTOR, SPAN_STEPS_MAX = 30.0, 8
 MISMATCH_WANTED = 2e-5
 #: Below this the gradient is linear to rounding, and a longer span gains nothing.
 MISMATCH_EXACT = 1e-12
+#: Above this a span that was given is worth shortening.
+MISMATCH_POOR = 1e-2
 #: Above this the differences say little, not even which way the span should go.
 MISMATCH_USELESS = 0.1
 #: Stands for a gradient that doesn't respond. It beats a wild response, and loses to a real one.
@@ -92,14 +94,17 @@ def differenced_hessian(
 
 
 def hessian_over(objective: Objective, x: Array, gradient: Array, spans: Array) -> Differenced:
-    """The same formula with given spans, such as those that a differenced gradient has found."""
+    """The same from the spans of a differenced gradient, which are kept unless they are poor."""
     columns = [_column(objective, x, gradient, k, span) for k, span in enumerate(spans)]
-    rows, _, mismatches = (np.array(part) for part in zip(*columns, strict=True))
+    for k, column in enumerate(columns):
+        if column.mismatch > MISMATCH_POOR and column.mismatch != MISMATCH_SILENT:
+            columns[k] = _shortened(objective, x, gradient, k, column)
+    rows, spans, mismatches = (np.array(part) for part in zip(*columns, strict=True))
     return Differenced((rows + rows.T) / 2.0, np.array([spans, mismatches]))
 
 
-def _search(objective: Objective, x: Array, gradient: Array, k: int, first: _Column) -> _Column:
-    best, span = first, first.span
+def _shortened(objective: Objective, x: Array, gradient: Array, k: int, best: _Column) -> _Column:
+    span = best.span
     for _ in range(SPAN_STEPS_MAX):
         span /= SPAN_FACTOR
         if best.mismatch <= 5.0 * MISMATCH_WANTED or span < 4.0 * math.ulp(x[k]):
@@ -109,6 +114,11 @@ def _search(objective: Objective, x: Array, gradient: Array, k: int, first: _Col
             best = trial
         elif best.mismatch < MISMATCH_USELESS or trial.mismatch == MISMATCH_SILENT:
             break
+    return best
+
+
+def _search(objective: Objective, x: Array, gradient: Array, k: int, first: _Column) -> _Column:
+    best = _shortened(objective, x, gradient, k, first)
     if best is not first and best.mismatch < MISMATCH_USELESS:
         return best
     span = first.span

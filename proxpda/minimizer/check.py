@@ -18,7 +18,7 @@ from proxpda.optimality.block import PRICE_STRICTNESS, Block, Peaks, row_errors
 from proxpda.optimality.criterion import Assessment, assess
 from proxpda.optimality.model import Model, equilibrated
 from proxpda.optimality.probes import SAMPLES, measure_hessian, measure_noise
-from proxpda.optimality.verdict import Progress, Verdict, verdict_of
+from proxpda.optimality.verdict import STALLS, Progress, Verdict, verdict_of
 from proxpda.steps.base import State
 
 #: Newton's steps double the digits, so they are held to this share of the terms that cancel.
@@ -26,6 +26,8 @@ NEWTON_STRICTNESS = 1e-3
 #: The terms that cancel count up to this many times the steepest slope of f, in scaled variables.
 #: The slopes at x0 count with the second share.
 FORCE_MAX, FIRST_SLOPE_SHARE = 10.0, 1e-4
+#: A gain below this share of f is far below its rounding error.
+INVISIBLE_GAIN = 0.01 * EPSILON
 #: Curvature counts as none if it changes a slope by less than this share over the variable's range.
 LINEAR_SHARE = 1e-12
 
@@ -125,6 +127,8 @@ class Checker:
 
     def judge(self, model: Model) -> tuple[Assessment, Verdict]:
         polyhedron, assessment = self._polyhedron, assess(model, self.progress.tolerance)
+        if self._is_lost_in_values(model, assessment):
+            assessment = assessment._replace(errors=np.minimum(assessment.errors, 1.0))
         if isinstance(model, FaceModel) and assessment.stationary and model.escape is None:
             assessment = assessment._replace(concave=0)
         # A variable that f ignores may have been moved by a constraint, and not onto a plateau.
@@ -134,6 +138,14 @@ class Checker:
         )
         verdict.flattening = self.progress.note_model(model, assessment)
         return assessment, verdict
+
+    def _is_lost_in_values(self, model: Model, assessment: Assessment) -> bool:
+        """Whether a run with only f's values has stalled where they can't show what is left."""
+        if not (self._problem.differenced and model.dense and self.progress.stalls >= STALLS):
+            return False
+        invisible = INVISIBLE_GAIN * abs(model.value)
+        alone = model.gradient**2 <= invisible * model.diagonal
+        return bool(assessment.decrement <= invisible and alone.all())
 
     def _capped(self, sizes: Array, bare: Model, scale: Array) -> Array:
         """Dependent rows can have huge multipliers that cancel, and those must excuse nothing."""

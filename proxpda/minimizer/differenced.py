@@ -1,6 +1,8 @@
 """A gradient from differences of values, with a span that suits each variable."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +26,10 @@ SPAN_FACTOR, SPAN_STEPS_MAX = 7.0, 30
 #: share of |x_k|.
 COMFORTABLE_SPAN = 1e-3
 ULPS_MIN = 256.0
+#: An error above this share of the secants' slopes comes from a kink or a pole, not from rounding.
+SMOOTH_SHARE = 1e-3
+#: So does one whose size in f has grown by this factor with the span.
+ROUGHNESS_GROWTH = 100.0
 
 
 class _Slope(NamedTuple):
@@ -35,15 +41,17 @@ class _Slope(NamedTuple):
     #: The error, or what rounding x itself does to the slope if that is more.
     cost: float
     silent: bool = False
+    smooth: bool = False
 
 
 class Differenced(JointObjective):
     """The objective with a gradient made from its values, which are taken within the bounds."""
 
     def __init__(self, objective: Objective, term: ConvexTerm) -> None:
-        self._objective, self._term = objective, term
+        self._objective, self._term, self._start = objective, term, objective.start
         self.dim, self.has_hessian = objective.dim, objective.has_hessian
-        self.spans = np.zeros(self.dim)
+        #: Those in use, and those from which the next search starts; 0 to start afresh.
+        self.spans, self._trusted = np.zeros(self.dim), np.zeros(self.dim)
         self.gradients = 0
 
     @property
@@ -67,13 +75,19 @@ class Differenced(JointObjective):
         return value, gradient
 
     def adapt(self, x: Array) -> tuple[Array, Array]:
-        """Fit the spans to x. Returns the error of each slope, and the Hessian's diagonal."""
+        """Fit the spans to x. Returns the error of each slope, and the Hessian's diagonal.
+
+        Both are 0 where f is not smooth, so that they excuse no slope there.
+        """
         if not math.isfinite(value := self.value(x)):
             return np.zeros(self.dim), np.zeros(self.dim)
-        found = np.array([self._search(x, value, k) for k in range(self.dim)], dtype=np.float64)
-        self.spans = found[:, 2].copy()
-        errors, curvatures = np.nan_to_num(found[:, [3, 1]].T, posinf=0.0, neginf=0.0)
-        return errors, curvatures
+        found = [self._search(x, value, k) for k in range(self.dim)]
+        self.spans = np.array([one.span for one in found])
+        self._trusted = self.spans * [one.smooth for one in found]
+        pairs = np.array(
+            [(one.error, one.curvature) if one.smooth else (0.0, 0.0) for one in found]
+        )
+        return pairs[:, 0], pairs[:, 1]
 
     def _search(self, x: Array, value: float, k: int) -> _Slope:
         """The error falls as the span grows, until the formula's own error takes over.
@@ -81,33 +95,12 @@ class Differenced(JointObjective):
         The search starts short, since a span that steps over a ripple looks accurate as well.
         """
         least = ULPS_MIN * math.ulp(x[k]) if x[k] else 1e-100
-        length = max(abs(x[k]), abs(x[k] - self.start[k])) or 1.0
-        first = max(self.spans[k] / SPAN_FACTOR**2 or FIRST_SPAN * length, least)
-        best = start = self._estimate(x, value, k, first, length)
-        span, idle = first, 0
-        for _ in range(SPAN_STEPS_MAX):
-            span *= SPAN_FACTOR
-            trial = self._estimate(x, value, k, span, length)
-            share = 1.5 if span <= COMFORTABLE_SPAN * length else 0.6
-            if trial.cost < share * best.cost:
-                best, idle = trial, 0
-            elif not (trial.silent and best.silent):
-                idle += 2 if trial.cost > SPAN_FACTOR * best.cost else 1
-            elif span <= COMFORTABLE_SPAN * length:
-                best = trial
-            if idle >= 2 or trial.span < span:
-                break
-        span, idle = first, 0
-        for _ in range(SPAN_STEPS_MAX if best is start else 0):
-            span /= SPAN_FACTOR
-            if span < least or idle >= 2 or best.silent:
-                break
-            trial = self._estimate(x, value, k, span, length)
-            if trial.cost < 0.6 * best.cost or (trial.silent and math.isinf(best.cost)):
-                best, idle = trial, 0
-            elif best.error < 1e-3 * (abs(best.slope) + abs(best.curvature) * best.span):
-                idle += 1
-        return best
+        length = max(abs(x[k]), abs(x[k] - self._start[k])) or 1.0
+        span = max(self._trusted[k] / SPAN_FACTOR**2 or FIRST_SPAN * length, least)
+        estimate = partial(self._estimate, x, value, k, length=length)
+        first = estimate(span)
+        best = _lengthened(estimate, first, span, COMFORTABLE_SPAN * length)
+        return _shortened(estimate, first, span, least) if best is first else best
 
     def _estimate(self, x: Array, value: float, k: int, span: float, length: float) -> _Slope:
         offsets, slopes = self._secants(x, value, k, span, 6)
@@ -124,7 +117,8 @@ class Differenced(JointObjective):
         bend = slopes[0] - slopes[1]
         curvature = 2.0 * bend / (offsets[0] - offsets[1]) if abs(bend) > 10.0 * error else 0.0
         cost = max(error, 0.1 * EPSILON * abs(curvature) * length)
-        return _Slope(slope, curvature, span, error, cost)
+        smooth = error <= SMOOTH_SHARE * max(map(abs, slopes))
+        return _Slope(slope, curvature, span, error, cost, smooth=smooth)
 
     def _secants(
         self, x: Array, value: float, k: int, span: float, count: int
@@ -147,6 +141,43 @@ class Differenced(JointObjective):
                 # The user never asked for this point, so f is merely undefined there.
                 slopes.append(math.nan)
         return [point - at for point in points], slopes
+
+
+def _lengthened(
+    estimate: Callable[[float], _Slope], best: _Slope, span: float, comfortable: float
+) -> _Slope:
+    idle, roughness = 0, best.error * span
+    for _ in range(SPAN_STEPS_MAX):
+        span *= SPAN_FACTOR
+        trial = estimate(span)
+        if not trial.smooth and trial.error * span > ROUGHNESS_GROWTH * roughness:
+            break
+        roughness = trial.error * span if math.isinf(roughness) else roughness
+        if trial.cost < (1.5 if span <= comfortable else 0.6) * best.cost:
+            best, idle = trial, 0
+        elif not (trial.silent and best.silent):
+            idle += 2 if trial.cost > SPAN_FACTOR * best.cost else 1
+        elif span <= comfortable:
+            best = trial
+        if idle >= 2 or trial.span < span:
+            break
+    return best
+
+
+def _shortened(
+    estimate: Callable[[float], _Slope], best: _Slope, span: float, least: float
+) -> _Slope:
+    idle = 0
+    for _ in range(SPAN_STEPS_MAX):
+        span /= SPAN_FACTOR
+        if span < least or idle >= 2 or best.silent:
+            break
+        trial = estimate(span)
+        if trial.cost < 0.6 * best.cost or (trial.silent and math.isinf(best.cost)):
+            best, idle = trial, 0
+        elif best.smooth:
+            idle += 1
+    return best
 
 
 def wrong_slope(objective: Objective, term: ConvexTerm, x: Array) -> int | None:

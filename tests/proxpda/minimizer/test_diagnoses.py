@@ -165,3 +165,27 @@ def test_a_wrong_gradient_is_named_soon():
     assert result.status == 4
     assert "entry 1 is not the slope" in result.message
     assert result.nit < 1000
+
+
+def test_an_infinite_slope_at_a_bound_is_not_taken_for_rounding_error():
+    weights = np.array([1.0, 3.0])
+    result = minimize(lambda x: np.sum(x - weights * np.sqrt(x)), [0, 0], bounds=(0, None))
+    assert result.success, result.message
+    np.testing.assert_allclose(result.x, weights**2 / 4, rtol=1e-7)
+
+
+def test_a_flat_minimum_is_found_from_values_alone():
+    result = minimize(lambda x: 1 + np.sum(x**4), [1.0, 2.0], options={"maxiter": 200})
+    assert result.success, result.message
+    np.testing.assert_allclose(result.x, 0, atol=1e-3)
+
+
+@pytest.mark.parametrize("jac", [True, False])
+def test_single_precision_is_no_obstacle(jac):
+    def rounded(x):
+        offset = x.astype(np.float32) - np.float32([1.1, 2.2])
+        return float(np.sum(offset**2 + np.cos(offset))), 2 * offset - np.sin(offset)
+
+    result = minimize(rounded if jac else lambda x: rounded(x)[0], [0, 0], jac=jac)
+    assert result.success, result.message
+    np.testing.assert_allclose(result.x, [1.1, 2.2], atol=1e-4)
