@@ -19,6 +19,8 @@ import proxpda
 from proxpda.arrays import Array
 
 VARIABLES_MAX, ROWS_MAX, ITERATIONS_MAX = 20, 200, 1000
+#: S2MPJ evaluates it so slowly that it would take longer than all the others together.
+LEFT_OUT = "HS105"
 #: A point is right if it is feasible to the first of these, and either its objective is within
 #: the second of the best that any solver found, or it is stationary to the third. Each is relative
 #: to the larger of 1 and the size of x, of f or of the gradient.
@@ -103,6 +105,7 @@ def main() -> None:
         for row in linear
         if int(row["dim"]) <= VARIABLES_MAX and int(row["mcon"]) <= ROWS_MAX
     ]
+    names.remove(LEFT_OUT)
     print("gradients used; - marks a point that is not right, and ! a claim of success at one")
     print(f"{'':20}" + "".join(f"{name:>14}" for name in SOLVERS))
     rights, falses, costs = [], [], []
