@@ -11,11 +11,15 @@ import textwrap
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
+from typing import get_args
 
 import pytest
 import typer
 
+from protocol.messages import FromAgent, ToAgent
 from proxmesh.cli import app
+from proxmesh.runfile.schema import RunFile
+from tests.stored.keys import listed_keys
 from tests.support import ROOT, call, in_background, wait_for, write_run
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md"))]
@@ -133,6 +137,35 @@ def test_links_lead_to_a_file_and_a_heading(page):
 def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text()
     assert [page.name for page in PAGES[2:] if f"({page.relative_to(ROOT)})" not in readme] == []
+
+
+def run_file_keys():
+    schema = RunFile.model_json_schema()
+    models = [schema, *schema["$defs"].values()]
+    return [key for model in models for key in model.get("properties", ()) if key != "$schema"]
+
+
+def result_keys():
+    return [key.split(".")[1] for key in listed_keys() if key.startswith(("result.", "solution."))]
+
+
+def message_types():
+    return [message.model_fields["type"].default for message in get_args(FromAgent | ToAgent)]
+
+
+@pytest.mark.parametrize(
+    ("names", "reference"),
+    [
+        (run_file_keys, ["run-file.md", "topologies.md"]),
+        (result_keys, ["results.md"]),
+        (message_types, ["protocol.md"]),
+    ],
+)
+def test_the_reference_names_everything(names, reference):
+    text = "\n".join(prose(ROOT / "docs/reference" / page) for page in reference)
+    named = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`]+)`", text))))
+    assert names()
+    assert not sorted(set(names()) - named)
 
 
 @pages(filter(source_files, PAGES))

@@ -1,6 +1,6 @@
 """The user's choice of iteration, and the step and the controller that it makes for a problem."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from proxpda.minimizer.problem import Problem
 from proxpda.minimizer.step import GeneralStep, UpperBound
 from proxpda.network import Network
 from proxpda.steps.base import Profile
+from proxpda.steps.facts import Facts
 from proxpda.steps.tuned import initial_curvature, proximal_share
 
 
@@ -52,20 +53,17 @@ class Scheme:
         lipschitz = problem.objective.lipschitz
         if self.lipschitz is not None and not problem.is_rescaled:
             lipschitz = self.lipschitz
-        facts = self._facts(problem, x, geometry, lipschitz)
+        facts = self._facts(problem, x, geometry, lipschitz).dump()
         profile = Profile("coupled", len(x), len(polyhedron.low), 0, lipschitz, facts)
         controller = Controller(self.settings, [profile], Network(["0"], []))
         return GeneralStep(problem, self.method, geometry, self.upper_bound), controller
 
     def _facts(
         self, problem: Problem, x: Array, geometry: Geometry, lipschitz: float | None
-    ) -> dict[str, float]:
+    ) -> Facts:
         beta, (curvature, beta_start) = self.settings.beta, initial_curvature(problem.objective, x)
-        facts = {
-            "curvature": curvature,
-            "beta_start": beta_start / (1.0 if geometry.whitened else min(geometry.least, 1.0)),
-            "dense_check": float(problem.dense),
-        }
+        beta_start /= 1.0 if geometry.whitened else min(geometry.least, 1.0)
+        facts = Facts(curvature=curvature, beta_start=beta_start, dense_check=problem.dense)
         sigma = None if beta == "auto" else geometry.constraint.sigma()
         if beta == "theory" and (lipschitz is None or not sigma or geometry.least < 1 - 1e-9):
             raise InputError(
@@ -76,5 +74,5 @@ class Scheme:
             given = beta.start if isinstance(beta, Schedule) else beta
             # (20) puts β above L.
             least = (lipschitz or 1.0) if isinstance(given, str) else given
-            facts |= {"sigma": sigma, "proximal_norm": geometry.proximal_norm(least) or 1e-300}
+            return replace(facts, sigma=sigma, proximal_norm=geometry.proximal_norm(least))
         return facts
