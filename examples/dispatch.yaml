@@ -1,7 +1,8 @@
 #     proxmesh run examples/dispatch.yaml
 #
-# In solution.npz, x is each generator's output, and −multipliers is the price of power.
+# report.html shows each generator's output, the limits that bind, and the price of power.
+# In solution.npz, x holds the outputs, and the price is −multipliers.
 topology: grid:2x3
 problem:
   kind: coupled
-  factory: dispatch.py:Generator
+  factory: dispatch.py:district

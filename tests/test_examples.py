@@ -8,7 +8,7 @@ import pytest
 import ruamel.yaml
 
 import proxmesh
-from proxpda.agent import Agent
+from tests.proxpda.convex.problems import merit_order
 from tests.support import ROOT, assert_same_bits, call
 
 EXAMPLES = ROOT / "examples"
@@ -54,13 +54,14 @@ def test_own_objective():
     np.testing.assert_allclose(run("own_objective.yaml").x, 2, atol=1e-5)
 
 
-def test_dispatch_meets_the_demand_at_one_price():
-    result, make = run("dispatch.yaml"), names_in("dispatch.py")["Generator"]
-    generators = [make(Agent(str(index), index, 6)) for index in range(6)]
-    assert result.x.sum() == pytest.approx(sum(own.target[0] for own in generators), abs=1e-6)
-    prices = [own.gradient(output) for own, output in zip(generators, result.x, strict=True)]
-    np.testing.assert_allclose(prices, -result.arrays["multipliers"].mean(), atol=1e-6)
-    assert any(own.ripple * own.pitch**2 > 2 * own.square for own in generators), "nonconvex"
+def test_dispatch_meets_the_demand_at_the_least_cost():
+    result, districts = run("dispatch.yaml"), names_in("dispatch.py")["DISTRICTS"]
+    generators = np.vstack([own for _, own in districts])
+    demand = sum(own for own, _ in districts)
+    cost, price = merit_order(generators, demand)
+    assert ((generators[:, 0] <= result.x) & (result.x <= generators[:, 1])).all()
+    assert (result.x.sum(), result.objective) == pytest.approx((demand, cost), rel=1e-8)
+    np.testing.assert_allclose(-result.arrays["multipliers"], price)
 
 
 def test_the_digits_dictionary_is_sparse_and_fits():

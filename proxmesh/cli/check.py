@@ -23,7 +23,8 @@ from proxpda.errors import InputError, ObjectiveError
 from proxpda.forms import LocalProblem
 from proxpda.linalg.spectrum import degrees, spectrum
 from proxpda.network import Network
-from proxpda.objectives import check_gradient
+from proxpda.objective import Objective
+from proxpda.objectives import Composite, check_gradient
 from proxpda.objectives.custom import Custom, MinibatchesOnly, Traced
 from proxpda.registry import make_controller, method_for
 from proxpda.steps.base import Profile
@@ -82,6 +83,8 @@ def examine(run: RunFile) -> dict[str, Any]:
         "shares": shares,
         "dim": max(own.dim for own in profiles),
         "lipschitz": max(constants) if len(constants) == len(profiles) else None,
+        "convex_terms": sum("convex_term" in own.facts for own in profiles),
+        "inequalities": int(profiles[0].facts.get("inequalities", 0)),
         "gradient_error": max(gradient_errors, default=None),
         "method": str(controller.method),
         "beta_start": controller.beta_start,
@@ -125,8 +128,12 @@ def _profiles(
 def _gradient_error(local: LocalProblem, agent: str, seed: int) -> list[float]:
     """The error of a hand-written gradient, if there is one."""
     objective = local.objective if isinstance(local, CoupledBlock) else local
-    if not isinstance(objective, Custom) or isinstance(objective, Traced | MinibatchesOnly):
+    smooth = objective
+    while isinstance(smooth, Composite):
+        smooth = smooth.objective
+    if not isinstance(smooth, Custom) or isinstance(smooth, Traced | MinibatchesOnly):
         return []
+    assert isinstance(objective, Objective)
     error = check_gradient(objective, seed)
     if error > GRADIENT_ERROR_MAX:
         raise InputError(
@@ -198,6 +205,11 @@ def _statements(found: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     constant = "unknown" if found["lipschitz"] is None else f"{found['lipschitz']:.4g}"
     unknowns = counted(found["dim"], "unknown")
     yield "problem", f"{found['kind']}, {unknowns} an agent, Lipschitz constant {constant}"
+    if found["convex_terms"]:
+        agents = counted(found["convex_terms"], "agent")
+        yield "convex", f"bounds, an l1 norm or a proximal operator at {agents}"
+    if found["inequalities"]:
+        yield "coupling", f"an inequality in {counted(found['inequalities'], 'row')}"
     if found["rows"] is not None:
         yield from _table_statements(found)
     if found["gradient_error"] is not None:

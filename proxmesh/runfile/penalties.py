@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, field_validator
 
 from protocol.model import FrozenModel
 from proxmesh.runfile.values import NonNegative, Positive, any_of, kind_of, with_plain_kind
@@ -20,6 +20,11 @@ class Penalty(FrozenModel):
     @property
     def is_zero(self) -> bool:
         return self.weight == 0
+
+    @property
+    def l1_weight(self) -> float:
+        """The weight of ‖x‖₁ in R, which is not smooth, and so no part of `share`."""
+        return 0.0
 
     def share(self, agents: int, free: int) -> objectives.Penalty:
         """R/agents, on all but the last `free` numbers of x."""
@@ -54,7 +59,38 @@ class Log(Penalty):
     kind: Literal["log"]
 
 
-PENALTIES: tuple[type[Penalty], ...] = (NoPenalty, Nonconvex, Ridge, Log)
+class L1(Penalty):
+    """R = weight · ‖x‖₁, the lasso."""
+
+    kind: Literal["l1"]
+
+    @field_validator("alpha")
+    @classmethod
+    def _is_unused(cls, alpha: float) -> float:
+        if alpha != 1.0:
+            raise ValueError("this penalty has no alpha; scikit-learn's alpha is `weight` here")
+        return alpha
+
+    @property
+    def l1_weight(self) -> float:
+        return self.weight
+
+    def share(self, agents: int, free: int) -> objectives.Penalty:
+        return objectives.Penalty("ridge", (self.weight - self.l1_weight) / agents, free=free)
+
+
+class ElasticNet(L1):
+    """R = weight · (r‖x‖₁ + (1 − r)/2 · ‖x‖²), with r = l1_ratio."""
+
+    kind: Literal["elastic-net"]  # type: ignore[assignment]
+    l1_ratio: Annotated[NonNegative, Field(le=1)] = 0.5
+
+    @property
+    def l1_weight(self) -> float:
+        return self.weight * self.l1_ratio
+
+
+PENALTIES: tuple[type[Penalty], ...] = (NoPenalty, Nonconvex, Ridge, Log, L1, ElasticNet)
 
 
 def penalty_keys(value: Any) -> Any:

@@ -14,6 +14,7 @@ from proxmesh.runfile.values import (
     Column,
     Columns,
     Count,
+    Interval,
     Loose,
     Markers,
     Positive,
@@ -105,6 +106,9 @@ class Supervised(TableProblem):
     label: Column | None = Field(None, description="The column to predict; default: the last.")
     intercept: bool = True
     penalty: AnyPenalty = Nonconvex.model_construct()
+    bounds: dict[Text, Interval] | None = Field(
+        None, description="[low, high] for a column's coefficient, in the file's own units."
+    )
     diagnose: bool = Field(True, description="Whether agents send what names unfit columns.")
     weights: Column | None = Field(None, description="The column that holds each row's weight.")
     holdout: Share | None = Field(None, description="The share of rows kept back, for scoring.")
@@ -127,6 +131,11 @@ class Supervised(TableProblem):
                 f"standard_errors can't go with the {self.penalty.kind} penalty{default}: it pulls "
                 "the coefficients toward 0, so intervals and p-values would be wrong; "
                 "set problem.penalty to none"
+            )
+        if self.bounds:
+            raise ValueError(
+                "standard_errors can't go with bounds: a coefficient on its bound has no normal "
+                "distribution, so intervals and p-values would be wrong; remove one of the two"
             )
         if self.balances_classes:
             raise ValueError(

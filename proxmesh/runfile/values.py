@@ -4,10 +4,10 @@ import functools
 import numbers
 import operator
 import os
-from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Literal, get_args
+from collections.abc import Iterable, Mapping, Sized
+from typing import Annotated, Any, Literal, cast, get_args
 
-from pydantic import BaseModel, BeforeValidator, Field, TypeAdapter, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, TypeAdapter, ValidationError
 
 from protocol.model import AgentId
 
@@ -72,6 +72,24 @@ def _standardize(value: Any) -> Any:
         raise ValueError("expected true, false or scale") from None
 
 
+def _ends(value: Any) -> Any:
+    """An infinite end is no limit."""
+    if isinstance(value, str | Mapping) or not isinstance(value, Sized) or len(value) != 2:
+        raise ValueError("expected [low, high], with null for no limit")
+    ends = zip(cast(Iterable[Any], value), ("-inf", "inf"), strict=True)
+    return [None if str(end).lower().lstrip("+") == endless else end for end, endless in ends]
+
+
+def _uncrossed(ends: tuple[float | None, float | None]) -> tuple[float | None, float | None]:
+    low, high = ends
+    if low is not None and high is not None and low > high:
+        raise ValueError(
+            f"the bounds are crossed, so the problem is infeasible: {low:g} is above {high:g}; "
+            "write [low, high]"
+        )
+    return ends
+
+
 Loose = BeforeValidator(as_choice)
 Whole = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_not_boolean)]
 Count = Annotated[int, Field(ge=1, lt=2**63), BeforeValidator(_not_boolean)]
@@ -94,4 +112,6 @@ Markers = Annotated[
     BeforeValidator(as_list, json_schema_input_type=list[str | float] | str | float),
 ]
 Share = Annotated[float, Field(ge=0, lt=1), BeforeValidator(_not_boolean)]
+Limit = Annotated[float | None, BeforeValidator(_not_boolean)]
+Interval = Annotated[tuple[Limit, Limit], BeforeValidator(_ends), AfterValidator(_uncrossed)]
 Standardize = Annotated[bool | Literal["scale"], BeforeValidator(_standardize)]

@@ -100,6 +100,7 @@ def coupled_profile(block: CoupledBlock) -> Profile:
         gram_max=float(squares[0]),
         target_norm=float(np.linalg.norm(block.target)),
         scaled_blocks=True,
+        inequalities=int(np.count_nonzero(block.multiplier_signs)),
         relations=zlib.crc32(block.multiplier_signs.astype(np.int8).tobytes()),
     )
     return Profile("coupled", dim, rows, 3 * rows, block.objective.lipschitz, facts.dump())

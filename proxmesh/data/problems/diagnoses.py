@@ -9,6 +9,7 @@ import numpy as np
 from protocol.summary import ColumnStatistics, Pooled
 from proxmesh.data.problems.dependence import INTERCEPT, Dependence
 from proxmesh.data.problems.features import FeatureMap
+from proxmesh.data.problems.limits import file_bounds
 from proxmesh.data.problems.statistics import FACTOR_FEATURES_MAX, FACTOR_ROWS_MIN
 from proxmesh.runfile.problem import Supervised, problem_from
 from proxpda.wording import listing, quoted
@@ -107,6 +108,10 @@ def _separation(
     # rare, and do harm only without a penalty.
     touching = (both_sides & (below == above)).sum(axis=1) == 1
     touching &= model.penalty.is_zero
+    if model.penalty.is_zero and model.bounds:
+        # A bound may hold the coefficient; if not, the run itself sees it run off.
+        unbounded = np.isinf(file_bounds(model, pooled)).all(axis=0)
+        apart, touching = apart & unbounded, touching & unbounded
     effect = (
         "no finite coefficient fits best; drop it, or add a penalty"
         if model.penalty.is_zero
@@ -138,7 +143,7 @@ def _redundancy(model: Supervised, dependence: Dependence) -> Iterator[str]:
     if model.table_rules > 1 and (redundant := dependence.redundant):
         yield (
             f"redundant columns: many coefficients of {listing(redundant)} fit equally well, "
-            "and the result gives the smallest"
+            "and the result gives the smallest" + ", if the bounds allow" * bool(model.bounds)
         )
     if model.diagnose and not dependence.complete:
         yield (

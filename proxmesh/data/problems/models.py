@@ -9,6 +9,7 @@ from protocol.limits import ITERATE_NUMBERS_MAX
 from protocol.summary import ColumnStatistics, Pooled
 from proxmesh.data.problems.dependence import Dependence
 from proxmesh.data.problems.features import FeatureMap
+from proxmesh.data.problems.limits import exact_coefficients, file_bounds, with_limits
 from proxmesh.data.problems.shard import Shard
 from proxmesh.data.problems.statistics import FACTOR_ROWS_MIN
 from proxmesh.runfile.problem import Factorization, Supervised, TableProblem
@@ -48,7 +49,8 @@ def build_model(shard: Shard, problem: TableProblem, agent: Agent, pooled: Poole
     targets = shard.targets(feature_map)
     weights = _row_weights(shard, targets, problem, pooled)
     offsets = None if pooled.offset is None else shard.offsets()
-    return problem.objective(Training(features, targets, weights, offsets), pooled, penalty)
+    smooth = problem.objective(Training(features, targets, weights, offsets), pooled, penalty)
+    return with_limits(smooth, problem, pooled, agent.count)
 
 
 def _row_weights(shard: Shard, targets: Array, problem: Supervised, pooled: Pooled) -> Array | None:
@@ -63,6 +65,8 @@ def _row_weights(shard: Shard, targets: Array, problem: Supervised, pooled: Pool
 def require_model_size(problem: TableProblem, pooled: Pooled) -> None:
     intercept = isinstance(problem, Supervised) and problem.intercept
     require_iterate_size((len(pooled.features) + intercept) * problem.outputs(pooled))
+    if isinstance(problem, Supervised) and problem.bounds:
+        file_bounds(problem, pooled)
     wanted = isinstance(problem, Supervised) and problem.standard_errors
     if wanted and len(pooled.features) > STANDARD_ERROR_FEATURES_MAX:
         raise InputError(
@@ -86,11 +90,12 @@ def final_coefficients(
 
     It has a row for each feature, in the file's own units, and a last row for the intercept.
     """
-    feature_map = FeatureMap.of(problem, pooled)
-    raw = feature_map.in_file_units(x.mean(axis=0).reshape(-1, problem.outputs(pooled)))
+    raw = exact_coefficients(problem, pooled, x)
     # A penalty makes its own choice among the models that fit alike.
     if problem.penalty.is_zero and problem.table_rules > 1:
-        raw = Dependence(feature_map, statistics).smallest(raw)
+        smallest = Dependence(FeatureMap.of(problem, pooled), statistics).smallest(raw)
+        low, high = file_bounds(problem, pooled)[:, :, None]
+        raw = raw if ((smallest[:-1] < low) | (smallest[:-1] > high)).any() else smallest
     elif raw.shape[1] > 1 and problem.table_rules > 1:
         # No penalty reaches what the classes' intercepts have in common, so the path would set it.
         raw[-1] -= raw[-1].mean()

@@ -9,7 +9,7 @@ from proxmesh.results.result import Result
 from proxmesh.web.report.markup import Markup, capital, card, hint, left_out, number, table, tag
 from proxmesh.web.report.run import Run
 from proxpda.arrays import Array
-from proxpda.wording import counted
+from proxpda.wording import counted, first_few
 
 _ROWS_MAX, _INTERVALS_MAX = 40, 200
 _CLASSES_MAX = 12
@@ -82,12 +82,23 @@ def _coefficients(result: Result) -> Markup:
     rows = [[entries[at][0], _bar(weights[at]), *cells(entries[at][1])] for at in strongest]
     rows.append([tag("i", "intercept"), "", *cells(intercept, with_ratio=False)])
     said = f"{_meaning(details)} Bars compare the weights after any standardising."
+    if "binding" in result.arrays:
+        said += _limits_met(result, [name for name, _ in entries], own)
     head = classes or ["Coefficient", *([capital(ratio)] if ratio else [])]
     listed = table(["Column", "Weight", *head], rows)
     cut = left_out(len(entries) - len(strongest), "result.json")
     if classes and len(intercept) > len(classes):
         cut.append(hint(f"Of {len(intercept):,} classes, the first {len(classes)} are shown."))
     return _card(result, "Coefficients", hint(said), listed, *cut)
+
+
+def _limits_met(result: Result, names: list[str], own: Array) -> str:
+    """`own` is the solver's x, features × outputs."""
+    bound = result.arrays["binding"].any(axis=0).reshape(-1, own.shape[1])[: len(own)].any(axis=1)
+    zeros = int((~own.any(axis=1)).sum())
+    said = f" The weight is exactly 0 for {counted(zeros, 'column')}." if zeros else ""
+    held = [name for name, binds in zip(names, bound, strict=True) if binds]
+    return said + (f" On a bound: {first_few(held, _BLOCK_ENTRIES_MAX)}." if held else "")
 
 
 def _meaning(details: dict[str, Any]) -> str:
@@ -139,7 +150,38 @@ def _blocks(result: Result) -> Markup:
     blocks = list(result.blocks.items())
     rows = [[agent, begun(block)] for agent, block in blocks[:_ROWS_MAX]]
     cut = left_out(len(blocks) - len(rows), "solution.npz")
-    return _card(result, "Solution", table(["Agent", "Its block of x"], rows), *cut)
+    head = ["Agent", "Its block of x"]
+    if "binding" in result.arrays:
+        ends = np.cumsum([block.size for _, block in blocks])
+        sides = np.split(result.arrays["binding"].ravel(), ends[:-1])
+        rows = [[*row, _binding(own)] for row, own in zip(rows, sides, strict=False)]
+        head.append("Limits that bind")
+    return _card(result, "Solution", table(head, rows), *cut, *_prices(result))
+
+
+def _binding(sides: Array) -> str:
+    named = [f"x[{at}] {_side(sides[at])}" for at in np.flatnonzero(sides)]
+    return first_few(named, _BLOCK_ENTRIES_MAX) or "none"
+
+
+def _side(side: float) -> str:
+    return f"at its {'upper' if side > 0 else 'lower'} bound" if side else ""
+
+
+def _prices(result: Result) -> list[Markup]:
+    if "multipliers" not in result.arrays:
+        return []
+    multipliers = result.arrays["multipliers"].mean(axis=0)
+    rows = [
+        [str(row), number(multiplier, 6), number(0.0 - multiplier, 6)]
+        for row, multiplier in enumerate(multipliers[:_ROWS_MAX])
+    ]
+    said = (
+        "A row's price is what one more unit of its target would add to the objective. "
+        "An inequality with room to spare has a price of 0."
+    )
+    listed = table(["Row of the constraint", "Multiplier", "Price"], rows)
+    return [hint(said), listed, *left_out(len(multipliers) - len(rows), "solution.npz")]
 
 
 def _entries(result: Result) -> Markup:
@@ -148,7 +190,13 @@ def _entries(result: Result) -> Markup:
     rows = [
         [f"x[{at}]", _bar(size), number(shown[at], 8)] for at, size in enumerate(_relative(shown))
     ]
-    listed = table(["Entry", "", "Average over the agents"], rows)
+    head = ["Entry", "", "Average over the agents"]
+    if "binding" in result.arrays:
+        sides = result.arrays["binding"]
+        sides = np.where(sides.min(axis=0) < 0, -1.0, sides.max(axis=0))
+        rows = [[*row, _side(side)] for row, side in zip(rows, sides, strict=False)]
+        head.append("Limit that binds")
+    listed = table(head, rows)
     return _card(result, "Solution", listed, *left_out(len(x) - len(shown), "solution.npz"))
 
 

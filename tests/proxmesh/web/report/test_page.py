@@ -151,12 +151,14 @@ def test_a_dictionary_shows_its_atoms_the_longest_first(tmp_path):
         assert atom["entries"] == pytest.approx(own / abs(own).max(), abs=1e-3)
 
 
-def test_a_coupled_problem_shows_each_agents_block(tmp_path):
-    limit = ["stop.tolerance=0", "stop.max_rounds=20"]
-    path = ROOT / "examples" / "dispatch.yaml"
-    result = proxmesh.run(path, backend="sim", out=tmp_path, overrides=limit)
-    shown = {agent: value_of(block) for agent, block in Page(tmp_path).rows("Solution")}
-    assert shown == pytest.approx({id_: x.item() for id_, x in result.blocks.items()}, rel=1e-4)
+def test_a_coupled_problem_shows_its_blocks_binding_limits_and_prices(tmp_path):
+    result = proxmesh.run(ROOT / "examples" / "dispatch.yaml", backend="sim", out=tmp_path)
+    *agents, prices = [row for row in Page(tmp_path).rows("Solution") if row]
+    for agent, block, _ in agents:
+        shown = list(map(value_of, block.split(", ")))
+        assert shown == pytest.approx(result.blocks[agent], rel=1e-4)
+    assert agents[1][2] == "x[0] at its upper bound, x[1] at its lower bound"
+    assert value_of(prices[2]) == pytest.approx(-result.arrays["multipliers"].mean(), rel=1e-5)
 
 
 def test_a_page_does_not_grow_with_the_run(tmp_path):
