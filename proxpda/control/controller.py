@@ -206,11 +206,11 @@ class Controller:
     def _has_newton(self) -> bool:
         found = self._constants
         if found.form == "coupled":
-            able = self._memory.auto.metric is MetricKind.BLOCK_SCALES
-        else:
-            # The root cannot take a step for an operator that it doesn't have.
-            able = self._is_auto and not found.operators
-        return able and found.dense_check and not self.method.linearised
+            return found.dense_check and self._memory.auto.metric is MetricKind.BLOCK_SCALES
+        # The root cannot take a step for an operator that it doesn't have.
+        return (
+            self._is_auto and found.dense_check and not (self.method.linearised or found.operators)
+        )
 
     @property
     def _tree(self) -> Sweep:

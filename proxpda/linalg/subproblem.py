@@ -24,7 +24,7 @@ Weight = float | Array | Operator
 #: Past this dimension a Hessian costs more than the gradients that it saves.
 NEWTON_DIM_MAX = 256
 ITERATIONS_MAX = 500
-BACKTRACKS_MAX = 40
+BACKTRACKS_MAX, BISECTIONS_MAX = 40, 55
 #: L-BFGS remembers this many steps, or fewer where they would exceed this many numbers.
 MEMORY_STEPS_MAX = 20
 MEMORY_NUMBERS_MAX = 2**23
@@ -157,6 +157,9 @@ def search_line(
             length *= 0.1
             continue
         if rise <= 1e-4 * length * descent:
+            if beyond and ascent < 0.5 * descent:
+                wall = _find_wall(visit, point, direction, length, 10.0 * length)
+                return wall or trial, wall is None
             return trial, beyond
         # Near the minimum heights differ by rounding alone, and only slopes can be trusted.
         if ascent <= -0.8 * descent:
@@ -169,6 +172,24 @@ def search_line(
         secant = descent / (descent - ascent) if ascent > 0.0 else 0.25
         length *= min(max(secant, 0.01), 0.5)
     return point, hit_boundary
+
+
+def _find_wall(
+    visit: Callable[[Array], Point], point: Point, direction: Array, inside: float, outside: float
+) -> Point | None:
+    """A lower point short of the edge of f's domain, where a barrier has halved the slope."""
+    descent = point.slope.dot(direction)
+    for _ in range(BISECTIONS_MAX):
+        length = 0.5 * (inside + outside)
+        trial = visit(point.z + length * direction)
+        ascent = trial.slope.dot(direction)
+        if not (-math.inf < trial.height < point.height and ascent <= 0.0):
+            outside = length
+        elif ascent < 0.5 * descent:
+            inside = length
+        else:
+            return trial
+    return None
 
 
 class _InverseCurvature:

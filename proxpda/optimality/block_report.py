@@ -11,7 +11,7 @@ from proxpda.convex.envelope import response
 from proxpda.convex_term import ConvexTerm
 from proxpda.linalg.subproblem import EPSILON, NEWTON_DIM_MAX, norm
 from proxpda.optimality.block import PRICE_STRICTNESS, Block, Peaks
-from proxpda.optimality.criterion import CONCAVE, Tolerance, assess, ratio, undetermined
+from proxpda.optimality.criterion import CONCAVE, STRICT, Tolerance, assess, ratio, undetermined
 from proxpda.optimality.model import Model
 from proxpda.optimality.proximal import FaceModel, with_subgradient
 from proxpda.steps.base import State
@@ -132,11 +132,16 @@ class BlockExaminer:
         reach = Peaks.read(state).including(model.travel, zeros)[0]
         step = (model.gradient + at.subgradient) / model.scale**2
         noisy = replace(self.block.with_noise(model, at.gradient, step), reach=reach)
-        found = assess(self._with_term(noisy, at.subgradient), tolerance)
+        whole = self._with_term(noisy, at.subgradient)
+        found = assess(whole, tolerance)
+        errors = found.errors
+        if tolerance is not STRICT and not (model.diagonal.all() or term.operator):
+            # A small slope moves a linear variable all the way, so it gets no more room.
+            errors = np.where(model.diagonal > 0.0, errors, assess(whole, STRICT).errors)
         silent = undetermined(replace(model, matrix=self.matrix)) * ~term.at_kink(model.x)
         compliance = self.matrix @ sensitivity.responses if sensitivity else np.empty(0)
         return Report(
-            float(found.errors.max()),
+            float(errors.max()),
             0.0 if term.operator else float(silent[term.l1 == 0.0].sum()),
             found.decrement,
             self._separation(model.x, direction),

@@ -92,6 +92,7 @@ class _Patience(Record):
     centres: int = 0
     nudges: int = 0
     nudge: bool = False
+    passed: bool = False
 
 
 def sizes(rows: int, *, dense: bool) -> tuple[int, int]:
@@ -297,7 +298,9 @@ class CoupledCheck(Check):
     ) -> State:
         """Take Newton's next decision, and write it as `Orders`."""
         search, patience = PriceSearch.read(state), _Patience.read(state)
-        arrived = verdict.error <= 1.0
+        # One step past the check costs little, and leaves the rows true to rounding.
+        arrived = verdict.error <= 1.0 and (patience.passed or row_error <= 1e-3)
+        patience.passed |= verdict.error <= 1.0
         patience.nudge = arrived and verdict.concave > 0 and patience.nudges < NUDGES_MAX
         patience.nudges += patience.nudge
         adopt = search.advance(asked.prices, total, row_error, self._cone) or arrived

@@ -18,6 +18,8 @@ from proxpda.steps.rescaled import Rescaled
 #: A variable with no bound ahead may move this many times as far as it has come, so that a fall
 #: without end soon shows.
 GROWTH = 1e3
+#: In P, no variable's D is more than this many times what its rows' compliance implies.
+STIFFNESS_MAX = 30.0
 #: A saddle point is left by this share of the block's distance from its start, or of its size.
 NUDGE = 0.03
 
@@ -40,7 +42,12 @@ class ProximalBlock:
         curvature = np.abs(np.diagonal(hessian) if hessian.ndim == 2 else hessian)
         scaler = BlockScaler(block.objective, block.matrix, block.target)
         self._diagonal = scaler.diagonal(curvature, compliance, centre.gradient, x)
-        self._damping = damping * self._diagonal
+        # At a barrier's wall, P must not hold a variable there.
+        of_rows = (1.0 / compliance) @ block.matrix**2
+        self._soft = np.minimum(
+            self._diagonal, np.where(of_rows > 0.0, STIFFNESS_MAX * of_rows, np.inf)
+        )
+        self._damping = damping * self._soft
         if damping < 1e-9:
             endless = (
                 (term.upper - term.lower == np.inf) & (curvature == 0.0) & (centre.gradient != 0.0)
@@ -80,12 +87,13 @@ class ProximalBlock:
         pull = self._weight @ move if model.dense else self._weight * move
         responses, term = examiner.responses(at, hessian, examiner.matrix.T), examiner.term
         pulled, priced = float(move @ pull), float(prices @ report.residual)
+        secant = abs(float(move @ (at.gradient - self._centre.gradient)))
         value = model.value + term.value(model.x) + priced + 0.5 * pulled
         return report._replace(
             value=np.inf if term.operator and not term.operator.value else value,
-            move=abs(model.curvature_along(move) + pulled),
+            move=min(abs(model.curvature_along(move) + pulled), secant + pulled),
             damped_move=float(move @ (self._damping * move)),
-            reference=examiner.matrix**2 @ ((term.upper > term.lower) / self._diagonal),
+            reference=examiner.matrix**2 @ ((term.upper > term.lower) / self._soft),
             drift=pull @ responses,
             damped_compliance=(examiner.matrix @ responses).ravel(),
         )

@@ -11,7 +11,7 @@ import numpy as np
 
 from proxpda.arrays import Array
 from proxpda.convex_term import ConvexTerm
-from proxpda.differences import Spans, differenced_hessian
+from proxpda.differences import differenced_hessian
 from proxpda.objective import Objective
 from proxpda.records import Record
 from proxpda.steps.base import State
@@ -33,6 +33,10 @@ class Scales(Record):
     #: |∂²f/∂y_k²|, and how far the Hessian reaches below 0 once that is divided out.
     curvature: Array | None = None
     concavity: float = 0.0
+    #: `curvature` as last measured, without the limit on its fall.
+    latest: Array | None = None
+    #: `Differenced.spans`, for the block with its slack variables.
+    spans: Array | None = None
     #: The maxima that are spreading, as rows: the compliance of curved variables, and at first the
     #: price of linear ones and the residual.
     spreading: Array | None = None
@@ -49,8 +53,8 @@ class BlockScaler:
     matrix: Array
     target: Array
 
-    def measure(self, state: State, scales: Scales) -> State:
-        """Refresh the curvature in `scales`. Returns the state with the spans found."""
+    def measure(self, state: State, scales: Scales) -> None:
+        """Refresh the curvature in `scales`."""
         x, gradient = state["x"], state["gradient"]
         if not np.isfinite(x + gradient).all():
             hessian = np.zeros(len(x))
@@ -59,11 +63,9 @@ class BlockScaler:
         elif self.objective.has_hessian:
             hessian = usable(self.objective.hessian(x))
         else:
-            hessian, spans = differenced_hessian(
-                self.objective, x, gradient, Spans.read(state).spans
-            )
-            state = Spans(spans).written(state)
+            hessian, scales.spans = differenced_hessian(self.objective, x, gradient, scales.spans)
         found = np.abs(np.diagonal(hessian) if hessian.ndim == 2 else hessian)
+        scales.latest = found
         if scales.curvature is not None:
             found = np.maximum(found, scales.curvature / CURVATURE_FALL)
         scales.curvature = found
@@ -72,7 +74,6 @@ class BlockScaler:
         scaled = usable(scaled)
         lowest = (np.linalg.eigvalsh(scaled) if scaled.ndim == 2 else scaled).min()
         scales.concavity = max(-float(lowest), scales.concavity / CURVATURE_FALL, 0.0)
-        return state
 
     def offer(self, state: State, curvature: Array) -> Array:
         """This agent's rows of `Scales.spreading`."""

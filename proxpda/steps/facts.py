@@ -47,8 +47,9 @@ class Facts(Scalars):
     target_norm: float | None = None
     #: Whether `beta: auto` may run `ScaledCoupledRound`.
     scaled_blocks: bool | None = None
-    #: A checksum of the rows' relations.
+    #: A checksum of the rows' relations, and how many of them are inequalities.
     relations: int | None = None
+    inequalities: int | None = None
 
     # Factorisation: the shard's settings, and ‖Z_i‖².
 

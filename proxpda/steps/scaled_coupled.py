@@ -52,7 +52,7 @@ class ScaledCoupledRound:
     def propose(self, state: State, control: Control) -> tuple[State, Array]:
         scales, listening = Scales.read(state), AutoOptions.of(control).listening
         if scales.curvature is None or (scales.compliance is not None and is_due(scales.age)):
-            state = self._scaler.measure(state, scales)
+            self._scaler.measure(state, scales)
         assert scales.curvature is not None
         if scales.spreading is None:
             scales.spreading, scales.switch = self._scaler.offer(state, scales.curvature), listening
@@ -119,6 +119,7 @@ class ScaledCoupledRound:
     def _move(self, state: State, scales: Scales, control: Control) -> State:
         assert scales.compliance is not None
         assert scales.curvature is not None
+        assert scales.latest is not None
         x, centre = state["x"], state.get("prices.centre", state["sent"][0])
         capacity = self._capacity(scales.compliance / control.beta)
         diagonal = self._scaler.diagonal(scales.curvature, scales.compliance, state["gradient"], x)
@@ -127,16 +128,18 @@ class ScaledCoupledRound:
             self._matrix / np.sqrt(capacity)[:, None],
         )
         linear = (centre + self._residual(state, x) / capacity) @ self._matrix
-        proximal = (EXACT_SHARE + AutoOptions.of(control).guard * scales.concavity) * diagonal
         if self._method.linearised:
-            proximal = np.maximum(scales.curvature, proximal)
+            proximal = np.maximum(scales.curvature, max(EXACT_SHARE, scales.concavity) * diagonal)
             moved, proximal = self._gradient_step(state, rescaled, linear, proximal, rows)
         else:
+            latest = self._scaler.diagonal(scales.latest, scales.compliance, state["gradient"], x)
+            guard = AutoOptions.of(control).guard * scales.concavity
+            proximal = EXACT_SHARE * latest + guard * diagonal
             scale, weight = rescaled.scale, rescaled.weight_with_rows(proximal, rows)
             moved = _in_units(state, scale)
             if is_due(max(scales.age - 1, 1)):
                 moved.pop("inverse", None)
-            guess = rescaled.weight(scales.curvature)
+            guess = rescaled.weight(scales.latest)
             moved = exact_step(
                 rescaled, self._method, moved, linear / scale, weight, control, guess
             )

@@ -84,7 +84,7 @@ def test_a_constant_column_obeys_its_bounds_and_changes_no_prediction(tmp_path, 
 def test_every_linear_model_takes_both(tmp_path, rows, kind):
     features, signal = rows
     label = signal if kind == "robust" else np.digitize(signal, [-1, 1])
-    penalty = {"kind": "l1", "weight": 0.05}
+    penalty = {"kind": "l1", "weight": 0.12}
     found, _ = fit(tmp_path, features, label, kind=kind, penalty=penalty, bounds={"a": [-90, 90]})
     found = np.array([list(one.values()) if isinstance(one, dict) else [one] for one in found])
     assert np.abs(found[0]).max() == 90
