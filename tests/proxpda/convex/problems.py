@@ -20,13 +20,17 @@ def quadratic(hessian, centre, start=None, *, exact=True):
     )
 
 
+def linear(costs):
+    return SimpleNamespace(dim=len(costs), value=lambda x: costs @ x, gradient=lambda _: costs)
+
+
 def generators(rows, demand, relation="=="):
     """A block for rows of (least output, most output, c₂, c₁). No rows leave an idle variable."""
-    low, high, square, linear = np.array(rows if len(rows) else [[0.0] * 4], float).T
+    low, high, square, slope = np.array(rows if len(rows) else [[0.0] * 4], float).T
     cost = SimpleNamespace(
         dim=len(low),
-        value=lambda p: square @ p**2 + linear @ p,
-        gradient=lambda p: 2 * square * p + linear,
+        value=lambda p: square @ p**2 + slope @ p,
+        gradient=lambda p: 2 * square * p + slope,
     )
     limited = Composite(cost, bounds=np.c_[low, high])
     return CoupledBlock(limited, np.ones((1, len(low))), [demand], relation)
@@ -34,14 +38,14 @@ def generators(rows, demand, relation="=="):
 
 def merit_order(rows, demand):
     """The least cost of meeting the demand, and the price, by bisection on the price."""
-    low, high, square, linear = np.array(rows, float).T
+    low, high, square, slope = np.array(rows, float).T
 
     def outputs(price):
-        return np.clip((price - linear) / np.maximum(2 * square, 1e-100), low, high)
+        return np.clip((price - slope) / np.maximum(2 * square, 1e-100), low, high)
 
     price = brentq(lambda p: outputs(p).sum() - demand, -1e5, 1e5, xtol=1e-13, maxiter=500)
     p = outputs(price)
-    return square @ p**2 + linear @ p + price * (demand - p.sum()), price
+    return square @ p**2 + slope @ p + price * (demand - p.sum()), price
 
 
 def fleet(count, seed, linear_share):
