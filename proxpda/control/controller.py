@@ -383,6 +383,8 @@ class Controller:
                 f"{position.trouble}; going back and raising β to {plan.betas[-1]:.3g} did not "
                 f"help by round {plan.last}, so check that agent's objective and its data"
             )
+            if self._constants.operators:
+                message += "; the problem is infeasible if the sets of `prox` have no common point"
             return Judgement(history, False, "diverged", message)
         position.undone = position.stale = position.planned
         memory.window = Window()

@@ -97,7 +97,7 @@ def _limits_met(result: Result, names: list[str], own: Array) -> str:
     bound = result.arrays["binding"].any(axis=0).reshape(-1, own.shape[1])[: len(own)].any(axis=1)
     zeros = int((~own.any(axis=1)).sum())
     said = f" The weight is exactly 0 for {counted(zeros, 'column')}." if zeros else ""
-    held = [name for name, binds in zip(names, bound, strict=True) if binds]
+    held = [names[at] for at in np.flatnonzero(bound)]
     return said + (f" On a bound: {first_few(held, _BLOCK_ENTRIES_MAX)}." if held else "")
 
 

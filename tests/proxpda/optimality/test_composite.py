@@ -148,7 +148,7 @@ def test_the_result_is_exact_and_faults_and_processes_change_no_bit():
     data = table(40, 6)
     objectives = with_terms(losses(*data), _1={"l1": 0.2}, _3={"bounds": (None, 1.1)})
     faults = [
-        {"kind": "drop", "probability": 0.1},
+        {"kind": "drop", "rate": 0.1},
         {"kind": "kill", "target": "0", "at_round": 25, "restart_after": 0.1},
     ]
     clean = proxmesh.solve(objectives, RING, backend="sim")

@@ -200,7 +200,7 @@ def test_faults_and_processes_change_no_bit():
     blocks, ring = [generators(rows[i::3], demand / 3, ">=") for i in range(3)], nx.cycle_graph(3)
     blocks[1] = CoupledBlock(nearest(0), [[1]], [0], ">=")
     faults = [
-        {"kind": "drop", "probability": 0.1},
+        {"kind": "drop", "rate": 0.1},
         {"kind": "kill", "target": "0", "at_round": 15, "restart_after": 0.1},
     ]
     clean = proxmesh.solve(blocks, ring, backend="sim")
