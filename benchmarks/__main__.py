@@ -10,6 +10,7 @@ NAMES = (
     "nist",
     "cutest",
     "rounds",
+    "limits",
     "restarts",
     "sockets",
     "lost_frames",
