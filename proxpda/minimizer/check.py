@@ -74,6 +74,7 @@ class Checker:
         model = self._block.priced(state, bare, multipliers)
         subgradient = self._problem.subgradient(state, model.gradient)
         scale = scale_of(polyhedron, bare)
+        state = _without_excursions(state, bare, scale)
         sizes = self._capped(model.sizes, bare, scale)
         sizes += PRICE_STRICTNESS * (np.abs(subgradient) if term.operator else term.l1)
         model = replace(
@@ -100,9 +101,9 @@ class Checker:
             verdict.error, verdict.worst = float(rows_error), -1
         return verdict
 
-    def model_at(self, x: Array, reach: Array) -> Model:
+    def model_at(self, x: Array) -> Model:
         """At a feasible point, with the multipliers that fit best; not finite at any other."""
-        polyhedron, bare = self._polyhedron, replace(self.measure(x), reach=reach)
+        polyhedron, bare = self._polyhedron, self.measure(x)
         if not (bare.finite and is_feasible(polyhedron, x, bare.length)):
             return replace(bare, value=np.nan)
         scale = scale_of(polyhedron, bare)
@@ -186,6 +187,15 @@ def scale_of(polyhedron: Polyhedron, bare: Model) -> Array:
         scale = np.where(linked & ~curved, columns * np.median((scale / columns)[known]), scale)
     scale = np.where(scale > 1e-140, scale, change / extent)
     return equilibrated(bare.hessian, scale) if bare.dense else scale
+
+
+def _without_excursions(state: State, bare: Model, scale: Array) -> State:
+    """The farthest that x has been sets the rounding allowed, but a wild swing must not."""
+    peaks = Peaks.read(state)
+    if peaks.travel is not None:
+        longest = np.maximum(scale * bare.length, np.abs(bare.gradient) / scale).max()
+        peaks.travel = np.minimum(peaks.travel, longest / scale)
+    return peaks.written(state)
 
 
 def _on_face(model: Model, bare: Model, face: Face, multipliers: Array) -> FaceModel:

@@ -70,12 +70,13 @@ class Face:
 
     def moved_to(self, x: Array, levels: Array) -> Array:
         """The nearest point at which the face's rows have these values."""
-        factors = self._factors
+        factors, size = self._factors, np.abs(x * self.scale).max()
         for _ in range(3 if len(factors.rows) else 0):
             offsets = (self.polyhedron.dense @ x - levels)[factors.rows]
             along = linalg.solve_triangular(factors.triangle, offsets, "T", check_finite=False)
             x = x - factors.normal @ along / self.scale
-        return x
+        # Refinement only ever comes near a point that is zero throughout.
+        return x * (np.abs(x * self.scale).max() > EPSILON**2 * size)
 
     def eigenbasis(self, hessian: Array) -> Eigenbasis:
         """Of the Hessian along the face."""

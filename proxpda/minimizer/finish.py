@@ -9,7 +9,6 @@ import numpy as np
 from proxpda.arrays import Array
 from proxpda.differences import value_and_gradient_near
 from proxpda.errors import ObjectiveError
-from proxpda.linalg.subproblem import EPSILON
 from proxpda.minimizer.active_set import is_feasible, project
 from proxpda.minimizer.check import Checker, scale_of
 from proxpda.minimizer.face import Face
@@ -52,22 +51,19 @@ class Finish:
         """For each trial point, its model if it is the best so far."""
         if (starts := self._feasible_starts(state)) is None:
             return
-        # A variable that starts and ends at zero has no other scale.
-        reach, start = EPSILON * np.abs(state["x"] - self._problem.start), starts[1]
-        yield from self._search(Search(), *starts, reach)
+        start = starts[1]
+        yield from self._search(Search(), *starts)
         if self._best and not (self._restarted or self.unbounded) and self._is_doubtful(start):
             again = Search(Attempt.START, best=self._best.x, best_value=self._best.value)
-            yield from self._search(again, start, start, reach)
+            yield from self._search(again, start, start)
         self._checker.progress = Progress()
 
-    def _search(
-        self, search: Search, first: Array, start: Array, reach: Array
-    ) -> Iterator[FaceModel | None]:
+    def _search(self, search: Search, first: Array, start: Array) -> Iterator[FaceModel | None]:
         checker, verdict = self._checker, self.verdict
         newton, checker.progress = Newton(search.written({}), start, FaceRegion), Progress()
         trial: Array | None = first
         while trial is not None and not self.unbounded:
-            model = checker.model_at(trial, reach)
+            model = checker.model_at(trial)
             assessment, found = checker.judge(model) if model.finite else (None, Verdict())
             decision = newton.decide(model, assessment, found)
             if decision.adopt:

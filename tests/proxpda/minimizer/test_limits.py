@@ -227,3 +227,29 @@ def test_keep_feasible_on_a_row_is_not_silently_ignored():
     rows = LinearConstraint([1, 1], 0, 1, keep_feasible=True)
     with pytest.warns(optimize.OptimizeWarning, match="keep_feasible"):
         minimize(nearest(np.ones(2)), np.zeros(2), jac=True, constraints=rows)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_an_excursion_off_the_constraints_loosens_nothing(seed):
+    """f is unbounded off Ax = 0, where the first iterations run far away."""
+    rng = np.random.default_rng(seed)
+    mixing, slope = rng.normal(size=(2, 4)), 1e-7 * rng.normal(size=6)
+    matrix, curvature = np.hstack([mixing, -np.eye(2)]), np.diag([0, 0, 0, 0, -1.0, -0.3])
+    result = minimize(
+        lambda x: (x @ (slope + curvature @ x / 2), slope + curvature @ x),
+        np.zeros(6),
+        jac=True,
+        A=matrix,
+        bounds=[(0, 1)] * 4 + [(None, None)] * 2,
+    )
+    assert result.success, result.message
+    assert np.abs(matrix @ result.x).max() < 1e-12
+    assert result.gap < 1e-20
+
+
+@pytest.mark.parametrize("method", ["prox-pda", "prox-gpda"])
+def test_a_run_that_starts_and_ends_at_zero(method):
+    rows = np.random.default_rng(5).normal(size=(3, 3))
+    result = minimize(nearest(np.ones(3)), np.zeros(3), jac=True, A=rows, method=method)
+    assert result.success, result.message
+    np.testing.assert_allclose(result.x, 0, atol=1e-9)
