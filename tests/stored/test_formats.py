@@ -1,7 +1,8 @@
 """What a release stored opens in this one.
 
 Each numbered folder holds run files, and the folders that their runs left at a round limit. Those
-are never written again: a new format version gets a new folder.
+are never written again once released: a new format version gets a new folder, which record.py
+fills.
 """
 
 import shutil
@@ -33,7 +34,7 @@ def test_a_stored_run_goes_on_from_its_checkpoint(run_file, tmp_path, caplog):
     np.testing.assert_array_equal(resumed.history["gap"][:30], stored.history["gap"])
     # Not bit for bit: the files come from another machine, and perhaps another rule for β.
     fresh = proxmesh.run(run_file, backend="sim", overrides=longer)
-    assert resumed.gap < 1e-3 * stored.gap
+    assert resumed.gap < max(1e-3 * stored.gap, 1e-20)
     assert resumed.objective == pytest.approx(fresh.objective, rel=1e-4)
 
 

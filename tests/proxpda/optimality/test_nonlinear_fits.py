@@ -39,6 +39,8 @@ def test_a_certified_fit(public_data, name):
 
 
 def test_a_certified_table_gives_five_digits_or_says_why_not(public_data):
-    for table in linear_tables(public_data / "nist"):
+    tables = list(linear_tables(public_data / "nist"))
+    assert tables
+    for table in tables:
         digits, result = nist.through_a_run_file(table)
         assert digits >= 5 or "too nearly dependent" in str(result.details["warnings"]), table.name
