@@ -13,6 +13,7 @@ import pytest
 
 from protocol.address import LOOPBACK, Address, SetupError, bind
 from proxmesh import Model, Result
+from proxmesh.results.folder import RunFolder
 from tests.conftest import PUBLIC_DATA
 from tests.support import ROOT, assert_same_bits, cli, events, wait_for, write_run
 from tests.system.changes.sites import document, write_sites
@@ -169,10 +170,16 @@ def test_a_warm_start_with_planned_changes_and_a_site_that_an_operator_adds(imag
         change = "proxmesh", "change", "ws://localhost:7700", token, "--join=e", "--links=a"
         sites.compose("exec", "-T", "coordinator", *change)
         wait_for_event(sites, "start", times=4)
+        journal = RunFolder(sites.runs()[0]).journal_store()
+        wait_for(lambda: (j := journal.read().journal).commits and "e" in j.members, "e's rounds")
         coordinator = sites.containers()["coordinator"]["Id"]
         docker("stop", "--time=60", coordinator)
         result = result_of(sites)
-    assert (result.agents, result.details["changes"][:2]) == (tuple("acde"), planned)
+    *made, joined = result.details["changes"]
+    assert (made, joined["join"]) == (planned, "e")
+    assert result.rounds > joined["at_round"]
+    # An interrupted run does not wait long for its agents' answers.
+    assert {*result.agents, *result.details.get("unanswered", ())} == set("acde")
     stop["max_rounds"] = result.rounds + 10
     write_run(tmp_path, **sections, changes=result.details["changes"], stop=stop)
     in_image(image, tmp_path, "run", "run.yaml", "--backend=sim", "--out=again", "--start=sim")
