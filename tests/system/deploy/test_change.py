@@ -84,3 +84,20 @@ def test_a_local_run_starts_the_newcomer_itself_and_again_when_it_resumes(site):
     again = "--resume", "--set=changes=[]", "--set=clock.pace=0"
     assert_ends(site.start("run", "run.yaml", "--out=out", *again), 0, "converged")
     assert_pasting_repeats_it(site, [*PATH, "ce"])
+
+
+def test_with_certificates_an_agent_that_was_given_up_joins_again(site):
+    site.env = {}
+    recovery = {"on_loss": "continue", "loss_timeout": 10}
+    sections = {"stop": {"tolerance": 0}, "clock": {"pace": 0.05}, "recovery": recovery}
+    write_run(site.folder, topology=[["a", "b"]], problem={"kind": "quadratic"}, **sections)
+    assert_ends(site.start("certs", "run.yaml", "--join=c"), 0, "agent-c")
+    site.coordinator("--certs=certs/coordinator")
+    _, lost = (site.agent(name, f"--certs=certs/agent-{name}") for name in "ab")
+    site.wait_for_event("start")
+    lost.kill()
+    site.wait_for_event("change")
+    again = site.agent("b", "--certs=certs/agent-b")
+    wait_for(lambda: "waits until it is admitted" in again.output, "b to say that it waits")
+    change(site, "--join=b", "--links=a", "--certs=certs/agent-c", says="agent 'b' joins")
+    wait_for(lambda: sum(e["kind"] == "start" for e in events(site.out)) == 3, "b to take part")
