@@ -81,7 +81,8 @@ class _Balance(Check):
         return state | {_SUMS: sums}
 
     def conclude(self, state: State, question: Array, total: Array, sweep: Sweep) -> State:
-        return state | {_MEAN: total[:-1] / total[-1]}
+        mean: Array = total[:-1] / total[-1]
+        return state | {_MEAN: mean}
 
     def held(self, state: State) -> Measures:
         return self._measures
