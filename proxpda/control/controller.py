@@ -290,7 +290,9 @@ class Controller:
             criterion.calibrate([end], curvature)
             position.anchor = plan.last
         limit = (AUTO_BLOW_UP if self._is_auto else GIVEN_BLOW_UP) * criterion.peak
-        if height > limit > 0.0 or position.wild_windows >= WILD_WINDOWS:
+        # The prices of coupled blocks may have far to rise, and their scaled gap rises with them.
+        worse = bool(curvature) or end.violation > 100.0 * criterion.violation
+        if (worse and height > limit > 0.0) or position.wild_windows >= WILD_WINDOWS:
             return self._blown_up(plan, history, blame_growth(reports, plan.last, self._constants))
         position.trouble = ""
         memory.progress_log.note(plan.last, end)

@@ -27,6 +27,7 @@ class StoppingCriterion:
     #: Of `level`.
     peak: float = 0.0
     first_size: float = 0.0
+    violation: float = 0.0
 
     def calibrate(self, rows: Sequence[Measures], curvature: float) -> None:
         """Take in rounds that are known to be healthy."""
@@ -35,6 +36,7 @@ class StoppingCriterion:
                 self.squared_gradient, row.stationarity, row.squared_gradient
             )
             self.size = max(self.size, row.size)
+            self.violation = max(self.violation, row.violation)
             self.peak = max(self.peak, level(row, curvature))
         self.first_size = self.first_size or self.size
 

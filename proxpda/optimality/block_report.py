@@ -9,10 +9,11 @@ from proxpda.arrays import Array
 from proxpda.convex.active_set import convexified, solve_scaled
 from proxpda.convex.envelope import response
 from proxpda.convex_term import ConvexTerm
-from proxpda.linalg.subproblem import EPSILON, NEWTON_DIM_MAX, norm
+from proxpda.linalg.subproblem import EPSILON, norm
 from proxpda.optimality.block import PRICE_STRICTNESS, Block, Peaks
 from proxpda.optimality.criterion import CONCAVE, STRICT, Tolerance, assess, ratio, undetermined
 from proxpda.optimality.model import Model
+from proxpda.optimality.probes import DIFFERENCED_DIM_MAX
 from proxpda.optimality.proximal import FaceModel, with_subgradient
 from proxpda.steps.base import State
 from proxpda.steps.coupled import CoupledBlock
@@ -108,7 +109,9 @@ class BlockExaminer:
         self, state: State, x: Array, subgradient: Array, prices: Array
     ) -> tuple[Examined, State]:
         """`subgradient` is the one that an operator gave at x."""
-        model, gradient, state = self.block.model(state, x, prices, dense=len(x) <= NEWTON_DIM_MAX)
+        model, gradient, state = self.block.model(
+            state, x, prices, dense=len(x) <= DIFFERENCED_DIM_MAX
+        )
         if not self.term.operator:
             subgradient = self.term.subgradient(x, model.gradient)
         if model.dense:

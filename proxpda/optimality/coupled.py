@@ -25,8 +25,9 @@ from proxpda.steps.measures import Measures
 DENSE_ROWS_MAX = 300
 #: An agent's own prices may differ from the root's by this many times the share of the tolerance.
 PRICE_SLACK = 10.0
-#: Newton's steps have stalled after this many centres that have not halved the decrement.
-STALLED_CENTRES = 15
+#: Newton's steps have stalled after this many sweeps that came near to passing, with an error
+#: below the second number, and have not halved it.
+STALLED_SWEEPS, NEAR_ERROR = 12, 1e6
 NUDGES_MAX = 3
 
 _FAILED = Verdict(checked=True, error=1e100, worst=-1)
@@ -88,8 +89,8 @@ class _Memory(Record):
 @dataclass
 class _Patience(Record):
     prefix = "check.patience."
-    decrement: float = math.inf
-    centres: int = 0
+    error: float = math.inf
+    sweeps: int = 0
     nudges: int = 0
     nudge: bool = False
     passed: bool = False
@@ -134,7 +135,7 @@ class CoupledCheck(Check):
             PriceSearch.read(state),
         )
         patience, prices = _Patience.read(state), search.prices
-        stalled = patience.centres >= STALLED_CENTRES
+        stalled = patience.sweeps >= STALLED_SWEEPS
         if prices is None:
             stalled = Progress.read(state).tolerance is STALLED
             prices = state["sent"][0] * (1.0 if memory.spare is None else 1.0 - memory.spare)
@@ -307,9 +308,10 @@ class CoupledCheck(Check):
         finished = (arrived and not patience.nudge) or search.spent
         if adopt and total is not None:
             state = state | {"check.trial.residual": total.residual}
-            halved = total.decrement < 0.5 * patience.decrement or verdict.concave or patience.nudge
-            patience.centres = 0 if halved else patience.centres + 1
-            patience.decrement = total.decrement if halved else patience.decrement
+        if patience.nudge or (verdict.error < 0.5 * patience.error and not asked.stalled):
+            patience.error, patience.sweeps = math.inf if patience.nudge else verdict.error, 0
+        else:
+            patience.sweeps += verdict.error < NEAR_ERROR
         if finished:
             pending = replace(verdict if adopt else _FAILED, finished=True)
             state = root.Pending(**vars(pending)).written(state)

@@ -19,7 +19,8 @@ from tests.proxpda.convex.problems import (
     rescaled_blocks,
 )
 from tests.proxpda.lockstep import Lockstep
-from tests.proxpda.minimizer.problems import METHODS
+from tests.proxpda.minimizer.problems import METHODS, kkt_residual
+from tests.proxpda.steps.blocks import Whole, blocks_of
 from tests.support import assert_same_bits
 
 
@@ -147,6 +148,23 @@ def test_a_log_barrier_is_followed_to_its_wall(weight, method, beta):
     slopes = [own.gradient(x) for own, x in zip(blocks, xs, strict=True)]
     np.testing.assert_allclose(slopes, -multipliers, rtol=1e-5)
     assert all(low < x < high for x, (low, high, *_) in zip(xs, rows, strict=True))
+
+
+def test_a_start_where_the_cost_is_flat_is_no_blow_up():
+    def block(weight):
+        cost = SimpleNamespace(
+            dim=1, value=lambda x: weight * x**4, gradient=lambda x: 4 * weight * x**3
+        )
+        return CoupledBlock(cost, [[1]], [7])
+
+    xs, _ = solved([block(weight) for weight in (1, 8, 64)])
+    np.testing.assert_allclose(np.ravel(xs), [12, 6, 3])
+
+
+def test_the_gradient_method_is_finished_too_where_costs_curve_down():
+    blocks = blocks_of([1, 4, 2])
+    whole, x = Whole(blocks), np.concatenate(solved(blocks, "prox-gpda", 140)[0])
+    assert kkt_residual(whole.gradient, whole.matrix, whole.target, x) < 1e-7
 
 
 def test_a_saddle_point_is_left():
