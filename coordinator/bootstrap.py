@@ -30,12 +30,10 @@ class Bootstrap:
         fault_scheduler: FaultScheduler,
         journal: Journal | None,
     ) -> None:
-        self._config, self._run, self._roster, self._fault_scheduler = (
-            config,
-            run,
-            roster,
-            fault_scheduler,
-        )
+        self._config = config
+        self._run = run
+        self._roster = roster
+        self._fault_scheduler = fault_scheduler
         self.pooled: Pooled | None = journal.pooled if journal else None
         #: Empty until the first epoch. From then on agents are held to it.
         self.members: dict[str, Member] = dict(journal.members) if journal else {}
@@ -68,12 +66,10 @@ class Bootstrap:
             actions.append(
                 Event("restart", round_, f"agent {record.id!r} has restarted", record.id)
             )
-        record.hello, record.incarnation, record.stage, record.heartbeat = (
-            hello,
-            hello.incarnation,
-            Stage.PARKED,
-            None,
-        )
+        record.hello = hello
+        record.incarnation = hello.incarnation
+        record.stage = Stage.PARKED
+        record.heartbeat = None
         record.setups_unanswered = 0
         return actions
 
@@ -145,11 +141,9 @@ class Bootstrap:
                     f"agent {record.id!r} describes other columns than the run's"
                 )
             self.statistics[record.id] = ready.statistics
-        record.share, record.checkpoints, record.stage = (
-            ready.share,
-            set(ready.checkpoints),
-            Stage.READY,
-        )
+        record.share = ready.share
+        record.checkpoints = set(ready.checkpoints)
+        record.stage = Stage.READY
         return [Event("warning", round_, line, record.id) for line in ready.damaged]
 
     def enrol(self) -> dict[str, Share]:

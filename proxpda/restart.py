@@ -82,7 +82,7 @@ class _Balance(Check):
 
     def conclude(self, state: State, question: Array, total: Array, sweep: Sweep) -> State:
         mean: Array = total[:-1] / total[-1]
-        return state | {_MEAN: mean}
+        return {**state, _MEAN: mean}
 
     def held(self, state: State) -> Measures:
         return self._measures

@@ -102,22 +102,22 @@ class Controller:
         self.beta_theory: float | None = self._constants.beta_theory
         self.beta_start: float = self._first_beta()
         auto = AutoBeta(self._constants.beta_auto, self._constants.metric)
-        self._memory = _ControllerState(_Position(self.beta_start), auto)
+        self._state = _ControllerState(_Position(self.beta_start), auto)
 
     @property
     def anchors(self) -> tuple[int, ...]:
         """The judged lease ends that a later `Plan.base` may name."""
-        return (self._memory.position.anchor,) if self._is_auto else ()
+        return (self._state.position.anchor,) if self._is_auto else ()
 
     def plan(self) -> Plan:
         """The next lease."""
-        position, auto = self._memory.position, self._memory.auto
+        position, auto = self._state.position, self._state.auto
         done = position.planned
         age = done - position.began
         if position.warm and not age and not self._has_newton:
             return self._balancing_plan()
         grown = min(LEASE_ROUNDS * (1 + age // LEASE_GROWTH_ROUNDS), LEASE_ROUNDS_MAX)
-        to_verdict = self._memory.checks.rounds_to_verdict(done, self._tree)
+        to_verdict = self._state.checks.rounds_to_verdict(done, self._tree)
         count = self._settings.lease or min(grown, to_verdict or grown)
         position.planned += count
         betas = self._betas(done, count)
@@ -125,13 +125,13 @@ class Controller:
         ages = range(age + 1, age + count + 1)
         step_options = auto.options(self._constants, ages).dump() if self._is_auto else {}
         if self._tree.race:
-            self._memory.checks.schedule_newton(done, age, count, self._tree)
-        step_options |= self._memory.checks.step_options(self._tree, done + 1, done + count)
+            self._state.checks.schedule_newton(done, age, count, self._tree)
+        step_options |= self._state.checks.step_options(self._tree, done + 1, done + count)
         return Plan(done + 1, betas, base, step_options)
 
     def judge(self, plan: Plan, reports: Array) -> Judgement:
         """Read a lease's `Measures`, stacked as agents × rounds × `MEASURE_COUNT`."""
-        position = self._memory.position
+        position = self._state.position
         position.judged = plan.last
         with np.errstate(all="ignore"):
             totals = reports.sum(axis=0)
@@ -145,38 +145,38 @@ class Controller:
             return self._blown_up(plan, history, trouble)
         if BALANCE in plan.step_options:
             position.anchor = plan.last
-            self._memory.criterion.assume_cold_start(rows[-1], self._constants.curvature)
+            self._state.criterion.assume_cold_start(rows[-1], self._constants.curvature)
             return Judgement(history, sound=True)
         return self._judge_finite(plan, reports, rows, history)
 
     def explain_limit(self) -> str:
         """What a run that hit the round limit saw, and what to try."""
-        memory = self._memory
-        if memory.position.trouble:
-            return f"{memory.position.trouble}, and the run went back; raise stop.max_rounds"
+        state = self._state
+        if state.position.trouble:
+            return f"{state.position.trouble}, and the run went back; raise stop.max_rounds"
         if not self._is_auto:
             tuning = ", or set algorithm.beta to auto"
         elif self.method.linearised:
             tuning = ", scale the variables alike, or use prox-pda"
         else:
-            tuning = "" if memory.auto.metric else ", or scale the variables alike"
-        return explain_limit(memory.progress_log, memory.checks, tuning, auto=self._is_auto)
+            tuning = "" if state.auto.metric else ", or scale the variables alike"
+        return explain_limit(state.progress_log, state.checks, tuning, auto=self._is_auto)
 
     def dump(self) -> dict[str, Any]:
         """All that the controller has learnt, as JSON of bounded size."""
-        memory = self._memory
+        state = self._state
         return (
-            stored.POSITION.dump(memory.position)
-            | stored.AUTO.dump(memory.auto)
-            | stored.CRITERION.dump(memory.criterion)
-            | stored.WINDOW.dump(memory.window)
-            | stored.PROGRESS_LOG.dump(memory.progress_log)
-            | stored.CHECKS.dump(memory.checks)
+            stored.POSITION.dump(state.position)
+            | stored.AUTO.dump(state.auto)
+            | stored.CRITERION.dump(state.criterion)
+            | stored.WINDOW.dump(state.window)
+            | stored.PROGRESS_LOG.dump(state.progress_log)
+            | stored.CHECKS.dump(state.checks)
         )
 
     def load(self, dumped: dict[str, Any]) -> None:
         """Carry on from a `dump` of a controller that had the same arguments."""
-        self._memory = _ControllerState(
+        self._state = _ControllerState(
             stored.POSITION.load(_Position, dumped),
             stored.AUTO.load(AutoBeta, dumped),
             stored.CRITERION.load(StoppingCriterion, dumped),
@@ -190,23 +190,23 @@ class Controller:
 
         `warm` says that the agents start from a good point, and `beta` is what served there.
         """
-        memory, found = self._memory, self._constants
-        position = memory.position
+        state, found = self._state, self._constants
+        position = state.position
         position.began = position.planned = position.judged = position.anchor = round_
         position.warm = warm
         if warm and self._has_newton:
             # A convex term clips each agent's start, and coupled blocks share no x.
-            memory.checks.begin_newton(
+            state.checks.begin_newton(
                 round_ + 1, warm=found.form == "consensus" and not found.convex
             )
         if beta and not found.metric:
-            memory.auto.beta = max(beta, found.beta_floor)
+            state.auto.beta = max(beta, found.beta_floor)
 
     @property
     def _has_newton(self) -> bool:
         found = self._constants
         if found.form == "coupled":
-            return found.dense_check and self._memory.auto.metric is MetricKind.BLOCK_SCALES
+            return found.dense_check and self._state.auto.metric is MetricKind.BLOCK_SCALES
         # The root cannot take a step for an operator that it doesn't have.
         return (
             self._is_auto and found.dense_check and not (self.method.linearised or found.operators)
@@ -217,12 +217,12 @@ class Controller:
         found = self._constants
         tree = Sweep(0, found.root, found.height, len(found.agents), found.dense_check)
         smooth = found.form == "consensus" and not found.convex
-        race = smooth and self._has_newton and not self._memory.position.warm
+        race = smooth and self._has_newton and not self._state.position.warm
         return tree._replace(convex=found.convex, race=race)
 
     def _balancing_plan(self) -> Plan:
         """Newton's steps set the duals themselves, and so need no such lease."""
-        position = self._memory.position
+        position = self._state.position
         sweep = self._tree._replace(first=position.began + 1, newton=True, warm=True)
         # Up the tree, down again, and the round in which all act on what came down.
         count = 2 * sweep.height + 1
@@ -231,7 +231,7 @@ class Controller:
         return Plan(sweep.first, betas, position.began, sweep.step_options() | {BALANCE: 1.0})
 
     def _betas(self, done: int, count: int) -> tuple[float, ...]:
-        beta = self._memory.auto.beta if self._is_auto else self._memory.position.given
+        beta = self._state.auto.beta if self._is_auto else self._state.position.given
         if not self.method.increasing:
             return (beta,) * count
         rule = self._settings.beta
@@ -264,8 +264,8 @@ class Controller:
     def _judge_finite(
         self, plan: Plan, reports: Array, rows: Sequence[Measures], history: Array
     ) -> Judgement:
-        memory, curvature, end = self._memory, self._constants.curvature, rows[-1]
-        position, criterion, window = memory.position, memory.criterion, memory.window
+        state, curvature, end = self._state, self._constants.curvature, rows[-1]
+        position, criterion, window = state.position, state.criterion, state.window
         if position.calibrated < CALIBRATION_ROUNDS:
             # Rounds in which coupled blocks only listen show no scale.
             moving = [row for row in rows if curvature or row.stationarity]
@@ -295,17 +295,17 @@ class Controller:
         if (worse and height > limit > 0.0) or position.wild_windows >= WILD_WINDOWS:
             return self._blown_up(plan, history, blame_growth(reports, plan.last, self._constants))
         position.trouble = ""
-        memory.progress_log.note(plan.last, end)
+        state.progress_log.note(plan.last, end)
 
         settled = criterion.is_settled(end, curvature)
         stiffness = float(reports[:, -1, _STIFFNESS].max())
         stuck = False
         if end.held:
-            memory.window = Window()
+            state.window = Window()
         else:
             stuck = self._steer(plan, end, stiffness, settled)
-        passed = memory.checks.read(plan, end, height)
-        if (verdict := memory.checks.verdict).infeasible:
+        passed = state.checks.read(plan, end, height)
+        if (verdict := state.checks.verdict).infeasible:
             message = proven_infeasibility(verdict, self._constants.form)
             return Judgement(history, True, "diverged", message)
         self._plan_checks(plan.last, end, stuck=stuck)
@@ -313,11 +313,11 @@ class Controller:
         return Judgement(history, True, "converged" if reason else None, reason)
 
     def _plan_checks(self, round_: int, end: Measures, *, stuck: bool) -> None:
-        checks, criterion, found = self._memory.checks, self._memory.criterion, self._constants
+        checks, criterion, found = self._state.checks, self._state.criterion, self._constants
         height = level(end, found.curvature)
         if self._has_newton:
             fall = height / criterion.peak if criterion.peak else float(end.gap > 0.0)
-            checks.consider_newton(round_, round_ - self._memory.position.began, fall, self._tree)
+            checks.consider_newton(round_, round_ - self._state.position.began, fall, self._tree)
         elif found.convex and (found.operators or not checks.found):
             # Disjoint bounds show in the first check, and an operator's set later.
             checks.consider_check(round_, height, promising=True)
@@ -332,30 +332,27 @@ class Controller:
 
         Returns whether a full window showed no progress.
         """
-        memory = self._memory
-        position, auto, window = memory.position, memory.auto, memory.window
+        state = self._state
+        position, auto, window = state.position, state.auto, state.window
         before = auto.beta, auto.ringings
         if self._is_auto:
             auto.keep_stable(stiffness)
         if plan.last <= position.stale:
-            memory.window = Window(lagrangian=window.lagrangian)
+            state.window = Window(lagrangian=window.lagrangian)
         elif window.rounds >= self._constants.window_rounds:
-            memory.window = window.following()
+            state.window = window.following()
             self._take_stock(window, end)
             # Past the stop, the measures are soon rounding error and say nothing about β.
             if self._is_auto and not settled and position.noisy_windows < NOISY_WINDOWS:
                 auto.review(window, plan.last, self._constants)
         if (auto.beta, auto.ringings) != before:
             position.stale = position.planned
-            memory.window = Window(lagrangian=window.lagrangian)
+            state.window = Window(lagrangian=window.lagrangian)
         return window.rounds >= self._constants.window_rounds and window.stuck
 
     def _take_stock(self, window: Window, end: Measures) -> None:
-        position, criterion, progress_log = (
-            self._memory.position,
-            self._memory.criterion,
-            self._memory.progress_log,
-        )
+        state = self._state
+        position, criterion, progress_log = state.position, state.criterion, state.progress_log
         curvature = self._constants.curvature
         progress_log.circling, progress_log.descending = window.circling, window.descending
         progress_log.adrift = criterion.is_adrift(end, curvature)
@@ -370,17 +367,17 @@ class Controller:
         if tolerance is not None:
             within = tolerance > 0.0 and end.gap <= tolerance
             return f"the gap {end.gap:.3g} is within the tolerance {tolerance:g}" if within else ""
-        return describe_arrival(end.gap, self._memory.checks.verdict) if passed else ""
+        return describe_arrival(end.gap, self._state.checks.verdict) if passed else ""
 
     def _blown_up(self, plan: Plan, history: Array, trouble: str) -> Judgement:
-        memory = self._memory
-        position = memory.position
+        state = self._state
+        position = state.position
         position.trouble = position.trouble or trouble
         if not self._is_auto:
             advice = "raise algorithm.beta or set it to auto, and check that agent's objective"
             message = f"{trouble}, with β = {plan.betas[-1]:.3g}; {advice}"
             return Judgement(history, False, "diverged", message)
-        if not memory.auto.roll_back(plan.betas[0]):
+        if not state.auto.roll_back(plan.betas[0]):
             message = (
                 f"{position.trouble}; going back and raising β to {plan.betas[-1]:.3g} did not "
                 f"help by round {plan.last}, so check that agent's objective and its data"
@@ -389,8 +386,8 @@ class Controller:
                 message += "; the problem is infeasible if the sets of `prox` have no common point"
             return Judgement(history, False, "diverged", message)
         position.undone = position.stale = position.planned
-        memory.window = Window()
-        memory.checks.cancel()
+        state.window = Window()
+        state.checks.cancel()
         if position.anchor == position.began:
-            position.calibrated, memory.criterion = 0, StoppingCriterion()
+            position.calibrated, state.criterion = 0, StoppingCriterion()
         return Judgement(history, sound=False)

@@ -76,7 +76,7 @@ class Face:
             along = linalg.solve_triangular(factors.triangle, offsets, "T", check_finite=False)
             x = x - factors.normal @ along / self.scale
         # Refinement only ever comes near a point that is zero throughout.
-        return x * (np.abs(x * self.scale).max() > EPSILON**2 * size)
+        return x * bool(np.abs(x * self.scale).max() > EPSILON**2 * size)
 
     def eigenbasis(self, hessian: Array) -> Eigenbasis:
         """Of the Hessian along the face."""

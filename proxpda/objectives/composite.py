@@ -37,11 +37,9 @@ class Composite(JointObjective):
         # The search for an autodiff framework calls f, so it has to know the bounds.
         known = read_term(dim, bounds) if isinstance(dim, int) and dim > 0 else None
         self.objective = smooth = as_objective(objective, known)
-        self.dim, self.lipschitz, self.has_hessian = (
-            smooth.dim,
-            smooth.lipschitz,
-            smooth.has_hessian,
-        )
+        self.dim = smooth.dim
+        self.lipschitz = smooth.lipschitz
+        self.has_hessian = smooth.has_hessian
         #: What the user handed in, whose `matrix` and `target` make this a coupled block.
         self.source: Any = objective.source if isinstance(objective, Composite) else objective
         term = read_term(self.dim, bounds, l1, prox)

@@ -19,11 +19,9 @@ class Rescaled(Objective):
     """
 
     def __init__(self, objective: Objective, curvature: Array) -> None:
-        self._objective, self.dim, self.has_hessian = (
-            objective,
-            objective.dim,
-            objective.has_hessian,
-        )
+        self._objective = objective
+        self.dim = objective.dim
+        self.has_hessian = objective.has_hessian
         self.convex_term = term = objective.convex_term
         self.scale = scale = np.ldexp(1.0, np.frexp(curvature)[1] // 2)
         if term and term.operator:
