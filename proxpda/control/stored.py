@@ -37,7 +37,7 @@ AUTO = _part(
     "beta metric floor stiffness hold_until circles ringings overcut cuts raises streak "
     "floor_dropped rollbacks",
 )
-CRITERION = _part("criterion", "squared_gradient size peak first_size")
+CRITERION = _part("criterion", "squared_gradient size peak first_size violation")
 WINDOW = _part(
     "window",
     "rounds log_residuals violation_shares lagrangian fall path first_pairing pairing best "
