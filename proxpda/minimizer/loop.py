@@ -28,9 +28,9 @@ NEWTON_ROUND = 10
 IDLE_CHECKS_MAX = 3
 #: It is also stuck if a search lowers f by less than this share since the search before.
 IDLE_SHARE = 1e-9
-#: With more rows than this, the search for a conflict may cost more than the run. It is then made
-#: in this round, and only if the violation has not fallen to this share.
-EAGER_ROWS_MAX, CONFLICT_ROUND, CONFLICT_FALL = 2000, 60, 1e-3
+#: With more rows than this, the search for a conflict may cost more than the run. It then waits
+#: for one of these rounds, at which the violation is still this share of what it was a quarter in.
+EAGER_ROWS_MAX, CONFLICT_ROUNDS, CONFLICT_SHARE = 2000, (60, 240, 960, 3840), 0.3
 #: After these rounds the variables may be rescaled, and β and the multipliers are found anew.
 RESCALING_ROUNDS = (8, 64, 256, 1024)
 
@@ -46,10 +46,11 @@ class Run:
         #: The iteration after which Newton's next search begins, and the lowest f of those so far.
         self._search_after = NEWTON_ROUND if scheme.takes_newton_steps(problem) else math.inf
         self._lowest = math.inf
+        self._conflict_sought = len(problem.polyhedron.low) <= EAGER_ROWS_MAX
 
     def solve(self, conflict: Conflict | None) -> OptimizeResult:
         polyhedron, report = self._problem.polyhedron, self._report
-        if conflict is None and len(polyhedron.low) <= EAGER_ROWS_MAX:
+        if conflict is None and self._conflict_sought:
             conflict = find_conflict(polyhedron, self._problem.start)
         end = self._give_up(conflict)
         while end is None and report.iterations < self._maxiter:
@@ -158,13 +159,13 @@ class Run:
             self._begin(problem, x * (problem.factors / before.factors))
 
     def _look_for_conflict(self) -> Outcome | None:
-        polyhedron = self._problem.polyhedron
-        if len(polyhedron.low) <= EAGER_ROWS_MAX or self._report.iterations != CONFLICT_ROUND:
+        if self._conflict_sought or self._report.iterations not in CONFLICT_ROUNDS:
             return None
         violations = self._report.column("consensus_error")
-        if violations[-1] <= CONFLICT_FALL * violations[CONFLICT_ROUND // 4]:
+        if violations[-1] <= CONFLICT_SHARE * violations[len(violations) // 4]:
             return None
-        return self._give_up(find_conflict(polyhedron, self._best["x"]))
+        self._conflict_sought = True
+        return self._give_up(find_conflict(self._problem.polyhedron, self._best["x"]))
 
     def _give_up(self, conflict: Conflict | None) -> Outcome | None:
         if conflict is None:
