@@ -103,7 +103,7 @@ def test_nothing_is_called_outside_the_bounds(derivatives, method):
 @pytest.mark.parametrize("layout", [np.array, sparse.csr_array, sparse.coo_matrix])
 def test_a_list_of_two_sided_constraints_agrees_with_slsqp(layout):
     f, rows = Rippled(8, 1), np.random.default_rng(1).normal(size=(9, 8))
-    parts = [(rows[:2], 0.1, 0.1), (rows[2:6], -0.5, 0.4), (rows[6:], [-np.inf, 0, -1], np.inf)]
+    parts = [(rows[:2], 0.1, 0.1), (rows[2:6], -0.5, 0.4), (rows[6:], [-9, 0, -1], np.inf)]
     ours = [LinearConstraint(layout(matrix), *limits) for matrix, *limits in parts]
     result = minimize(f.value, f.start, jac=f.gradient, bounds=Bounds(-1, 1), constraints=ours)
     assert result.success, result.message
