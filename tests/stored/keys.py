@@ -1,16 +1,22 @@
 """Collects every key that runs store. `python -m tests.stored.keys` adds new ones to keys.txt."""
 
 import json
+import pkgutil
 import tempfile
+from dataclasses import fields
+from importlib import import_module
 from pathlib import Path
 from typing import get_args, get_origin
 
 from pydantic import BaseModel
 
 import proxmesh
+import proxpda
 from coordinator.journal import Crashes, Journal, Tally
 from node_service.checkpoints import CHECKPOINT, Checkpoint
 from proxmesh.results.folder import RunFolder
+from proxpda.records import Record
+from proxpda.state import State
 from tests.support import events
 
 HERE = Path(__file__).parent
@@ -46,6 +52,17 @@ def declared(kind, path):
         yield from declared(argument, path)
 
 
+def declared_arrays():
+    """Which of these a checkpoint holds depends on how far its run has come."""
+    for module in pkgutil.walk_packages(proxpda.__path__, "proxpda."):
+        import_module(module.name)
+    yield from State.__annotations__
+    records = Record.__subclasses__()
+    for record in records:
+        records += record.__subclasses__()
+        yield from (record.prefix + field.name for field in fields(record))
+
+
 def nested(value, path):
     if isinstance(value, dict):
         for key, inner in value.items():
@@ -75,7 +92,7 @@ def written(out):
 
 
 def stored_keys(folder):
-    keys = set()
+    keys = {f"checkpoint.states.{name}" for name in declared_arrays()}
     for model in Journal, Tally, Crashes, Checkpoint:
         keys.update(declared(model, model.__name__.lower()))
     for number, (run_file, overrides) in enumerate(RUNS):
