@@ -14,9 +14,11 @@ from proxpda.arrays import Array
 from proxpda.convex_term import ConvexTerm
 from proxpda.linalg.subproblem import EPSILON, norm
 
-NEWTON_STEPS_MAX, BISECTIONS_MAX = 30, 50
-#: A difference spans this share of the point.
-SPAN = 1e-7
+NEWTON_STEPS_MAX, BISECTIONS_MAX = 30, 25
+#: So many steps without a new least residual mean that the operator's precision is reached.
+PATIENCE = 3
+#: A difference spans this share of the point, which suits an operator that is itself an iteration.
+SPAN = 1e-5
 
 
 class _Image(NamedTuple):
@@ -40,10 +42,11 @@ def solve_with_operator(
         return _Image(z, v, term.prox(v, step))
 
     at = image(centre)
-    wanted = cut * norm(at.z - at.proximal)
+    wanted, least, idle = cut * norm(at.z - at.proximal), np.inf, 0
     for _ in range(NEWTON_STEPS_MAX):
         residual = at.z - at.proximal
-        if not norm(residual) > max(wanted, 4.0 * EPSILON * norm(at.v)):
+        least, idle = (norm(residual), 0) if norm(residual) < 0.9 * least else (least, idle + 1)
+        if idle > PATIENCE or not norm(residual) > max(wanted, 4.0 * EPSILON * norm(at.v)):
             break
         system = np.eye(len(centre)) - _jacobian(term, at.v, at.proximal, step) @ damping
         direction = -np.linalg.lstsq(system, residual)[0]

@@ -197,6 +197,8 @@ def _newton(
             return None
         models.learn(step, following.slope - point.slope, slow=residual > 0.1 * previous)
         visible = decrement > 16.0 * EPSILON * (abs(point.value) + abs(point.height))
+        # An inexact operator would go on proposing visible steps that gain nothing.
+        visible = visible and not (term.operator and following.z is not target)
         idle = 0 if visible or residual < 0.9 * least else idle + 1
         point, least = following, min(least, residual)
         if idle >= NEWTON_PATIENCE or (np.abs(step) <= 4.0 * EPSILON * np.abs(point.z)).all():

@@ -67,7 +67,9 @@ class SoftThreshold:
         return np.sign(v) * np.maximum(np.abs(v) - 0.2 * step, 0)
 
 
-@pytest.mark.parametrize("term", [{"l1": 0.2}, {"prox": SoftThreshold()}])
+@pytest.mark.parametrize(
+    "term", [{"l1": 0.2}, pytest.param({"prox": SoftThreshold()}, marks=pytest.mark.slow)]
+)
 @pytest.mark.parametrize(("method", "beta"), [*((one, "auto") for one in METHODS), (None, 0.2)])
 def test_one_agents_norm_gives_scikit_learns_lasso(method, beta, term):
     data = table(40, 6)
@@ -87,7 +89,7 @@ def test_more_columns_than_rows(rows, columns):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 20))]
+    "seed", [*range(1), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 20))]
 )
 def test_two_agents_bounds_hold_in_any_units(seed):
     rng, (features, labels) = np.random.default_rng(seed), table(40, 5, seed)
@@ -137,6 +139,7 @@ def ball(centre, radius):
 
 
 @pytest.mark.parametrize("method", ["prox-pda", "prox-gpda"])
+@pytest.mark.slow
 def test_the_sets_of_two_operators_are_disjoint_or_met(method):
     smooth = losses(*table(40, 3))
     assert "infeasible" in run(with_terms(smooth, _0=ball(0, 1), _2=ball(2, 1)), method)[0].message
@@ -144,6 +147,7 @@ def test_the_sets_of_two_operators_are_disjoint_or_met(method):
     assert np.linalg.norm(x[1] - [[0], [1]], axis=1) == pytest.approx([1, 1])
 
 
+@pytest.mark.slow
 def test_the_result_is_exact_and_faults_and_processes_change_no_bit():
     data = table(40, 6)
     objectives = with_terms(losses(*data), _1={"l1": 0.2}, _3={"bounds": (None, 1.1)})

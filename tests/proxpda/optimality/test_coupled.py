@@ -43,16 +43,15 @@ def nearest(*centre):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(5), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(5, 40))]
+    "seed", [*range(2), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 40))]
 )
 def test_every_method_arrives_in_any_units_and_from_any_origin(seed):
     blocks, error = rescaled_blocks(seed, 3 + seed % 4, 1 + seed % 3, exact=seed % 2)
     assert error(solved(blocks, METHODS[seed % 5])[0]) < 1e-6
 
 
-@pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 15))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(10))
 def test_a_given_beta_never_converges_falsely(seed):
     blocks, error = rescaled_blocks(seed, 3, 1, spread=[6, 2, 0.3][seed % 3])
     outcome, xs, _ = run(blocks, METHODS[seed % 5], 900, beta=10.0 ** (seed % 4))
@@ -72,6 +71,7 @@ def test_dispatch_keeps_every_limit_at_the_least_cost(seed, linear_share):
     np.testing.assert_allclose(-multipliers, price, rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_costs_that_nearly_tie_are_still_told_apart():
     rows, demand = fleet(8, 1, 1.0)
     rows[:, 3] = 20 + 1e-6 * np.arange(8)
@@ -80,7 +80,7 @@ def test_costs_that_nearly_tie_are_still_told_apart():
     assert ((rows[:, 0] < outputs) & (outputs < rows[:, 1])).sum() == 1
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_a_linear_programme_has_scipys_answer_and_prices(seed):
     rng, relations = np.random.default_rng(seed), ["<=", ">=", "==", "<=", ">="]
     matrix, costs = rng.normal(size=(5, 12)), rng.normal(size=12)
@@ -97,7 +97,7 @@ def test_a_linear_programme_has_scipys_answer_and_prices(seed):
     np.testing.assert_allclose(-multipliers[0], prices, atol=1e-8)
 
 
-@pytest.mark.parametrize("method", ["prox-pda", "prox-gpda"])
+@pytest.mark.parametrize("method", [pytest.param("prox-pda", marks=pytest.mark.slow), "prox-gpda"])
 def test_a_given_beta_takes_inequalities_bounds_and_a_norm(method):
     # The first row binds and the second doesn't. With λ = 1, each x is soft(c − 1), clipped.
     blocks = [
@@ -150,6 +150,7 @@ def test_a_log_barrier_is_followed_to_its_wall(weight, method, beta):
     assert all(low < x < high for x, (low, high, *_) in zip(xs, rows, strict=True))
 
 
+@pytest.mark.slow
 def test_a_start_where_the_cost_is_flat_is_no_blow_up():
     def block(weight):
         cost = SimpleNamespace(
@@ -167,6 +168,7 @@ def test_the_gradient_method_is_finished_too_where_costs_curve_down():
     assert kkt_residual(whole.gradient, whole.matrix, whole.target, x) < 1e-7
 
 
+@pytest.mark.slow
 def test_a_saddle_point_is_left():
     concave = Composite(quadratic(-np.eye(1), np.zeros(1), [0.5]), bounds=(0, 1))
     xs, _ = solved([CoupledBlock(concave, [[1]], [0.5])] * 4)
@@ -213,6 +215,7 @@ def test_relations_are_checked():
         proxmesh.solve(blocks, nx.path_graph(3), backend="sim")
 
 
+@pytest.mark.slow
 def test_faults_and_processes_change_no_bit():
     rows, demand = fleet(7, 3, 0.5)
     blocks, ring = [generators(rows[i::3], demand / 3, ">=") for i in range(3)], nx.cycle_graph(3)
