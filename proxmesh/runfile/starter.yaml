@@ -21,7 +21,7 @@ problem:
   standardize: true
   intercept: true
   split: contiguous            # shuffled, by-label
-  penalty: {kind: nonconvex, weight: 0.01, alpha: 1}  # none, ridge, log
+  penalty: {kind: nonconvex, weight: 0.01, alpha: 1}  # none, ridge, log, l1, elastic-net
 
 algorithm:
   # name: prox-pda             # prox-gpda, in-prox-pda, prox-pda-ip, prox-gpda-ip
