@@ -19,6 +19,8 @@ NAMES = (
     "stopping",
     "scale",
     "large_tables",
+    "training.accuracy",
+    "training.size",
 )
 
 
