@@ -17,7 +17,7 @@ problem:
   missing: error               # drop, mean
   # holdout: 0.2               # rows kept back at each agent, for honest scores
   # weights: w                 # a column
-  # standard_errors: true      # needs penalty: none
+  # standard_errors: false     # true needs penalty: none
   standardize: true
   intercept: true
   split: contiguous            # shuffled, by-label

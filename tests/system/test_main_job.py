@@ -43,6 +43,7 @@ def test_wdbc_over_abilene(public_data, tmp_path):
     assert gradient @ gradient < 1e-8
 
 
+@pytest.mark.slow
 def test_heart_scale_over_geant(public_data, tmp_path):
     (table,), (graph,) = public_data.rglob("heart_scale"), public_data.rglob("Geant2012.graphml")
     problem = {"kind": "logistic", "data": str(table)}

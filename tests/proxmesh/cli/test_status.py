@@ -133,6 +133,7 @@ def test_the_agents_of_a_failed_run_are_stopped_not_done(tmp_path):
     assert "4 agents: 3 stopped, 1 lost\n  lost: '1'" in describe_status(stage.status)
 
 
+@pytest.mark.slow
 def test_status_names_the_straggler_of_a_real_run(tmp_path):
     """By the dashboard's port, with JSON logs, which must be JSON in every process."""
     (tmp_path / "slow.py").write_text(SLOW_AGENT)

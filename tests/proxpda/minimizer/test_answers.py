@@ -29,6 +29,7 @@ def test_kkt_residuals_are_small_and_slsqp_does_no_better(method, layout, seed, 
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("number", PROBLEMS)
+@pytest.mark.slow
 def test_hock_schittkowski_problems_reach_their_published_optima(number, method):
     problem = PROBLEMS[number]
     # The minimum of problem 49 is flat to the fourth order, which gradient steps cross slowly.

@@ -130,6 +130,7 @@ def test_a_narrow_valley_is_not_running_off():
 
 @pytest.mark.parametrize("jac", [True, False])
 @pytest.mark.parametrize("weight", [1e-2, 1e-6])
+@pytest.mark.slow
 def test_a_log_barrier_has_not_diverged(jac, weight):
     """Made-up generators, whose limits only the barrier knows."""
     low, high = np.array([50, 20, 15, 10, 10, 12]), np.array([200, 80, 50, 35, 30, 40])

@@ -103,6 +103,7 @@ def test_a_server_that_agrees_to_anything_is_not_believed():
             send_command(Remote(f"ws://{Address.of(server.socket)}", OWN), STOP)
 
 
+@pytest.mark.slow
 def test_a_local_run_stops_and_resumes_to_the_same_bits(site):
     run = write_run(site.folder, **RUN | paced(100_000, 0.02))
     running = site.start("run", run, "--out=out")

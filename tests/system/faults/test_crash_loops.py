@@ -100,6 +100,7 @@ def with_a_dying_agent(**options):
     return proxmesh.solve(objectives, nx.cycle_graph(3), **options)
 
 
+@pytest.mark.slow
 def test_a_real_process_is_named_with_its_signal():
     failed = with_a_dying_agent(recovery=NO_CHECKPOINTS)
     assert (failed.status, failed.lost) == ("failed", ("1",))

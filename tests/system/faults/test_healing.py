@@ -54,6 +54,7 @@ def test_one_fault_in_the_simulator(name, clean, tmp_path):
 
 
 @pytest.mark.parametrize("backend", ["sim", "processes"])
+@pytest.mark.slow
 def test_all_faults_at_once(backend, clean):
     result = ring(backend, faults=list(FAULTS.values()), recovery=OFTEN, processes=1)
     assert_same_bits(result, clean)

@@ -86,6 +86,7 @@ def test_a_silent_edge_is_named_and_nobody_is_blamed(fault, tmp_path):
 
 
 @pytest.mark.parametrize("backend", ["sim", "processes"])
+@pytest.mark.slow
 def test_a_coordinator_that_is_killed_for_good(backend, tmp_path):
     options = {"faults": [kill("coordinator")], "recovery": FAIL, "out": tmp_path}
     failed = ring(backend, **options)

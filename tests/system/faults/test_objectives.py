@@ -160,6 +160,7 @@ def test_a_gradient_of_a_minute_evicts_nobody_and_status_names_it(tmp_path):
     assert_same_bits(proxmesh.Result.load(tmp_path / "out"), proxmesh.run(path, backend="sim"))
 
 
+@pytest.mark.slow
 def test_a_stop_in_the_middle_of_a_long_step_still_gets_every_agents_state(tmp_path):
     with started("run", stalling_run(tmp_path), "--out", tmp_path / "out") as run:
         wait_for(lambda: stalled_seconds(run), "the step to stall")

@@ -44,6 +44,7 @@ def listening_ports(family):
 
 
 @pytest.mark.parametrize("victim", ["agent", "coordinator"])
+@pytest.mark.slow
 def test_sigkill(victim, clean, tmp_path):
     out = tmp_path / "out"
     with started("run", write_run(tmp_path, **PACED), "--out", out) as run:
@@ -88,6 +89,7 @@ def test_resume_after_everything_died(clean, tmp_path):
     [(signal.SIGINT, True), (signal.SIGTERM, False), (signal.SIGTERM, True)],
     ids=["ctrl-c", "sigterm", "sigterm to all"],
 )
+@pytest.mark.slow
 def test_a_stop_signal_writes_what_was_reached(number, to_all, clean, tmp_path):
     out = tmp_path / "out"
     path = write_run(tmp_path, **PACED)
@@ -110,6 +112,7 @@ def test_a_stop_signal_writes_what_was_reached(number, to_all, clean, tmp_path):
 
 
 @pytest.mark.parametrize("depth", [0, 1], ids=["command", "supervisor"])
+@pytest.mark.slow
 def test_no_orphan_outlives_a_killed_parent(depth, tmp_path):
     out = tmp_path / "out"
     path = write_run(tmp_path, **PACED)
@@ -122,6 +125,7 @@ def test_no_orphan_outlives_a_killed_parent(depth, tmp_path):
         assert_nothing_is_left(family, ports)
 
 
+@pytest.mark.slow
 def test_a_stop_while_large_frames_flow_to_a_stalled_reader(tmp_path):
     out = tmp_path / "out"
     big = PACED | {"problem": {"kind": "quadratic", "dim": 1_000_000}, "clock": {"lease": 2}}

@@ -10,6 +10,7 @@ from tests.proxmesh.runtime.chaos import sweep
 from tests.support import cli, write_run
 
 
+@pytest.mark.slow
 def test_a_quick_share_of_the_sweep():
     assert sweep.run(sweep.QUICK).complaints() == []
 

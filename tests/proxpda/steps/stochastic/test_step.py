@@ -34,6 +34,7 @@ def test_numbers_for_the_rate_and_beta_give_the_plain_iteration():
 
 
 @pytest.mark.parametrize("options", [{}, {"bits": 2}, {"bits": 4, "learning_rate": 0.1}])
+@pytest.mark.slow
 def test_without_noise_it_finds_the_minimiser_from_unequal_starts(options):
     objectives = noisy(4, noise=0)
     for objective in objectives:
