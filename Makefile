@@ -29,7 +29,8 @@ test-lowest: $(VENV)/has-dev
 	$(LOWEST)/bin/proxmesh schema >/dev/null
 	cd $(LOWEST) && bin/proxmesh demo
 	$(LOWEST_INSTALL) --resolution lowest-direct --editable ".[autograd,parquet,xlsx]"
-	$(LOWEST_INSTALL) hypothesis jsonschema psutil pytest pytest-asyncio pytest-timeout pytest-xdist
+	$(LOWEST_INSTALL) hypothesis jsonschema "pandas<3" psutil pytest pytest-asyncio pytest-timeout \
+		pytest-xdist
 	$(LOWEST)/bin/pytest $(PYTEST_ARGS) -n 2 -m "$(QUICK)" $(LOWEST_TESTS)
 
 test-slow: $(VENV)/has-dev $(VENV)/has-ray

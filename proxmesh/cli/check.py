@@ -12,8 +12,8 @@ from coordinator.membership import Membership, in_order, memberships, named
 from protocol.summary import Pooled, indicator_name
 from proxmesh.data.job import check_faults, with_planned
 from proxmesh.data.problems import Source
+from proxmesh.data.problems.column_findings import diagnose
 from proxmesh.data.problems.dealing import deal, public_settings
-from proxmesh.data.problems.diagnoses import diagnose
 from proxmesh.data.problems.models import require_iterate_size
 from proxmesh.data.topology import topology_of
 from proxmesh.results.changes import change_lines

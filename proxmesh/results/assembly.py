@@ -12,8 +12,8 @@ from coordinator.actions import Conclusion
 from protocol import exits
 from proxmesh import __version__
 from proxmesh.data.job import Job
+from proxmesh.data.problems.column_findings import diagnose
 from proxmesh.data.problems.dealing import row_order
-from proxmesh.data.problems.diagnoses import diagnose
 from proxmesh.data.problems.model_file import ModelFile
 from proxmesh.data.problems.models import describe_model, final_coefficients
 from proxmesh.results.changes import describe_changes

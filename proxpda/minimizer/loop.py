@@ -10,9 +10,9 @@ from proxpda.control.checks import NEWTON_FALL
 from proxpda.control.plan import HISTORY_COLUMNS
 from proxpda.minimizer import outcome
 from proxpda.minimizer.check import Checker
-from proxpda.minimizer.differenced import wrong_slope
 from proxpda.minimizer.feasibility import Conflict, find_conflict
 from proxpda.minimizer.finish import Finish
+from proxpda.minimizer.numerical_gradient import wrong_slope
 from proxpda.minimizer.outcome import Outcome
 from proxpda.minimizer.problem import Problem
 from proxpda.minimizer.report import Report

@@ -11,10 +11,10 @@ from proxpda.convex_term import ConvexTerm
 from proxpda.differences import value_and_gradient_near
 from proxpda.errors import InputError
 from proxpda.minimizer.arguments import Rows
-from proxpda.minimizer.differenced import Differenced
 from proxpda.minimizer.feasibility import Conflict, settle_equalities
 from proxpda.minimizer.function import Function
 from proxpda.minimizer.matrices import fits_dense
+from proxpda.minimizer.numerical_gradient import Differenced
 from proxpda.minimizer.polyhedron import Polyhedron
 from proxpda.objective import Objective
 from proxpda.objectives.composite import Composite, read_term

@@ -46,6 +46,9 @@ def test_the_coefficients_and_the_zeros_are_scikit_learns(tmp_path, rows, kind, 
         model = LogisticRegression(
             C=1 / (weight * 240), l1_ratio=ratio, solver="saga", tol=1e-12, max_iter=10**5
         )
+        # Older releases of scikit-learn ignore `l1_ratio` unless told.
+        if model.get_params().get("penalty") == "l2":
+            model.set_params(penalty="elasticnet")
     model.fit((features - features.mean(axis=0)) / features.std(axis=0), label)
     penalty = {"kind": "elastic-net", "l1_ratio": ratio} if ratio < 1 else {"kind": "l1"}
     found, result = fit(
