@@ -117,16 +117,17 @@ class Controller:
         if position.warm and not age and not self._has_newton:
             return self._balancing_plan()
         grown = min(LEASE_ROUNDS * (1 + age // LEASE_GROWTH_ROUNDS), LEASE_ROUNDS_MAX)
-        to_verdict = self._state.checks.rounds_to_verdict(done, self._tree)
+        checks, tree = self._state.checks, self._tree
+        to_verdict = checks.rounds_to_verdict(done, tree)
         count = self._settings.lease or min(grown, to_verdict or grown)
         position.planned += count
         betas = self._betas(done, count)
         base = position.anchor if done == position.undone else done
         ages = range(age + 1, age + count + 1)
         step_options = auto.options(self._constants, ages).dump() if self._is_auto else {}
-        if self._tree.race:
-            self._state.checks.schedule_newton(done, age, count, self._tree)
-        step_options |= self._state.checks.step_options(self._tree, done + 1, done + count)
+        if tree.race:
+            checks.schedule_newton(done, age, count, tree)
+        step_options |= checks.step_options(tree, done + 1, done + count)
         return Plan(done + 1, betas, base, step_options)
 
     def judge(self, plan: Plan, reports: Array) -> Judgement:
@@ -308,13 +309,12 @@ class Controller:
         if (verdict := state.checks.verdict).infeasible:
             message = proven_infeasibility(verdict, self._constants.form)
             return Judgement(history, True, "diverged", message)
-        self._plan_checks(plan.last, end, stuck=stuck)
+        self._plan_checks(plan.last, end, height, stuck=stuck)
         reason = self._reason_to_stop(end, passed)
         return Judgement(history, True, "converged" if reason else None, reason)
 
-    def _plan_checks(self, round_: int, end: Measures, *, stuck: bool) -> None:
+    def _plan_checks(self, round_: int, end: Measures, height: float, *, stuck: bool) -> None:
         checks, criterion, found = self._state.checks, self._state.criterion, self._constants
-        height = level(end, found.curvature)
         if self._has_newton:
             fall = height / criterion.peak if criterion.peak else float(end.gap > 0.0)
             checks.consider_newton(round_, round_ - self._state.position.began, fall, self._tree)

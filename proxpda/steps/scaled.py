@@ -19,8 +19,6 @@ from proxpda.steps.metric import (
 )
 from proxpda.steps.options import AutoOptions, MetricKind
 
-#: The arrays of a consensus state that have a row for each neighbour.
-EDGE_ARRAYS = ("duals", "midpoints", "metrics")
 _METRICS: dict[MetricKind, Metric] = {
     MetricKind.DIAGONAL: PlainMetric(dense=False),
     MetricKind.DENSE: PlainMetric(dense=True),
