@@ -11,7 +11,7 @@ TORCH := $(VENV)/torch
 # Between them, these call every library.
 LOWEST_TESTS := tests/proxmesh/data tests/proxmesh/runfile tests/proxpda/objectives tests/protocol \
 	tests/proxmesh/web/report/test_export.py tests/proxmesh/test_api.py tests/proxmesh/security/test_certs.py \
-	tests/proxmesh/cli
+	tests/proxmesh/cli tests/proxpda/test_objectives.py tests/coordinator/test_admission.py
 
 .PHONY: demo test test-lowest test-slow test-torch test-sweep test-docker lint docs bench clean
 

@@ -1,4 +1,5 @@
 import os
+from functools import partial
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -34,3 +35,10 @@ def site(tmp_path):
 
     with Site(tmp_path) as made:
         yield made
+
+
+@pytest.fixture
+def boot(tmp_path):
+    from tests.proxmesh.data.problems import bootstrap
+
+    return partial(bootstrap.boot, tmp_path)

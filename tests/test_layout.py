@@ -21,10 +21,12 @@ def test_no_modules_import_each_other():
     assert [part for part in nx.strongly_connected_components(imports) if len(part) > 1] == []
 
 
-def test_folders_of_tests_mirror_the_source():
-    folders = {
-        file.parent.relative_to(ROOT / "tests") for file in ROOT.glob("tests/*/**/test_*.py")
-    }
-    mirrored = [folder for folder in folders if folder.parts[0] not in ("stored", "system")]
-    assert mirrored
-    assert [folder for folder in mirrored if not (ROOT / folder / "__init__.py").exists()] == []
+def test_each_test_file_is_named_after_a_module_or_a_package():
+    files = [file.relative_to(ROOT / "tests") for file in ROOT.glob("tests/*/**/test_*.py")]
+    sources = [
+        ROOT / file.with_name(file.name.removeprefix("test_"))
+        for file in files
+        if file.parts[0] not in ("stored", "system")
+    ]
+    assert sources
+    assert [one for one in sources if not (one.exists() or one.with_suffix("").is_dir())] == []

@@ -1,8 +1,11 @@
 """A table's units and the label's origin don't decide whether a run counts as converged."""
 
+import json
+
 import numpy as np
 import pytest
 
+import proxmesh
 from tests.proxmesh.data.problems.runs import fit, table
 
 RNG = np.random.default_rng(0)
@@ -36,3 +39,15 @@ def test_a_raw_timestamp_does_not_hide_the_other_column(tmp_path, method, status
     assert "'ts'" in str(result.details["warnings"])
     right = result.details["coefficients"]["a"] == pytest.approx(slopes(A, stamps, y=y)[0])
     assert right == (status == "converged")
+
+
+def test_least_squares_agrees_with_lstsq_in_the_file_s_own_units(public_data, tmp_path):
+    path = public_data / "tables" / "winequality-red.csv"
+    problem = {"kind": "least-squares", "data": path}
+    proxmesh.run({"topology": "ring:5", "problem": problem}, backend="sim", out=tmp_path)
+    result = json.loads((tmp_path / "result.json").read_text())
+    table = np.loadtxt(path, delimiter=";", skiprows=1)
+    expected = np.linalg.lstsq(np.c_[table[:, :-1], np.ones(len(table))], table[:, -1])[0]
+    assert (result["status"], result["label"]) == ("converged", "quality")
+    found = [*result["coefficients"].values(), result["intercept"]]
+    np.testing.assert_allclose(found, expected, rtol=1e-5)

@@ -236,3 +236,42 @@ def test_random_generators_are_seeded_and_connected(topology, spec):
 def test_bad_generators(topology, spec, message):
     with pytest.raises(InputError, match=message):
         topology(spec)
+
+
+def public_graph(folder, name, **options):
+    run = {"topology": {"file": name, **options}, "problem": {"kind": "quadratic"}}
+    return topology_of(parse(run, folder / "topologies"))
+
+
+@pytest.mark.parametrize(
+    ("name", "agents", "edges"),
+    [
+        ("Arpanet196912", 4, 4),
+        ("Abilene", 11, 14),
+        ("Airtel", 16, 26),
+        ("Geant2012", 40, 61),
+        ("Cogentco", 197, 243),
+        ("Kdl", 754, 895),
+    ],
+)
+def test_topology_zoo(public_data, name, agents, edges):
+    found = public_graph(public_data, f"{name}.gml")
+    assert (len(found.agents), len(found.edges)) == (agents, edges)
+    assert found.positions
+    assert public_graph(public_data, f"{name}.graphml") == found
+
+
+@pytest.mark.parametrize(
+    ("name", "parts", "largest", "nodes"),
+    [
+        ("DeutscheTelekom.gml", 4, 30, "39"),
+        ("DeutscheTelekom.graphml", 4, 30, "39"),
+        ("CA-GrQc.txt", 355, 4158, "5,242"),
+    ],
+)
+def test_disconnected_graphs(public_data, name, parts, largest, nodes):
+    with pytest.raises(InputError, match=f"{parts} parts, of sizes {largest}, "):
+        public_graph(public_data, name)
+    found = public_graph(public_data, name, largest=True)
+    assert len(found.agents) == largest
+    assert f"of {nodes} nodes" in found.notes[-1]

@@ -15,8 +15,8 @@ from protocol.handshake import Claim
 from protocol.security import COORDINATOR_PARTY
 from proxmesh.security.certs import issue_all
 from proxmesh.security.credentials import read_credentials
-from tests.proxmesh.web.browser import browsing, expect, in_chromium
 from tests.support import PATIENCE, assert_same_bits, wait_for, write_run
+from tests.system.browser.chromium import browsing, expect, in_chromium
 from tests.system.deploy.nginx import CONFIGURATION, Nginx, needs_nginx
 from tests.system.deploy.runs import paced, write_uneven_shards
 from tests.system.deploy.site import ANYWHERE, Site, assert_ends

@@ -14,7 +14,7 @@ from proxmesh.data.problems import export_shard, own_source
 from proxpda.agent import Agent
 from proxpda.errors import InputError
 from proxpda.steps.coupled import CoupledBlock
-from tests.proxmesh.data.problems.conftest import Bootstrap
+from tests.proxmesh.data.problems.bootstrap import Bootstrap
 
 TABLE = "who,x,colour,y\nann,0.1,red,M\nbob,?,blue,B\ncat,0.7,red,B\ndan,1e-3,green,M\n"
 TABLE_KEYS = {"drop": [0], "one_hot": ["colour"], "missing": "mean"}

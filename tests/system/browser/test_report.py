@@ -4,15 +4,15 @@ import math
 
 from proxmesh.web.report.export import export
 from tests.proxmesh.results.survey import fit, survey
-from tests.proxmesh.web.browser import (
+from tests.proxmesh.web.dashboard.stage import AWKWARD, AWKWARD_PATH
+from tests.proxmesh.web.report.reading import simulate, write_table
+from tests.system.browser.chromium import (
     assert_curves_are_drawn,
     assert_fits_a_phone,
     browsing,
     expect,
     in_chromium,
 )
-from tests.proxmesh.web.dashboard.stage import AWKWARD, AWKWARD_PATH
-from tests.proxmesh.web.report.reading import simulate, write_table
 
 pytestmark = in_chromium
 

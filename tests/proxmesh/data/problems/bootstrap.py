@@ -1,6 +1,6 @@
-from dataclasses import dataclass
+"""A run up to round 1, without a network."""
 
-import pytest
+from dataclasses import dataclass
 
 from coordinator.pooling import pool
 from proxmesh.data.problems import public_settings, sources
@@ -31,20 +31,15 @@ class Bootstrap:
         return sum(local.value(x) for local in self.locals)
 
 
-@pytest.fixture
-def boot(tmp_path):
+def boot(folder, data=None, agents=2, seed=0, **problem):
     """Bootstrap a problem on one table, or on a list of tables with one for each agent."""
-
-    def boot(data=None, agents=2, seed=0, **problem):
-        if isinstance(data, list):
-            agents, problem["data"] = len(data), "{agent}.csv"
-            for index, text in enumerate(data):
-                (tmp_path / f"{index}.csv").write_text(text)
-        elif data is not None:
-            problem["data"] = "table.csv"
-            (tmp_path / "table.csv").write_text(data)
-        problem.setdefault("kind", "logistic")
-        run = parse({"topology": f"path:{agents}", "problem": problem, "seed": seed}, tmp_path)
-        return Bootstrap(public_settings(run), sources(run, topology_of(run)))
-
-    return boot
+    if isinstance(data, list):
+        agents, problem["data"] = len(data), "{agent}.csv"
+        for index, text in enumerate(data):
+            (folder / f"{index}.csv").write_text(text)
+    elif data is not None:
+        problem["data"] = "table.csv"
+        (folder / "table.csv").write_text(data)
+    problem.setdefault("kind", "logistic")
+    run = parse({"topology": f"path:{agents}", "problem": problem, "seed": seed}, folder)
+    return Bootstrap(public_settings(run), sources(run, topology_of(run)))

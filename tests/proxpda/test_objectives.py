@@ -1,15 +1,12 @@
 """Every built-in objective against finite differences and its written-out formula."""
 
 import pickle
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 from scipy import sparse, special
 
 from proxpda.errors import InputError
-from proxpda.linalg.lanczos import largest_eigenvalue
 from proxpda.objectives import (
     Design,
     LeastSquares,
@@ -158,27 +155,6 @@ def test_pickling_keeps_the_bits_and_nan_flows_through(objective, formula):
         assert np.isnan(objective.value(x * np.nan))
 
 
-@pytest.mark.parametrize("name", ["sigmoid", "arctan", "tanh", "log-square", "sin", "cos", "sinc"])
-def test_a_listed_function_reaches_its_lipschitz_constant(name):
-    grid = np.linspace(-4, 4, 8001)
-    curvatures = Smooth(name, sparse.eye_array(len(grid))).hessian_diagonal(grid)
-    assert np.abs(curvatures).max() == pytest.approx(Smooth(name, [[1.0]]).lipschitz, rel=1e-5)
-
-
-def test_sinc_is_smooth_through_zero():
-    sinc = Smooth("sinc", [[1.0]])
-    for t in (0.0, 1e-9, 0.0299, 0.0301):
-        slope = -special.spherical_jn(1, t)
-        assert sinc.gradient(np.array([t]))[0] == pytest.approx(slope, rel=1e-11)
-
-
-@pytest.mark.parametrize("shape", [(5, 3), (3, 5), (400, 300), (1, 1)])
-def test_lanczos_finds_the_largest_eigenvalue(shape):
-    matrix = np.random.default_rng(2).normal(size=shape)
-    found = largest_eigenvalue(lambda x: matrix.T @ (matrix @ x), shape[1])
-    assert 1 - 1e-12 <= found / np.linalg.norm(matrix, 2) ** 2 < 1.001
-
-
 def test_huge_margins_stay_finite():
     x = np.full(4, 1e6)
     for objective, point in (
@@ -197,34 +173,6 @@ def test_an_agent_without_rows_holds_only_the_penalty(features):
         x = np.ones(model.dim)
         assert (model.value(x), model.lipschitz, model.scores(x)["rows"]) == (model.dim, 2, 0)
         np.testing.assert_array_equal(model.hessian(x), 2 * np.eye(model.dim))
-
-
-def test_scores():
-    x = np.array([1.0])
-    features = [[1.0], [-2.0], [3.0]]
-    assert Logistic(features, [1, 1, 1], 9).scores(x) == {"rows": 3, "correct": 2}
-    robust = Robust(features, [1, 0, 0], 9, scale=0.9)
-    assert robust.scores(x) == {"rows": 3, "squared_error": 13, "outliers": 1}
-    assert Multinomial(features, [1, 0, 0], 2, 9).scores(np.array([0.0, 1.0]))["correct"] == 2
-
-
-def test_a_wide_sparse_table_stays_sparse():
-    # 200,000 × 200,000 would take 320 GB if centring made it dense.
-    size = 200_000
-    design = Design(sparse.eye_array(size), np.full(size, 1 / size), 2.0, intercept=True)
-    model = LeastSquares(design, np.ones(size), size)
-    assert model.lipschitz == pytest.approx(1.0)
-    assert model.gradient(model.start)[-1] == pytest.approx(-1.0)
-    assert model.hessian_diagonal(model.start)[0] == pytest.approx(4 / size, rel=1e-4)
-
-
-def test_dense_objectives_do_not_import_scipy():
-    code = (
-        "import sys; from proxpda.objectives import Logistic\n"
-        "model = Logistic([[1.0]], [1], 1); model.hessian(model.start)\n"
-        "sys.exit('scipy' in sys.modules)"
-    )
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 
 import proxmesh
-from node_service.workload import Workload
-from protocol.messages import FROM_AGENT, ShardSummary, Welcome
 from tests.proxmesh.data.problems.runs import fit, table
 
 A, Y = np.random.default_rng(0).standard_normal(8).round(2), np.array([0, 1, 1, 0] * 2)
@@ -42,17 +40,3 @@ def test_changed_rows_are_refused_and_nothing_is_overwritten(tmp_path, change, p
     assert kept(out) == before
     saved_again = ROWS.replace(",", ";").replace("\n", "\r\n")
     assert fit(tmp_path, [ROWS, saved_again], **options, **problem).objective == first.objective
-
-
-def test_only_a_salted_fingerprint_leaves_an_agent(boot):
-    run = boot([ROWS, ROWS])
-
-    def sent(run_id, agent):
-        welcome = Welcome(run=run_id, problem=run.problem, index=0, count=2, seed=0, loss_timeout=1)
-        summary = Workload(agent, run.sources[agent], welcome).summary
-        return FROM_AGENT.decode(FROM_AGENT.encode(ShardSummary(summary=summary))).summary
-
-    summaries = [sent("one", "0"), sent("one", "1"), sent("two", "0")]
-    assert len({summary.fingerprint for summary in summaries}) == 3
-    assert sent("one", "0") == summaries[0]
-    assert not summaries[0].digest

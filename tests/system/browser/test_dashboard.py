@@ -9,15 +9,15 @@ from websockets.asyncio.server import serve
 import proxmesh
 from coordinator.routes import respond
 from protocol.faults.kinds import Slow
-from tests.proxmesh.web.browser import (
+from tests.proxmesh.web.dashboard.stage import AWKWARD, AWKWARD_PATH, Stage, eventually
+from tests.support import PATIENCE, assert_same_bits, started, wait_for, write_run
+from tests.system.browser.chromium import (
     assert_curves_are_drawn,
     assert_fits_a_phone,
     browsing,
     expect,
     in_chromium,
 )
-from tests.proxmesh.web.dashboard.stage import AWKWARD, AWKWARD_PATH, Stage, eventually
-from tests.support import PATIENCE, assert_same_bits, started, wait_for, write_run
 
 pytestmark = in_chromium
 
