@@ -80,6 +80,8 @@ class Conclusion:
     members: tuple[str, ...]
     links: tuple[tuple[str, str], ...]
     changes: tuple[ChangeRecord, ...]
+    #: Whether it would have ended sooner, but for a change that it never reached.
+    held_open: bool
     #: The id of the run whose result was the warm start.
     started_from: str | None
     statistics: tuple[ColumnStatistics, ...] = ()

@@ -114,8 +114,8 @@ class Bootstrap:
             return self._set_up([record])
         if not self._roster.all_reached(Stage.SUMMARISED):
             return []
-        records = self._roster.active
-        before, self.pooled = self.pooled, self.pool(records.values())
+        records, pooled = self._roster.active, self._roster.membership.pooled
+        before, self.pooled = self.pooled, self.pool(self._roster.records[name] for name in pooled)
         self._is_pooled = True
         events: list[Action] = []
         if self.pooled and self.pooled != before:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from itertools import takewhile
 from typing import Literal
 
 from coordinator.membership import Membership, in_order, named
@@ -89,14 +90,27 @@ class ChangeLog:
         return fixed
 
     def schedule_urgent(self, round_: int) -> None:
-        """The changes that drop absent members come first, at the round where the run stands."""
-        urgent = [_at(record, round_) for record in self.pending() if record.absent]
+        """The changes that drop absent members come first, at the round where the run stands.
+
+        They are made together, since none of those members can hand over its x for another's.
+        """
+        dropping = [record for record in self.pending() if record.absent]
+        urgent = [_at(record, round_, together=at > 0) for at, record in enumerate(dropping)]
         self.requested = [record for record in self.requested if not record.absent]
         self.scheduled = urgent + [record for record in self.scheduled if not record.absent]
 
-    def apply(self) -> ChangeRecord:
-        self.applied.append(self.scheduled.pop(0).model_copy(update={"state": "applied"}))
-        return self.applied[-1]
+    def next_step(self) -> list[ChangeRecord]:
+        """The next change, and those that are made together with it."""
+        first, *later = self.scheduled
+        at_round = first.change.at_round
+        along = takewhile(lambda r: r.change.together and r.change.at_round == at_round, later)
+        return [first, *along]
+
+    def apply(self) -> list[Change]:
+        step = self.next_step()
+        del self.scheduled[: len(step)]
+        self.applied += [record.model_copy(update={"state": "applied"}) for record in step]
+        return [record.change for record in step]
 
     def refuse(self, record: ChangeRecord, reason: str) -> None:
         (self.requested if record.state == "requested" else self.scheduled).remove(record)
@@ -139,8 +153,8 @@ class ChangeLog:
         return found
 
 
-def _at(record: ChangeRecord, round_: int) -> ChangeRecord:
-    change = record.change.model_copy(update={"at_round": round_})
+def _at(record: ChangeRecord, round_: int, *, together: bool = False) -> ChangeRecord:
+    change = record.change.model_copy(update={"at_round": round_, "together": together})
     return record.model_copy(update={"change": change, "state": "scheduled"})
 
 

@@ -88,12 +88,19 @@ class CheckpointScheduler:
         """A new generation has no use for the checkpoints of the last."""
         self.commits, self._pending = (), None
 
-    def go_back(self, records: Iterable[AgentRecord], max_rounds: int) -> Commit | None:
-        """The newest commit that all hold; the later ones are forgotten."""
+    def go_back(
+        self, records: Iterable[AgentRecord], max_rounds: int, *, change_to_come: bool
+    ) -> Commit | None:
+        """The newest commit that all hold; the later ones are forgotten.
+
+        Rounds that were run only for the sake of a change are undone if it has been dropped.
+        """
         held = set.intersection(*(record.checkpoints for record in records))
         self.commits = tuple(
             commit
             for commit in self.commits
-            if commit.tag in held and commit.clock.judged <= max_rounds
+            if commit.tag in held
+            and commit.clock.judged <= max_rounds
+            and (change_to_come or not commit.clock.held_open)
         )
         return self.commits[-1] if self.commits else None

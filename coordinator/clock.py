@@ -43,6 +43,8 @@ class RoundClock:
         #: The end of the last lease judged, and of the last that can be the result.
         self.judged, self.sound = (state.judged, state.sound) if state else (began, began)
         self.ending: tuple[Status, str] | None = None
+        #: Whether the run would have ended by now, but for a change that is to come.
+        self.held_open = state.held_open if state else False
         #: Whether `dump` is a state that the run could go on from.
         self.resumable = True
         self._planned = deque(stored.plan() for stored in (state.planned if state else ()))
@@ -98,6 +100,7 @@ class RoundClock:
         if judgement.sound:
             self.sound = plan.last
         change_to_come = judgement.status in _ARRIVED and self.until is not None
+        self.held_open |= change_to_come
         if judgement.status is not None and not change_to_come:
             self.ending, self.resumable = (judgement.status, judgement.message), False
         self._plan_ahead()
@@ -144,4 +147,5 @@ class RoundClock:
             sound=self.sound,
             planned=tuple(map(StoredPlan.of, self._planned)),
             controller=self.controller.dump(),
+            held_open=self.held_open,
         )

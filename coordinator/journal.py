@@ -59,6 +59,7 @@ class ClockState(FrozenModel):
     planned: tuple[StoredPlan, ...]
     #: In the keys of `proxpda.control.stored`.
     controller: dict[str, Any]
+    held_open: bool = False
 
 
 class Commit(FrozenModel):

@@ -17,18 +17,29 @@ class Membership:
     network: Network
     #: Everyone who is or was a member → its `Agent.index`, which it keeps for good.
     indices: Mapping[str, int]
-    #: `Agent.count`. A loss leaves it as it was, so that the survivors' objectives stay the same.
-    count: int
+    #: Those whose rows are pooled, and who share the penalty. A loss leaves them as they were,
+    #: so that the survivors' objectives stay the same.
+    pooled: tuple[str, ...]
     lost: tuple[str, ...] = ()
     left: frozenset[str] = field(default_factory=frozenset)
 
     @classmethod
     def of(cls, network: Network, changes: Iterable[Change] = ()) -> "Membership":
-        agents = network.agents
-        membership = Membership(network, {one: at for at, one in enumerate(agents)}, len(agents))
+        agents = tuple(network.agents)
+        membership = Membership(network, {one: at for at, one in enumerate(agents)}, agents)
         for change in changes:
             membership = membership.after(change)
         return membership
+
+    @property
+    def count(self) -> int:
+        """`Agent.count`."""
+        return len(self.pooled)
+
+    @property
+    def pools_its_members(self) -> bool:
+        """It does, unless the last change was a loss."""
+        return self.pooled == self.network.agents
 
     @cached_property
     def links(self) -> tuple[tuple[str, str], ...]:
@@ -88,10 +99,12 @@ class Membership:
         agents = sorted(members, key=indices.__getitem__)
         position = {agent: at for at, agent in enumerate(agents)}
         pairs = (sorted(map(position.__getitem__, link)) for link in links if link <= members)
+        # A loss that is made together with a leave has its part in that leave's pooling.
+        pools_anew = not change.lost or (change.together and self.pools_its_members)
         return type(self)(
             Network(tuple(agents), tuple(sorted((i, j) for i, j in pairs))),
             indices,
-            self.count if change.lost else len(agents),
+            tuple(agents) if pools_anew else self.pooled,
             (*(agent for agent in self.lost if agent != change.join), *change.lost),
             self.left | leaving,
         )

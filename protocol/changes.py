@@ -19,6 +19,9 @@ class Change(FrozenModel):
     link: tuple[Pair, ...] = Field((), description="Links to add.")
     unlink: tuple[Pair, ...] = Field((), description="Links to remove.")
     lost: tuple[AgentId, ...] = Field((), description="Repeats a loss under on_loss: continue.")
+    together: bool = Field(
+        False, description="Makes it in one step with the entry before, as when outages overlap."
+    )
 
     @model_validator(mode="after")
     def _says_what(self) -> Self:
@@ -29,6 +32,8 @@ class Change(FrozenModel):
         asked = bool(self.join or self.leave or self.link or self.unlink)
         if asked and self.lost:
             raise ValueError("`lost` needs an entry of its own")
+        if self.together and self.join is not None:
+            raise ValueError("a `join` cannot have `together`; put it first among its entries")
         if not (asked or self.lost):
             raise ValueError("a change needs `join`, `leave`, `link` or `unlink`")
         return self

@@ -7,12 +7,13 @@ on nothing older, so no recovery needs an agent that has left.
 
 import math
 from collections.abc import Iterator
+from functools import reduce
 
 from coordinator.actions import Action, Event, Tell
 from coordinator.change_log import REQUESTS_MAX, ChangeRecord
 from coordinator.final_states import Handover
 from coordinator.journal import Generation
-from coordinator.membership import named
+from coordinator.membership import Membership, named
 from coordinator.phases import collecting, saving, vetting
 from coordinator.phases.collecting import RESUMABLE
 from coordinator.roster import AgentRecord, Stage
@@ -154,14 +155,14 @@ def advance(state: RunState) -> list[Action]:
             state.announced = record
             return [Event("waiting", state.round, f"waiting for agent {joiner!r} to join", joiner)]
         return []
-    record = state.change_log.scheduled[0]
     if state.handover is None:
-        membership = state.roster.membership.after(record.change)
+        step = state.change_log.next_step()
+        membership = state.change_log.outcome(state.roster.membership, step[-1])
         try:
-            if not record.change.lost:
+            if membership.pools_its_members:
                 vetting.pooled_for(state, membership)
         except InputError as error:
-            return _abandon(state, record, str(error), exits.BAD_INPUT)
+            return _abandon(state, step[0], str(error), exits.BAD_INPUT)
         staying = tuple(name for name in membership.network.agents if name in state.roster.active)
         if clock.sound == state.generation.round or not staying:
             return _apply(state, state.generation.point)
@@ -202,16 +203,20 @@ def _point(state: RunState, handover: Handover) -> StartingPoint:
 
 
 def _apply(state: RunState, point: StartingPoint | None) -> list[Action]:
-    roster, change = state.roster, state.change_log.apply().change
-    before = dict(roster.active)
-    history = state.history.rows[: change.at_round].copy()
-    state.generation = Generation(round=change.at_round, point=point, history=history)
-    roster.regroup(roster.membership.after(change))
-    state.bootstrap.regroup(pool_again=not change.lost)
+    roster, changes = state.roster, state.change_log.apply()
+    before, round_ = dict(roster.active), changes[0].at_round
+    history = state.history.rows[:round_].copy()
+    state.generation = Generation(round=round_, point=point, history=history)
+    membership = reduce(Membership.after, changes, roster.membership)
+    roster.regroup(membership)
+    state.bootstrap.regroup(pool_again=membership.pools_its_members)
     state.checkpoint_scheduler.forget()
     state.phase, state.handover, state.controller_factory = Phase.GATHERING, None, None
-    text = f"{change}; {len(roster.active):,} go on from round {change.at_round:,}"
-    actions: list[Action] = [Event("change", change.at_round, text, change.join or change.leave)]
+    text = f"{len(roster.active):,} go on from round {round_:,}"
+    actions: list[Action] = [
+        Event("change", round_, f"{change}; {text}", change.join or change.leave)
+        for change in changes
+    ]
     actions += _refuse_impossible(state)
     for record in before.values():
         if record.id not in roster.active and record.stage is not Stage.ABSENT:

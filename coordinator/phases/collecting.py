@@ -62,6 +62,7 @@ def conclude_if_over(state: RunState) -> list[Action]:
         members=tuple(state.roster.active),
         links=state.roster.links(),
         changes=state.change_log.records,
+        held_open=bool(clock and state.bootstrap.enrolled and clock.held_open),
         started_from=state.generation.point.started_from if state.generation.point else None,
         statistics=tuple(_in_order(state, state.bootstrap.statistics).values()),
         model=collection.model,

@@ -30,8 +30,11 @@ def open_epoch(state: RunState) -> list[Action]:
         network = roster.membership.network
         state.controller_factory = ControllerFactory(config.settings, network, shares, generation)
     rounds = [record.change.at_round for record in log.scheduled if not record.absent]
-    limit = min([config.max_rounds, *rounds])
-    commit = state.checkpoint_scheduler.go_back(roster.active.values(), limit)
+    # No change is made after the last round.
+    limit = min([config.max_rounds - log.has_urgent, *rounds])
+    commit = state.checkpoint_scheduler.go_back(
+        roster.active.values(), limit, change_to_come=bool(rounds) or log.has_urgent
+    )
     starts = {}
     if commit is None and generation.point is not None:
         starts = starts_of(generation.point, shares, state.bootstrap.pooled, config.units)

@@ -82,9 +82,9 @@ def request_change(remote: Remote, change: Change) -> str:
 
 
 def _find(run: RunStatus, number: int, change: Change) -> ChangeStatus | None:
-    asked = change.document()
+    unfixed = {"at_round": 0, "together": False}
     mine = (one for one in run.changes if one.number == number)
-    return next((one for one in mine if one.change | {"at_round": 0} == asked), None)
+    return next((one for one in mine if Change(**one.change | unfixed) == change), None)
 
 
 def _outcome(run: RunStatus, seen: ChangeStatus, *, dialled: bool) -> str:

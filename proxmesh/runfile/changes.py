@@ -12,7 +12,8 @@ def change_keys(value: Any) -> Any:
         return value
     if isinstance(value.get("at_round"), bool):
         raise ValueError("`at_round` is a whole number")
-    change = {key: item if key == "at_round" else as_texts(item) for key, item in value.items()}
+    plain = ("at_round", "together")
+    change = {key: item if key in plain else as_texts(item) for key, item in value.items()}
     for key in change.keys() & {"links", "lost"}:
         change[key] = as_list(change[key])
     for key in change.keys() & {"link", "unlink"}:

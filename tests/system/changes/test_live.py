@@ -17,6 +17,7 @@ from tests.system.changes.sites import FINAL, assert_same_model, document, fit
 
 LONG = {"algorithm": "prox-gpda", "stop": {"tolerance": 0, "max_rounds": 120}}
 PACED = {"clock": {"pace": 0.02}}
+CONTINUE = {"on_loss": "continue", "loss_timeout": 3, "checkpoint_seconds": 0}
 JOIN = {"join": "e", "links": ["a", "c"]}
 
 
@@ -108,6 +109,58 @@ def test_a_newcomer_that_vanishes_before_its_round_is_dropped(sites):
     run.settle()
     run.crash("e", 1000)
     assert_same_bits(run.run(), fit(sites, **LONG))
+
+
+def test_a_dropped_change_leaves_the_end_of_the_run_where_it_was(sites):
+    clean = fit(sites)
+    slow = [{"kind": "slow", "target": "a", "ms": 50}]
+    run = Live(sites, faults=slow, recovery={"join_timeout": 1, "checkpoint_seconds": 0})
+    run.until(lambda: run.machine.clock and run.machine.free_round > clean.rounds)
+    run.ask(**JOIN)
+    run.start("e")
+    run.settle()
+    run.crash("e", 1000)
+    run.until(lambda: run.machine.round > clean.rounds)
+    assert_same_bits(run.run(), clean)
+
+
+@pytest.mark.parametrize("first", ["lost", "leave"])
+@pytest.mark.parametrize("second", ["lost", "leave"])
+def test_outages_that_overlap_are_repeated(first, second, sites):
+    run = Live(sites, **PACED, recovery=CONTINUE)
+    run.until(lambda: run.machine.round >= 10)
+    run.crash("b", 1000)
+    run.until(lambda: run.world.now > 2.5)
+    run.crash("c", 1000)
+    run.until(lambda: run.world.now > 2.6)
+    for agent, how in (("b", first), ("c", second)):
+        if how == "leave":
+            run.ask(leave=agent)
+        run.until(lambda agent=agent: agent not in run.machine.roster.active)
+    result = run.run()
+    assert [change.get("together") for change in result.details["changes"]] == [None, True]
+    assert_same_bits(fit(sites, changes=result.details["changes"]), result)
+    if "leave" in (first, second):
+        assert_same_model(result, fit(sites, ["da"]))
+
+
+def test_a_loss_while_the_rows_are_pooled_anew_is_repeated(sites):
+    run = Live(sites, changes=[{"at_round": 10, **JOIN}], recovery=CONTINUE)
+    run.until(lambda: run.machine.change_log.applied)
+    run.crash("b", 1000)
+    result = run.run()
+    assert result.details["changes"][1] == {"at_round": 10, "lost": ["b"]}
+    assert_same_bits(fit(sites, changes=result.details["changes"]), result)
+
+
+def test_a_loss_after_the_last_round_is_repeated(sites):
+    short = {"algorithm": "prox-gpda", "stop": {"tolerance": 0, "max_rounds": 30}}
+    run = Live(sites, **short, **PACED, recovery=CONTINUE)
+    run.until(lambda: run.machine.collection and run.machine.collection.model)
+    run.crash("b", 1000)
+    result = run.run()
+    assert result.lost == ("b",)
+    assert_same_bits(fit(sites, **short, changes=result.details["changes"]), result)
 
 
 def test_an_agent_that_is_down_can_be_made_to_leave(sites):

@@ -9,6 +9,7 @@ from sklearn.linear_model import LogisticRegression
 
 import proxmesh
 from proxmesh.cli.check import as_text, examine
+from proxmesh.results.changes import change_lines
 from proxmesh.runfile import parse
 from proxpda import CoupledBlock, InputError, objectives
 from tests.support import assert_same_bits
@@ -139,6 +140,29 @@ def test_a_run_resumes_around_a_change_with_the_same_bits(limit, sites, tmp_path
     whole = document(sites, changes=CHANGES)
     resumed = proxmesh.run(whole, backend="sim", out=tmp_path / "out", resume=True)
     assert_same_bits(resumed, proxmesh.run(whole, backend="sim"))
+
+
+def test_a_change_that_held_a_run_open_is_listed_and_may_be_taken_back(sites, tmp_path):
+    far, clean = [{"at_round": 500, "leave": "b"}], fit(sites)
+    sections = {"stop": {"max_rounds": clean.rounds + 40}, "recovery": {"checkpoint_seconds": 0}}
+    held = proxmesh.run(document(sites, changes=far, **sections), backend="sim", out=tmp_path / "o")
+    assert (held.status, held.details["changes"]) == ("max_rounds", far)
+    assert [*change_lines(held.details)] == ["not made: agent 'b' leaves (the run ended first)"]
+    resumed = proxmesh.run(document(sites), backend="sim", out=tmp_path / "o", resume=True)
+    assert_same_bits(resumed, clean)
+
+
+@pytest.mark.parametrize("at_round", [0, 10, 15, 20])
+def test_a_loss_is_repeated_with_its_fault_still_in_the_run_file(at_round, sites):
+    sections = {
+        "faults": [{"kind": "kill", "target": "b", "at_round": at_round}],
+        "recovery": {"on_loss": "continue", "loss_timeout": 0.5, "checkpoint_seconds": 0},
+    }
+    result = fit(sites, **sections)
+    again = fit(sites, **sections, changes=result.details["changes"])
+    assert_same_bits(again, result)
+    assert again.details["changes"] == result.details["changes"]
+    assert "changes_not_made" not in again.details
 
 
 def test_a_resume_may_add_changes_and_may_not_undo_one(sites, tmp_path):

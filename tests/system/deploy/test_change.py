@@ -2,7 +2,6 @@
 
 import os
 import re
-from dataclasses import replace
 
 import pytest
 
@@ -30,9 +29,7 @@ def states(site):
 
 def assert_pasting_repeats_it(site, links):
     result = proxmesh.Result.load(site.out)
-    changes, stop = result.details["changes"] + FAR, {"max_rounds": result.rounds}
-    repeated = fit(site.folder, PATH, changes=changes, stop=stop)
-    assert_same_bits(replace(repeated, status="converged"), result)
+    assert_same_bits(fit(site.folder, PATH, changes=result.details["changes"]), result)
     assert_same_model(result, fit(site.folder, links))
 
 
