@@ -34,6 +34,7 @@ _WITHOUT_FOLDER = ("sh", "-c", 'mount -t tmpfs -o ro none "$0" && exec "$@"')
 @dataclass(frozen=True)
 class Cluster:
     head: Host
+    other: Host
     #: Runs are started with these variables, and their scratch files land in `TMPDIR`.
     env: dict[str, str]
     #: The `ray start` of the head, and of the node that sees none of the head's files.
@@ -82,4 +83,4 @@ def ray_cluster(private):
             start(head, "--head", f"--port={_PORT}", "--include-dashboard=false"),
             start(other, f"--address={address}", prefix=(*_WITHOUT_FOLDER, private)),
         )
-        yield Cluster(head, env | {"RAY_ADDRESS": address, _ROUTE_SEARCH: "0"}, nodes)
+        yield Cluster(head, other, env | {"RAY_ADDRESS": address, _ROUTE_SEARCH: "0"}, nodes)

@@ -1,6 +1,7 @@
 """`--backend ray` on a cluster of two nodes that share no files."""
 
 import importlib.util
+import re
 import signal
 import sys
 from pathlib import Path
@@ -11,8 +12,16 @@ import pytest
 import proxmesh
 from proxmesh import Result
 from tests.namesakes import write_namesakes, write_program
-from tests.support import assert_same_bits, in_background, is_gone, started, wait_for, write_run
-from tests.system.changes.sites import CHANGES, document, write_sites
+from tests.support import (
+    assert_same_bits,
+    events,
+    in_background,
+    is_gone,
+    started,
+    wait_for,
+    write_run,
+)
+from tests.system.changes.sites import CHANGES, document, fit, write_sites
 from tests.system.deploy.ray_cluster import ray_cluster
 from tests.system.deploy.runs import SHAPES, hold, paced, write_cancer
 from tests.system.deploy.site import assert_ends
@@ -56,6 +65,25 @@ def test_members_change_with_the_simulators_bits(cluster, site):
     run = write_run(site.folder, **document(write_sites(site.folder / "sites"), changes=CHANGES))
     assert_ends(launch(site, cluster), 0, "agent 'b' leaves")
     assert_same_bits(Result.load(site.out), proxmesh.run(run, backend="sim"))
+    assert_nothing_is_left(cluster)
+
+
+def test_an_operator_changes_and_stops_a_run_from_another_node(cluster, site):
+    sites, far = write_sites(site.folder / "sites"), [{"at_round": 9_000, "leave": "a"}]
+    write_run(site.folder, **document(sites, changes=far, clock={"pace": 0.03}))
+    running = launch(site, cluster)
+    url = wait_for(lambda: re.search(r"status: (\S+)\s", running.output))[1]
+    for words in (("--join=e", "--links=a,c"), ("--leave=b",)):
+        assert_ends(site.start("change", url, *words, on=cluster.other), 0, r"after round \d+")
+    wait_for(lambda: sum(e["kind"] == "start" for e in events(site.out)) == 3, "b to leave")
+    assert_ends(site.start("stop", url, on=cluster.other), 0)
+    assert_ends(running, 130, "interrupted")
+    assert_nothing_is_left(cluster)
+    again = "--resume", "--set=changes=[]", "--set=clock.pace=0"
+    assert_ends(launch(site, cluster, *again), 0, "converged")
+    result = Result.load(site.out)
+    assert result.agents == tuple("acde")
+    assert_same_bits(result, fit(sites, changes=result.details["changes"]))
     assert_nothing_is_left(cluster)
 
 
