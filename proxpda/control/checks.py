@@ -13,8 +13,10 @@ from proxpda.steps.measures import Measures
 #: Newton's steps begin once Prox-PDA has chosen a basin. That is when the gap has fallen to this
 #: share of its peak, or at `newton_wait`.
 NEWTON_FALL = 1e-3
-#: A search from a good point seldom takes more sweeps than this.
-RESTART_SWEEPS = 8
+#: A search seldom takes more sweeps than this.
+SHORT_SWEEPS = 12
+#: On a lower tree, leases of half a sweep would spend their time waiting for the coordinator.
+TALL = 3
 #: A run that doesn't look finished is checked at this round and at its doublings.
 ROUTINE_ROUND = 100
 #: After a failed check the next waits for the gap to fall far enough, less this factor, or for
@@ -61,12 +63,17 @@ class Checks:
         self.newton, self.warm = True, warm
 
     def rounds_to_verdict(self, done: int, tree: Sweep) -> int | None:
-        """The search after a restart is soon over, so its leases end where a verdict can come."""
-        if not (self._is_restart and done < self.first + RESTART_SWEEPS * tree.rounds):
+        """Most searches are soon over, so their leases end where a verdict can come."""
+        if not (self.newton and 0 < self.first <= done + 1):
             return None
-        phase = tree._replace(first=self.first, warm=self.warm).phase(done + 1)
-        # Once the root's orders have come down the tree, and in a warm search at a sweep's end.
-        ends = (tree.height, tree.rounds - 1) if self.warm else (tree.height,)
+        if done >= self.first + SHORT_SWEEPS * tree.rounds:
+            return None
+        if tree.height < TALL and not self._is_restart:
+            return None
+        phase = tree._replace(first=self.first, warm=self.warm and self._is_restart).phase(done + 1)
+        # Once the root's orders have come down the tree, and at the end of a sweep that the agents
+        # follow.
+        ends = (tree.height, tree.rounds - 1)
         return 1 + min((end - phase) % tree.rounds for end in ends)
 
     def cancel(self) -> None:

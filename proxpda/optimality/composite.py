@@ -17,7 +17,7 @@ from proxpda.convex_term import ConvexTerm
 from proxpda.linalg.subproblem import EPSILON, norm
 from proxpda.objective import Objective
 from proxpda.optimality import root
-from proxpda.optimality.consensus import ConsensusCheck, Trial
+from proxpda.optimality.consensus import ConsensusCheck, Question, Trial
 from proxpda.optimality.model import Model
 from proxpda.optimality.proximal import FaceModel, ProximalRegion, on_kinks, with_subgradient
 from proxpda.optimality.sweep import CheckedStep, Sweep
@@ -150,7 +150,7 @@ class CompositeCheck(ConsensusCheck):
         return super()._decide(state, FaceModel.of(model, term), apart, sweep)
 
     def _point(self, question: Array) -> Array:
-        return question[2 : 2 + self._dim]
+        return Question.unpacked(question, self._dim).x
 
     def _added(self, answer: Array) -> _Added:
         return _Added(*answer[-self._answered :].reshape(-1, self._dim))

@@ -1,6 +1,7 @@
 """The check of a consensus problem: every agent describes its objective at the root's x."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,9 @@ from proxpda.differences import value_and_gradient_near
 from proxpda.objective import Objective
 from proxpda.optimality import root
 from proxpda.optimality.model import Model
+from proxpda.optimality.newton import Newton
 from proxpda.optimality.probes import SAMPLES, measure_hessian, measure_noise
+from proxpda.optimality.race import Race
 from proxpda.optimality.sweep import Check, Sweep
 from proxpda.optimality.trust_region import TrustRegion
 from proxpda.records import Record
@@ -19,8 +22,6 @@ from proxpda.steps.measures import Measures
 from proxpda.steps.metric import PlainMetric
 
 _TRIANGLES = PlainMetric(dense=True)
-#: `Orders.follow` is the second bit of a question's first number.
-_FOLLOW = 2
 
 
 @dataclass
@@ -36,20 +37,49 @@ class Trial(Record):
     duals: Array
 
 
+class Question(NamedTuple):
+    """The first three are the root's `Orders`."""
+
+    adopt: bool
+    follow: bool
+    finished: bool
+    x: Array
+    #: The step over which to measure rounding error.
+    noise_step: Array
+
+    def packed(self) -> Array:
+        return np.concatenate([self[:3], self.x, self.noise_step])
+
+    @classmethod
+    def unpacked(cls, numbers: Array, dim: int) -> "Question":
+        adopt, follow, finished = map(bool, numbers[:3])
+        return cls(adopt, follow, finished, *numbers[3 : 3 + 2 * dim].reshape(2, dim))
+
+
+class _Answer(NamedTuple):
+    """The first two combine by their largest, and the others by their sum."""
+
+    #: |x_i − x|.
+    apart: Array
+    hessian_error: Array
+    value: Array
+    gradient: Array
+    squared_gradient: Array
+    #: [terms, noise, the Hessian's triangle], or without a dense Hessian [noise², its diagonal].
+    rest: Array
+
+    @classmethod
+    def unpacked(cls, numbers: Array, dim: int) -> "_Answer":
+        return cls(*np.split(numbers, np.cumsum([dim, 1, 1, dim, dim])))
+
+
 def sizes(dim: int, *, dense: bool) -> tuple[int, int]:
     """The numbers in a question and in an answer."""
     answer = 2 + 3 * dim + (2 * SAMPLES * dim + dim * (dim + 1) // 2 if dense else 2 * dim)
-    return 2 + 2 * dim, answer
+    return 3 + 2 * dim, answer
 
 
 class ConsensusCheck(Check):
-    """The question is [adopt, finished, x, the step over which to measure rounding error].
-
-    An answer is [|x_i − x|, the Hessian's error | f, g, g², the rest]. The part before the bar is
-    combined by its largest, and the other by its sum. The rest is [terms, noise, the Hessian's
-    triangle], or without a dense Hessian [noise², its diagonal].
-    """
-
     _region = TrustRegion
 
     def __init__(self, objective: Objective, place: Neighbourhood) -> None:
@@ -68,11 +98,11 @@ class ConsensusCheck(Check):
         orders = root.Orders.read(state)
         x = state["x"] if orders.trial is None else orders.trial
         step = root.noise_step(state, self._dim)
-        return np.concatenate([[orders.adopt + _FOLLOW * orders.follow, orders.finished], x, step])
+        return Question(orders.adopt, orders.follow, orders.finished, x, step).packed()
 
     def answer(self, state: State, question: Array, sweep: Sweep) -> tuple[State, Array]:
-        (adopt, finished), (x, step) = question[:2], question[2:].reshape(2, -1)
-        if adopt % _FOLLOW:
+        adopt, _, finished, x, step = Question.unpacked(question, self._dim)
+        if adopt:
             state = _adopted(state)
         state = root.announce(state)
         if finished:
@@ -94,8 +124,8 @@ class ConsensusCheck(Check):
         return state, np.concatenate([apart, [error, value], gradient, gradient**2, *rest])
 
     def combine(self, own: Array, child: Array) -> Array:
-        total, bar = own + child, self._dim + 1
-        total[:bar] = np.maximum(own[:bar], child[:bar])
+        total, largest = own + child, slice(self._dim + 1)
+        total[largest] = np.maximum(own[largest], child[largest])
         return total
 
     def passed_on(self, state: State, neighbour: int, subtree: Array, sign: float) -> State:
@@ -103,20 +133,18 @@ class ConsensusCheck(Check):
             return state
         trial = Trial.read(state)
         trial.duals = trial.duals.copy()
-        trial.duals[neighbour] = sign * subtree[self._dim + 2 : 2 * self._dim + 2]
+        trial.duals[neighbour] = sign * _Answer.unpacked(subtree, self._dim).gradient
         return trial.written(state)
 
     def end(self, state: State, question: Array) -> State:
-        return _adopted(state) if question[0] >= _FOLLOW else state
+        return _adopted(state) if Question.unpacked(question, self._dim).follow else state
 
     def conclude(self, state: State, question: Array, total: Array, sweep: Sweep) -> State:
-        if question[1]:
-            return root.Orders(finished=True).written(state)
         dim, start = self._dim, self._objective.start
-        x = question[2 : 2 + dim]
-        apart, (error, value), gradient, squares, rest = np.split(
-            total, [dim, dim + 2, 2 * dim + 2, 3 * dim + 2]
-        )
+        _, _, finished, x, _ = Question.unpacked(question, dim)
+        if finished:
+            return root.Orders(finished=True).written(state)
+        apart, (error,), (value,), gradient, squares, rest = _Answer.unpacked(total, dim)
         terms, noise, hessian = (
             np.sqrt(squares)[None],
             np.sqrt(np.abs(rest[:dim]))[None],
@@ -149,9 +177,12 @@ class ConsensusCheck(Check):
     def _decide(self, state: State, model: Model, apart: Array, sweep: Sweep) -> State:
         if not sweep.newton:
             return root.judge(state, model, apart)
-        rival = apart if sweep.race and "check.holding" not in state else None
-        start = self._objective.start
-        return root.search(state, model, start, apart=rival, kind=self._region, warm=sweep.warm)
+        racing = sweep.race and "check.holding" not in state
+        newton = Newton(state, self._objective.start, self._region)
+        # A convex term's share of the duals is known only with the next question.
+        return root.search(
+            state, model, newton, Race(state, apart) if racing else None, follow=not sweep.convex
+        )
 
 
 def _adopted(state: State) -> State:

@@ -6,22 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from proxpda.arrays import Array
-from proxpda.linalg.subproblem import norm
 from proxpda.optimality.criterion import assess, ratio
 from proxpda.optimality.model import Model
-from proxpda.optimality.newton import Newton, Search
-from proxpda.optimality.trust_region import TrustRegion
+from proxpda.optimality.newton import Newton
+from proxpda.optimality.race import Race
 from proxpda.optimality.verdict import Progress, Verdict, verdict_of
 from proxpda.records import Record
 from proxpda.steps.base import State
-
-#: Newton's point is ahead once its step is below this share of the distance to Prox-PDA's iterates.
-LEAD_SHARE = 0.1
-#: After this many trials Prox-PDA has had its chance, and the agents follow every accepted step.
-RACE_TRIALS = 8
-#: Where f curves down, the basin is still open. The search then begins again from Prox-PDA's
-#: newest iterate, up to this many times.
-RESTARTS_MAX = 25
 
 #: Once a step has cut the decrement to this share, the next one is all but sure to be accepted.
 FOLLOW_FALL = 0.1
@@ -41,12 +32,6 @@ class Orders(Record):
     trial: Array | None = None
     #: Move to the trial at the end of its sweep, so that its verdict needs no further one.
     follow: bool = False
-
-
-@dataclass
-class _Race(Record):
-    prefix = "check.race."
-    restarts: int = 0
 
 
 class Pending(Verdict):
@@ -74,48 +59,28 @@ def judge(state: State, model: Model, apart: Array, other_error: float = 0.0) ->
     return verdict.written(progress.written(state))
 
 
-def search(
-    state: State,
-    model: Model,
-    start: Array,
-    *,
-    apart: Array | None = None,
-    kind: type[TrustRegion] = TrustRegion,
-    warm: bool = False,
-) -> State:
+def search(state: State, model: Model, newton: Newton, race: Race | None, *, follow: bool) -> State:
     """Take Newton's next decision, and write it as `Orders`.
 
-    While Prox-PDA still runs beside the search, its iterates are up to `apart` from the model's x.
-    The agents leave them only for a point that is plainly nearer to the minimiser.
-
-    A `warm` search has few steps to take, so it ends at the first point that passes.
+    There is a `race` while Prox-PDA still runs beside the search. `follow` allows `Orders.follow`.
     """
-    progress, newton = Progress.read(state), Newton(state, start, kind)
-    assessment, verdict = None, _FAILED
+    progress, assessment, verdict = Progress.read(state), None, _FAILED
     if model.finite:
         assessment = assess(model, progress.tolerance)
         verdict = verdict_of(model, assessment, assessment.errors)
         progress.note_model(model, assessment)
-    race, behind = _Race.read(state), False
-    if apart is not None and assessment is not None and not assessment.stationary:
-        before = Search.read(state)
-        if assessment.concave and race.restarts < RESTARTS_MAX:
-            race.restarts += 1
-            return race.written(Orders().written(Search.dropped(state)))
-        step, lead = (norm(move * model.scale) for move in (assessment.step, apart))
-        behind = step >= LEAD_SHARE * lead and not before.attempt and before.trials < RACE_TRIALS
     decision = newton.decide(model, assessment, verdict)
-    if behind:
-        decision = decision._replace(adopt=False)
-    if warm and decision.adopt and verdict.passed and newton.has_passed:
-        decision = decision._replace(trial=None)
+    if race and assessment and not assessment.stationary:
+        if race.begins_again(assessment, decision):
+            return Orders().written(race.begun_again())
+        decision = decision._replace(adopt=decision.adopt and race.is_won(model, assessment))
     followed = Orders.read(state).follow
     if not decision.adopt:
         stays = "check.pending.error" in state and not followed
         verdict = Pending.read(state) if stays else _FAILED
     state = Pending(**vars(newton.report(verdict, decision))).written(state)
     orders = Orders(decision.adopt, decision.trial is None, decision.trial)
-    if warm and decision.adopt and decision.trial is not None and not verdict.concave:
+    if follow and orders.adopt and not (orders.finished or verdict.concave or newton.has_passed):
         orders.follow = progress.decrement < FOLLOW_FALL * progress.earlier_decrement < math.inf
     if followed and decision.adopt:
         state = announce(state)

@@ -184,7 +184,7 @@ class CheckedStep:
             state, row = self._step.absorb(state, [one[:size] for one in payloads], control)
         extras = {j: one[size:] for j, one in enumerate(payloads) if one.size > size}
         state = self._receive(state, extras, sweep, sweep.phase(control.round))
-        if sweep.warm and control.last:  # The end of a sweep may have moved the agent.
+        if sweep.newton and control.last:  # The end of a sweep may have moved the agent.
             row = self._check.held(state) or row
         return state, row
 
