@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 
+from pydantic_core import to_json
 from xxhash import xxh3_64_intdigest
 
 from coordinator.change_log import ChangeLog
@@ -14,19 +15,18 @@ from coordinator.roster import agents_named
 from protocol.messages import Share
 from protocol.summary import Summary
 from proxpda.errors import InputError
+from proxpda.steps.facts import Facts
 from proxpda.steps.stochastic.reports import ROUGH_FACTS
 
 _SAME_DATA = "give it the data and objective that it began with, or start a new run"
 #: A measured curvature differs in its last digits between machines and releases of numpy.
 _FACT_TOLERANCE = 1e-6
 #: These magnify such differences, and so cannot tell changed data.
-_ROUGH_FACTS = ROUGH_FACTS | {"contrast"}
+_ROUGH_FACTS = ROUGH_FACTS | {Facts.keys["contrast"]}
 #: The value that a key of the problem had for runs whose journal is older than the key.
 _IMPLIED = {"problem.standard_errors": False, "problem.table_rules": 1}
 #: Keys of the problem that change no iterate.
 _FREE = frozenset({"problem.diagnose"})
-#: Stored checksums cover just these parts of a summary.
-_COUNTED = {"rows", "columns", "indexed", "label", "classes", "categories", "missing"}
 
 
 class AgentRejected(InputError):
@@ -35,8 +35,19 @@ class AgentRejected(InputError):
 
 def summary_checksum(summary: Summary | None) -> int:
     """Covers what is counted; the moments are left out, as their last bits vary by machine."""
-    text = "" if summary is None else summary.model_dump_json(include=_COUNTED)
-    return xxh3_64_intdigest(text.encode())
+    if summary is None:
+        return xxh3_64_intdigest(b"")
+    # Journals store the checksum, so these keys and their order are part of the format.
+    counted = {
+        "rows": summary.rows,
+        "columns": summary.columns,
+        "indexed": summary.indexed,
+        "label": summary.label,
+        "classes": summary.classes,
+        "categories": summary.categories,
+        "missing": summary.missing,
+    }
+    return xxh3_64_intdigest(to_json(counted))
 
 
 def check_agreement(shares: Mapping[str, Share]) -> None:
@@ -59,7 +70,7 @@ def check_newcomer(agent: str, share: Share, members: Mapping[str, Member]) -> N
                 f"unlike agent {name!r} ({member.share.form}, dimension "
                 f"{member.share.shared_dim}); all must agree"
             )
-        if share.facts.get("rank") != member.share.facts.get("rank"):
+        if Facts.load(share.facts).rank != Facts.load(member.share.facts).rank:
             raise InputError(f"agent {agent!r} has another `rank` than agent {name!r}")
 
 
@@ -88,10 +99,14 @@ def check_same_share(agent: str, member: Member, share: Share) -> None:
     names = (share.facts.keys() & was.facts.keys()) - _ROUGH_FACTS
     pairs = [(share.facts[name], was.facts[name]) for name in names]
     pairs.append((share.lipschitz or 0.0, was.lipschitz or 0.0))
-    if not all(math.isclose(now, then, rel_tol=_FACT_TOLERANCE) for now, then in pairs):
+    if not all(_is_same_fact(now, then) for now, then in pairs):
         raise AgentRejected(
             f"agent {agent!r} has another objective than when the run began; {_SAME_DATA}"
         )
+
+
+def _is_same_fact(now: float, then: float) -> bool:
+    return math.isclose(now, then, rel_tol=_FACT_TOLERANCE if isinstance(now, float) else 0.0)
 
 
 def check_same_run(config: RunConfig, journal: Journal) -> None:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from coordinator.history import History
-from coordinator.journal import ClockState, StoredPlan
+from coordinator.journal import ClockState
 from protocol.codec import DecodeError
 from protocol.messages import Lease, Report, Status
 from proxpda.arrays import Array
@@ -47,7 +47,7 @@ class RoundClock:
         self.held_open = state.held_open if state else False
         #: Whether `dump` is a state that the run could go on from.
         self.resumable = True
-        self._planned = deque(stored.plan() for stored in (state.planned if state else ()))
+        self._planned = deque(state.planned if state else ())
         self._depth = 2 if lagged else 1
         self._positions = {agent: position for position, agent in enumerate(agents)}
         self._history, self._max_rounds = history, max_rounds
@@ -145,7 +145,7 @@ class RoundClock:
         return ClockState(
             judged=self.judged,
             sound=self.sound,
-            planned=tuple(map(StoredPlan.of, self._planned)),
+            planned=tuple(self._planned),
             controller=self.controller.dump(),
             held_open=self.held_open,
         )

@@ -54,15 +54,16 @@ class RunConfig:
         beta: object = self.settings.beta
         if isinstance(beta, Schedule):
             beta = {"start": beta.start, "increment": beta.increment, "power": beta.power}
+        minibatches = self.minibatches
         identity = {
             "topology": xxh3_64_hexdigest(graph.encode()),
             **{f"problem.{key}": value for key, value in self.problem.items()},
             "algorithm.name": self.settings.method,
             "algorithm.beta": beta,
-            **{
-                f"algorithm.{key}": value
-                for key, value in self.minibatches.model_dump(exclude={"auto_beta"}).items()
-            },
+            "algorithm.local_steps": minibatches.local_steps,
+            "algorithm.learning_rate": minibatches.learning_rate,
+            "algorithm.batch_size": minibatches.batch_size,
+            "algorithm.bits": minibatches.bits,
             "clock.lease": self.settings.lease,
             "seed": self.seed,
         }

@@ -1,27 +1,30 @@
 """What the coordinator keeps on disk in order to go on after a crash.
 
-The models here are the stored schema. Live objects, such as a `Plan`, are copied into them field
-by field, and tests/stored/keys.txt lists every key.
+The models here and in `coordinator.stored` are the schema of these files: their fields' names are
+the stored keys. tests/stored/keys.txt lists every key.
 """
 
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 from xxhash import xxh3_64_intdigest
 
 from coordinator import upgrades
-from coordinator.change_log import ChangeRecord
 from coordinator.history import WIDTH
-from coordinator.starting_point import StartingPoint
+from coordinator.stored import (
+    StoredChangeRecord,
+    StoredPlan,
+    StoredPooled,
+    StoredShare,
+    StoredStartingPoint,
+)
 from protocol.codec import FLOAT, DecodeError, Floats, Format, VersionError
-from protocol.messages import Count, Share, Tag
+from protocol.messages import Count, Tag
 from protocol.model import AgentId, FrozenModel
-from protocol.summary import Pooled
 from proxhost.storage import Disk
 from proxpda.arrays import Array
-from proxpda.control.plan import Plan
 from proxpda.errors import InputError
 
 FORMAT_VERSION = 2
@@ -33,31 +36,11 @@ _TALLY = "tally"
 _CRASHES = "crashes"
 
 
-class StoredPlan(FrozenModel):
-    """A lease that was planned, and not yet judged."""
-
-    first: Count
-    betas: tuple[float, ...]
-    base: Count
-    step_options: dict[str, float]
-
-    @classmethod
-    def of(cls, plan: Plan) -> Self:
-        return cls(
-            first=plan.first, betas=plan.betas, base=plan.base, step_options=plan.step_options
-        )
-
-    def plan(self) -> Plan:
-        return Plan(
-            first=self.first, betas=self.betas, base=self.base, step_options=self.step_options
-        )
-
-
 class ClockState(FrozenModel):
     judged: Count
     sound: Count
     planned: tuple[StoredPlan, ...]
-    #: In the keys of `proxpda.control.stored`.
+    #: In the keys of `proxpda.stored`.
     controller: dict[str, Any]
     held_open: bool = False
 
@@ -75,7 +58,7 @@ class Member(FrozenModel):
     """What an agent brought to the run; it must bring the same when it returns."""
 
     summary_checksum: int
-    share: Share
+    share: StoredShare
     incarnation: Tag
     #: Of its rows; empty if it has no table, and None in format 1.
     fingerprint: str | None = None
@@ -86,7 +69,7 @@ class Generation(FrozenModel):
 
     #: The round after which it began, and where; None is each objective's own start.
     round: Count = 0
-    point: StartingPoint | None = None
+    point: StoredStartingPoint | None = None
     #: The rows up to that round, which could not be worked out again.
     history: Floats = Field(default_factory=lambda: np.empty((0, WIDTH)))
 
@@ -96,14 +79,14 @@ class Journal(FrozenModel):
     serial: Count
     epoch: Count
     identity: dict[str, Any]
-    pooled: Pooled | None
+    pooled: StoredPooled | None
     members: dict[AgentId, Member]
     lost: tuple[AgentId, ...]
     #: Oldest first.
     commits: tuple[Commit, ...]
     seconds: float
     bytes_sent: Count = 0
-    changes: tuple[ChangeRecord, ...] = ()
+    changes: tuple[StoredChangeRecord, ...] = ()
     generation: Generation = Field(default_factory=Generation)
 
 

@@ -15,6 +15,7 @@ from proxpda.forms import LocalProblem
 from proxpda.objective import Objective
 from proxpda.registry import method_for
 from proxpda.steps.base import Neighbourhood, State, Step
+from proxpda.steps.facts import Facts
 from proxpda.steps.stochastic.settings import MinibatchSettings
 
 #: scrypt's cost. It takes a MiB and some milliseconds, and every agent of a run pays it once.
@@ -61,7 +62,7 @@ class Workload:
         local = self._source.build(self.welcome.problem, self._agent, pooled)
         method = method_for(local, self.welcome.method)
         profiled = method.profile(local, self._agent, self._minibatches)
-        share = Share(**asdict(profiled) | {"facts": profiled.facts | _start_value(local)})
+        share = Share(**asdict(profiled) | {"facts": profiled.facts | _start_value(local).dump()})
         numbers = max(share.dim, share.shared_dim)
         if numbers > ITERATE_NUMBERS_MAX:
             raise InputError(
@@ -104,10 +105,9 @@ def _with_fingerprint(summary: Summary, salt: str) -> Summary:
     return summary.model_copy(update={"digest": b"", "fingerprint": fingerprint.hex()})
 
 
-def _start_value(local: LocalProblem) -> dict[str, float]:
-    """f_i(x⁰), which tells a changed objective on a restart where its curvature would not."""
+def _start_value(local: LocalProblem) -> Facts:
     objective = getattr(local, "objective", local)
     if not isinstance(objective, Objective):
-        return {}
+        return Facts()
     value = float(objective.value(objective.start))
-    return {"start_value": value} if math.isfinite(value) else {}
+    return Facts(start_value=value if math.isfinite(value) else None)

@@ -17,6 +17,7 @@ Status = Literal["converged", "plateau", "max_rounds", "diverged", "failed", "in
 #: Run ids and checkpoint tags become file names, so they can hold nothing else.
 Tag = Annotated[str, Field(pattern=r"^[0-9a-z][0-9a-z-]{0,63}$")]
 Count = Annotated[int, Field(ge=0)]
+_Whole = Annotated[int, Field(ge=-(2**63), lt=2**63)]
 Text = Annotated[
     str,
     BeforeValidator(
@@ -80,7 +81,7 @@ class Share(FrozenModel):
     shared_dim: Count
     payload_max: Count
     lipschitz: float | None
-    facts: dict[str, float] = Field(max_length=64)
+    facts: dict[str, bool | _Whole | float] = Field(max_length=64)
 
 
 class Ready(FrozenModel):
@@ -127,7 +128,7 @@ class Lease(FrozenModel):
     first: Count
     betas: tuple[float, ...] = Field(min_length=1)
     base: Count
-    step_options: dict[str, float]
+    step_options: dict[str, bool | _Whole | float | Tag]
     #: Of the states up to round `judged`, only those in `keep` can still be asked for.
     judged: Count
     keep: tuple[Count, ...]

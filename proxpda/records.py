@@ -6,21 +6,22 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from proxpda.state import State, arrays_of, as_state, without_prefix
+from proxpda.stored import RECORDS
 
 
 class Record:
     """A base for dataclasses of arrays and scalars. A field that is None is not stored."""
 
-    #: Keeps the fields' names apart from those of the other records in a state.
+    #: Keeps the fields' names apart from those of the other records. `stored.RECORDS` lists them.
     prefix: ClassVar[str]
     __dataclass_fields__: ClassVar[dict[str, Any]]
 
     @classmethod
     def read(cls, state: State) -> Self:
         """Fields that the state lacks get their defaults."""
-        found = {}
+        found, keys = {}, RECORDS[cls.prefix]
         for field in fields(cls):
-            if (array := arrays_of(state).get(cls.prefix + field.name)) is not None:
+            if (array := arrays_of(state).get(cls.prefix + keys[field.name])) is not None:
                 scalar = field.type if field.type in (bool, int, float) else None
                 found[field.name] = scalar(array[0]) if callable(scalar) else array
         return cls(**found)
@@ -32,10 +33,11 @@ class Record:
 
     def written(self, state: State) -> State:
         """A copy of the state with this record."""
+        keys = RECORDS[self.prefix]
         values = ((field.name, getattr(self, field.name)) for field in fields(self))
         return self.dropped(state) | as_state(
             {
-                self.prefix + name: np.ascontiguousarray(value, dtype=np.float64)
+                self.prefix + keys[name]: np.ascontiguousarray(value, dtype=np.float64)
                 for name, value in values
                 if value is not None
             }

@@ -29,6 +29,7 @@ from proxpda.objectives.custom import Custom, MinibatchesOnly, Traced
 from proxpda.registry import make_controller, method_for
 from proxpda.steps.base import Profile
 from proxpda.steps.coupled import CoupledBlock
+from proxpda.steps.facts import Facts
 from proxpda.steps.stochastic.settings import STOCHASTIC, MinibatchSettings
 from proxpda.wording import counted, first_few, listing, quoted
 
@@ -83,8 +84,8 @@ def examine(run: RunFile) -> dict[str, Any]:
         "shares": shares,
         "dim": max(own.dim for own in profiles),
         "lipschitz": max(constants) if len(constants) == len(profiles) else None,
-        "convex_terms": sum("convex_term" in own.facts for own in profiles),
-        "inequalities": int(profiles[0].facts.get("inequalities", 0)),
+        "convex_terms": sum(Facts.load(own.facts).convex_term is not None for own in profiles),
+        "inequalities": Facts.load(profiles[0].facts).inequalities or 0,
         "gradient_error": max(gradient_errors, default=None),
         "method": str(controller.method),
         "beta_start": controller.beta_start,

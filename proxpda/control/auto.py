@@ -37,7 +37,7 @@ SUBPROBLEM_CUT = 1e-3
 class AutoBeta:
     beta: float
     #: `ProblemConstants.metric`, which outlives a change of the graph.
-    metric: MetricKind
+    metric: MetricKind | None
     #: A blow-up has shown that β must stay above this.
     floor: float = 0.0
     #: Whether the floor has been dropped, which happens once: the trouble may have been local.
@@ -56,7 +56,7 @@ class AutoBeta:
     streak: int = 0
 
     def __post_init__(self) -> None:
-        self.metric = MetricKind(self.metric)  # A journal holds its number.
+        self.metric = self.metric and MetricKind(self.metric)  # A journal holds its value.
 
     def options(self, constants: ProblemConstants, rounds: range) -> AutoOptions:
         """What the steps do in these rounds, beyond the paper's iteration."""

@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
+from proxpda import stored
 from proxpda.control.plan import Plan
 from proxpda.optimality.sweep import Sweep
 from proxpda.optimality.verdict import Verdict
-from proxpda.state import as_state
+from proxpda.scalars import Scalar
 from proxpda.steps.measures import Measures
 
 #: Newton's steps begin once Prox-PDA has chosen a basin. That is when the gap has fallen to this
@@ -46,13 +45,12 @@ class Checks:
     newton_not_before: int = 0
     #: Whether Newton's steps have ever run off.
     ran_off: bool = False
-    #: The last `Verdict`'s fields.
-    found: dict[str, float] = field(default_factory=dict)
+    #: The last `Verdict`, as it is stored.
+    found: dict[str, Scalar] = field(default_factory=dict)
 
     @property
     def verdict(self) -> Verdict:
-        arrays = {Verdict.prefix + name: np.array([value]) for name, value in self.found.items()}
-        return Verdict.read(as_state(arrays))
+        return stored.VERDICT.load(Verdict, self.found)
 
     @property
     def _is_restart(self) -> bool:
@@ -79,7 +77,7 @@ class Checks:
     def cancel(self) -> None:
         self.first, self.due = 0, False
 
-    def step_options(self, tree: Sweep, first: int, last: int) -> dict[str, float]:
+    def step_options(self, tree: Sweep, first: int, last: int) -> dict[str, Scalar]:
         """What the lease of these rounds tells the agents. A lone check ends with its lease."""
         if self.due:
             self.first, self.due = (
@@ -100,7 +98,7 @@ class Checks:
         sweep = Sweep.of(plan.step_options)
         if sweep is None or sweep.first != self.first or not end.checked:
             return False
-        self.found = {name: getattr(end, name) for name in vars(Verdict())}
+        self.found = stored.VERDICT.dump(Verdict.of(end))
         verdict = self.verdict
         self.ran_off |= verdict.ran_off
         if verdict.finished or not sweep.newton:

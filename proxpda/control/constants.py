@@ -39,7 +39,7 @@ class ProblemConstants:
     agents: Sequence[str]
     method: Method
     #: The metric that `beta: auto` uses.
-    metric: MetricKind
+    metric: MetricKind | None
     #: Where `beta: auto` starts, and the least that it may use.
     beta_auto: float
     beta_floor: float
@@ -83,7 +83,7 @@ def problem_constants(
     swing = 2.0 * float(degree.mean()) * damping
 
     sigma, proximal_norm = facts[0].sigma, facts[0].proximal_norm
-    metric, beta_auto = MetricKind.NONE, largest(own.beta_start for own in facts)
+    metric, beta_auto = None, largest(own.beta_start for own in facts)
     if form == "consensus" and not sigma:
         sigma = graph.sigma
         proximal_norm = graph.signless_max + (method.increasing and len(profiles) > 1)
@@ -146,7 +146,7 @@ def _choose_method(settings: Settings) -> Method:
     return Method(settings.method)
 
 
-def _choose_metric(facts: Sequence[Facts], dim: int, network: Network) -> MetricKind:
+def _choose_metric(facts: Sequence[Facts], dim: int, network: Network) -> MetricKind | None:
     """The richest metric that every agent can compute and memory allows."""
     contrasts = [math.log(own.contrast) for own in facts if own.contrast is not None]
     correlated = len(contrasts) == len(facts) and np.mean(contrasts) > math.log(CONTRAST_MIN)
@@ -157,7 +157,7 @@ def _choose_metric(facts: Sequence[Facts], dim: int, network: Network) -> Metric
     ):
         if possible and 2 * len(network.edges) * size <= METRIC_NUMBERS_MAX:
             return kind
-    return MetricKind.NONE
+    return None
 
 
 def _beta_theory(

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from proxpda import stored
 from proxpda.arrays import Array
-from proxpda.control import stored
 from proxpda.control.auto import AutoBeta
 from proxpda.control.checks import Checks
 from proxpda.control.constants import problem_constants
@@ -229,7 +229,7 @@ class Controller:
         count = 2 * sweep.height + 1
         position.planned += count
         betas = self._betas(position.began, count)
-        return Plan(sweep.first, betas, position.began, sweep.step_options() | {BALANCE: 1.0})
+        return Plan(sweep.first, betas, position.began, sweep.step_options() | {BALANCE: True})
 
     def _betas(self, done: int, count: int) -> tuple[float, ...]:
         beta = self._state.auto.beta if self._is_auto else self._state.position.given

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Protocol
 
 from proxpda.arrays import Array
+from proxpda.scalars import Scalar
 from proxpda.steps.stochastic.settings import MinibatchSettings
 
 #: The columns of `Judgement.history`; an undefined potential is NaN.
@@ -46,7 +47,7 @@ class Plan:
     #: The lease end whose state the first round continues: `first` − 1 unless going back.
     base: int
     #: Further finite scalars for the steps, written through a typed view such as `AutoOptions`.
-    step_options: dict[str, float] = field(default_factory=dict)
+    step_options: dict[str, Scalar] = field(default_factory=dict)
 
     @property
     def last(self) -> int:

@@ -11,9 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from proxpda import stored
 from proxpda.arrays import Array
 from proxpda.optimality.verdict import Verdict
 from proxpda.records import Record
+from proxpda.scalars import Scalar
 from proxpda.state import without_prefix
 from proxpda.steps.base import Control, Neighbourhood, State, Step
 from proxpda.steps.measures import Measures
@@ -47,15 +49,13 @@ class Sweep(NamedTuple):
     def rounds(self) -> int:
         return max(2 * self.height, 1)
 
-    def step_options(self) -> dict[str, float]:
-        return {TRANSIENT + name: float(value) for name, value in self._asdict().items()}
+    def step_options(self) -> dict[str, Scalar]:
+        kinds = Sweep.__annotations__
+        return {key: kinds[name](getattr(self, name)) for name, key in stored.SWEEP.items()}
 
     @classmethod
-    def of(cls, step_options: Mapping[str, float]) -> "Sweep | None":
-        if "check.first" not in step_options:
-            return None
-        first, root, height, agents, *flags = (step_options[TRANSIENT + n] for n in cls._fields)
-        return cls(int(first), int(root), int(height), int(agents), *map(bool, flags))
+    def of(cls, step_options: Mapping[str, Scalar]) -> "Sweep | None":
+        return stored.SWEEP.load(cls, step_options) if "check.first" in step_options else None
 
     def phase(self, round_: int) -> int:
         return (round_ - self.first + self.warm * self.height) % self.rounds

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from proxpda.arrays import Array
 from proxpda.optimality.criterion import STALLED, STRICT, Assessment, Tolerance, undetermined
 from proxpda.optimality.model import Model
 from proxpda.records import Record
+from proxpda.steps.measures import Measures
 
 #: A run has stalled once this many checks in a row have not halved the decrement.
 STALLS = 2
@@ -35,6 +37,13 @@ class Verdict(Record):
     finished: bool = False
     #: Not 0 if no point meets all constraints: by how much `worst`, a variable or a row, misses.
     infeasible: float = 0.0
+
+    @classmethod
+    def of(cls, measures: Measures) -> Self:
+        """A row of measures holds floats alone; here each has its own type again."""
+        return cls(
+            **{name: type(zero)(getattr(measures, name)) for name, zero in vars(cls()).items()}
+        )
 
     @property
     def passed(self) -> bool:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Protocol
 
 from proxpda.arrays import Array
+from proxpda.scalars import Scalar
 from proxpda.state import State as State
 from proxpda.steps.measures import Measures
 
@@ -30,7 +31,7 @@ class Profile:
     lipschitz: float | None
     #: Further finite scalars, which also tell changed data on a restart. Write and read them
     #: through a typed view, such as `Facts`.
-    facts: dict[str, float] = field(default_factory=dict)
+    facts: dict[str, Scalar] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class Control(NamedTuple):
     round: int
     beta: float
     #: The lease's `Plan.step_options`. Read them through a typed view, such as `AutoOptions`.
-    step_options: Mapping[str, float]
+    step_options: Mapping[str, Scalar]
     #: Whether this round opens, or closes, its lease.
     first: bool
     last: bool

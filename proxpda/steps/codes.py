@@ -9,6 +9,9 @@ from proxpda.arrays import Array
 
 ITERATIONS_MAX = 300
 
+#: Keeps a division finite where a zero column meets a zero dictionary, and nothing curves.
+CURVATURE_MIN = 1e-300
+
 
 @dataclass(frozen=True)
 class CodeSet:
@@ -37,8 +40,7 @@ class CodeSet:
         if not math.isfinite(gram.sum() + theta.sum()):
             return np.full_like(codes, math.nan)
         values, axes = np.linalg.eigh(gram)
-        # A zero column meets a zero dictionary with no curvature at all.
-        most = np.maximum(values[-1] + theta, 1e-300)
+        most = np.maximum(values[-1] + theta, CURVATURE_MIN)
         curvatures = np.maximum(values[:, None] + theta, 1e-12 * most)
         if not (self.l1 or self.nonnegative):
             free = codes - axes @ (axes.T @ slopes / curvatures)

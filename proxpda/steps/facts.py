@@ -2,16 +2,19 @@
 
 from dataclasses import dataclass
 
+from proxpda import stored
 from proxpda.scalars import Scalars
 
 
 @dataclass(frozen=True)
 class Facts(Scalars):
-    """The typed view of `Profile.facts`. Journals store the fields by name.
+    """The typed view of `Profile.facts`.
 
     A field is None where it doesn't apply, or where a stored run is older than the field. Some are
     there only so that an agent which returns with other data is noticed.
     """
+
+    keys = stored.FACTS
 
     #: ‖∇²f_i(x⁰)‖ as measured, which stands in for a missing or wrong `lipschitz`.
     curvature: float | None = None
@@ -23,6 +26,8 @@ class Facts(Scalars):
     #: A checksum of its convex term, and whether that holds a user's proximal operator.
     convex_term: float | None = None
     operator: bool | None = None
+    #: f_i(x⁰), which tells a changed objective where its curvature would not.
+    start_value: float | None = None
 
     # For `beta: theory`. `control.forms.with_bounds` adds those that depend on the graph.
 

@@ -1,33 +1,35 @@
 """What `beta: auto` asks of the steps, beyond the paper's iteration."""
 
 from dataclasses import dataclass
-from enum import IntEnum
+from enum import StrEnum
 from functools import lru_cache
 
-from proxpda.scalars import Scalars
+from proxpda import stored
+from proxpda.scalars import Scalar, Scalars
 from proxpda.steps.base import Control
 
 
-class MetricKind(IntEnum):
-    """Journals store these numbers."""
+class MetricKind(StrEnum):
+    """Journals store these values."""
 
-    NONE = 0
-    DIAGONAL = 1
-    DENSE = 2
-    LOW_RANK = 3
+    DIAGONAL = "diagonal"
+    DENSE = "dense"
+    LOW_RANK = "low-rank"
     #: Of coupled blocks.
-    BLOCK_SCALES = 4
+    BLOCK_SCALES = "block-scales"
 
 
 @dataclass(frozen=True)
 class AutoOptions(Scalars):
     """The typed view of `Plan.step_options`. The defaults are the paper's iteration."""
 
+    keys = stored.AUTO_OPTIONS
+
     #: Whether a gradient step measures `Measures.stiffness` at the lease's end.
     probe: bool | None = None
     #: The exact step may stop at this share of its first residual.
     cut: float = 0.0
-    metric: MetricKind = MetricKind.NONE
+    metric: MetricKind | None = None
 
     # With a metric.
 
@@ -51,7 +53,7 @@ def is_auto(control: Control) -> bool:
 
 
 @lru_cache(maxsize=8)
-def _load(*items: tuple[str, float]) -> AutoOptions:
+def _load(*items: tuple[str, Scalar]) -> AutoOptions:
     """Steps ask several times a round, and the options last for a lease or longer."""
     return AutoOptions.load(dict(items))
 

@@ -19,7 +19,7 @@ from proxpda.steps.metric import (
 )
 from proxpda.steps.options import AutoOptions, MetricKind
 
-_METRICS: dict[MetricKind, Metric] = {
+_METRICS: dict[MetricKind | None, Metric] = {
     MetricKind.DIAGONAL: PlainMetric(dense=False),
     MetricKind.DENSE: PlainMetric(dense=True),
     MetricKind.LOW_RANK: LowRankMetric(),

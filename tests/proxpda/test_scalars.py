@@ -1,13 +1,15 @@
 """Typed views give back what was put in."""
 
+import json
+
 from proxpda.steps.facts import Facts
 from proxpda.steps.options import AutoOptions, MetricKind
 
 
 def test_each_field_comes_back_in_its_own_type():
     options = AutoOptions(probe=False, metric=MetricKind.LOW_RANK, listening=4)
-    assert options.dump() == {"probe": 0.0, "metric": 3.0, "listening": 4.0}
-    loaded = AutoOptions.load(options.dump() | {"check.first": 1.0})
+    assert json.dumps(options.dump()) == '{"probe": false, "metric": "low-rank", "listening": 4}'
+    loaded = AutoOptions.load(json.loads(json.dumps(options.dump())) | {"check.first": 1})
     assert repr(loaded) == repr(options)
 
 

@@ -1,22 +1,19 @@
 """Collects every key that runs store. `python -m tests.stored.keys` adds new ones to keys.txt."""
 
 import json
-import pkgutil
 import tempfile
-from dataclasses import fields
-from importlib import import_module
 from pathlib import Path
 from typing import get_args, get_origin
 
 from pydantic import BaseModel
 
 import proxmesh
-import proxpda
 from coordinator.journal import Crashes, Journal, Tally
+from coordinator.stored import StoredAs
 from node_service.checkpoints import CHECKPOINT, Checkpoint
 from proxmesh.results.folder import RunFolder
-from proxpda.records import Record
 from proxpda.state import State
+from proxpda.stored import RECORDS
 from tests.support import events
 
 HERE = Path(__file__).parent
@@ -42,25 +39,23 @@ RUNS = [
 
 def declared(kind, path):
     """The keys of a model, and of the models inside it."""
+    for mark in getattr(kind, "__metadata__", ()):
+        if isinstance(mark, StoredAs):
+            kind = mark.model
     if get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, BaseModel):
         kind.model_rebuild()
         for name, field in kind.model_fields.items():
-            inner = f"{path}.{name}"
+            inner = f"{path}.{field.alias or name}"
             yield inner
-            yield from declared(field.annotation, inner)
+            yield from declared(field.rebuild_annotation(), inner)
     for argument in get_args(kind):
         yield from declared(argument, path)
 
 
 def declared_arrays():
     """Which of these a checkpoint holds depends on how far its run has come."""
-    for module in pkgutil.walk_packages(proxpda.__path__, "proxpda."):
-        import_module(module.name)
     yield from State.__annotations__
-    records = Record.__subclasses__()
-    for record in records:
-        records += record.__subclasses__()
-        yield from (record.prefix + field.name for field in fields(record))
+    yield from (prefix + key for prefix, keys in RECORDS.items() for key in keys.values())
 
 
 def nested(value, path):

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from proxpda import stored
 from proxpda.arrays import Array
 from proxpda.control.diagnosis import HUGE, blame_not_finite
 from proxpda.control.plan import Judgement, Plan, Settings
@@ -142,14 +143,19 @@ class StochasticController:
 
     def dump(self) -> dict[str, Any]:
         """All that the controller has learnt, as JSON of bounded size."""
-        return asdict(self._state)
+        state = self._state
+        return (
+            stored.STOCHASTIC_POSITION.dump(state.position)
+            | stored.RATE.dump(state.rate)
+            | stored.PLATEAU.dump(state.plateau)
+        )
 
     def load(self, dumped: dict[str, Any]) -> None:
         """Carry on from a `dump` of a controller that had the same arguments."""
         self._state = StochasticState(
-            Position(**dumped["position"]),
-            LearningRate(**dumped["rate"]),
-            Plateau(**dumped["plateau"]),
+            stored.STOCHASTIC_POSITION.load(Position, dumped),
+            stored.RATE.load(LearningRate, dumped),
+            stored.PLATEAU.load(Plateau, dumped),
         )
 
     def restart(self, round_: int, *, warm: bool, beta: float | None = None) -> None:

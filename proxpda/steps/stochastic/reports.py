@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from proxpda import stored
 from proxpda.scalars import Scalars
 from proxpda.steps.measures import MEASURE_COUNT
 
@@ -14,7 +15,7 @@ EXACT_OBJECTIVE = "exact_objective"
 class StartFacts(Scalars):
     """Measured at x⁰, and sent as `Profile.facts`. D is the agent's diagonal metric."""
 
-    prefix = "minibatch_"
+    keys = stored.START_FACTS
 
     #: f_i(x⁰), and whether it is an estimate that came with the minibatch gradients.
     value: float
@@ -34,8 +35,7 @@ class StartFacts(Scalars):
 
 #: Single precision rounds these differently from one machine to the next.
 ROUGH_FACTS = frozenset(
-    StartFacts.prefix + name
-    for name in ("value", "curvature", "squared_gradient", "scaled_gradient")
+    StartFacts.keys[name] for name in ("value", "curvature", "squared_gradient", "scaled_gradient")
 )
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from proxpda import stored
 from proxpda.scalars import Scalars
 from proxpda.wording import counted
 
@@ -36,6 +37,8 @@ class MinibatchSettings:
 @dataclass(frozen=True)
 class MinibatchOptions(Scalars):
     """The controller's choices for one lease, besides β."""
+
+    keys = stored.MINIBATCH_OPTIONS
 
     learning_rate: float
     #: Whether the lease follows a rollback, and so runs without momentum.

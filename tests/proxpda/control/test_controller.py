@@ -12,7 +12,6 @@ from proxpda.control.trend import Window
 from proxpda.forms import profile
 from proxpda.methods import Method
 from proxpda.steps.measures import Measures
-from proxpda.steps.options import MetricKind
 from tests.proxpda.control.problems import cancer, quartics, slope
 from tests.proxpda.lockstep import Lockstep, network_of
 
@@ -53,7 +52,7 @@ def review_descent(auto, objective_slope=-1.0, pairing_slope=0.0):
 
 
 def test_the_floor_that_a_blow_up_sets_is_dropped_once_only():
-    auto = AutoBeta(beta=1.0, metric=MetricKind.NONE)
+    auto = AutoBeta(beta=1.0, metric=None)
     for holds in False, True:
         auto.roll_back(failed := auto.beta)
         for _ in range(5):
@@ -63,6 +62,6 @@ def test_the_floor_that_a_blow_up_sets_is_dropped_once_only():
 
 @pytest.mark.parametrize(("slopes", "cut"), [((-1.0, 0.0), True), ((1.0, -2.0), False)])
 def test_beta_is_not_cut_while_only_a_growing_violation_lowers_the_lagrangian(slopes, cut):
-    auto = AutoBeta(beta=1.0, metric=MetricKind.NONE)
+    auto = AutoBeta(beta=1.0, metric=None)
     review_descent(auto, *slopes)
     assert (auto.beta < 1.0) == cut
