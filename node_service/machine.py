@@ -2,18 +2,18 @@
 
 import logging
 import math
-from collections import Counter
-from collections.abc import Container, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from node_service import actions as do
+from node_service import answers
 from node_service.actions import Action, Tell
 from node_service.checkpoints import Checkpoint
 from node_service.exchange import Exchange, StepFailed
 from node_service.injector import Injector
 from node_service.meter import Account
-from node_service.resend import ResendTimer
-from node_service.workload import Source, Workload
+from node_service.resend import Resender
+from node_service.workload import Source, Workload, explain
 from protocol import exits
 from protocol import messages as say
 from protocol.address import Address
@@ -22,23 +22,14 @@ from protocol.faults import Cut, ProcessFault
 from protocol.frames import frame_bytes_max
 from protocol.limits import GRACE_SECONDS, HEARTBEAT_SECONDS, JOIN_SECONDS
 from proxhost.stopwatch import Stopwatch
-from proxpda.arrays import Array
-from proxpda.errors import InputError, ObjectiveError
+from proxpda.errors import InputError
 from proxpda.state import arrays_of, as_state
 from proxpda.steps.base import Neighbourhood
 
 log = logging.getLogger(__name__)
 
 TICK_SECONDS = HEARTBEAT_SECONDS / 2
-#: TCP loses nothing, so unless faults do, an iterate is asked for again only this often.
-_RESEND_SECONDS = 1.0
-#: Requests that are read this close together have piled up, and get one answer.
-_REPEAT_SECONDS = 0.002
 _REFUSALS_LOGGED_MAX = 5
-#: Repeats may come before the awaited frame. More than these in one round are no progress.
-_FRAMES_ARRIVING_MAX = 6
-#: What the coordinator gets at a change. A factorisation's codes stay private.
-_HANDED_OVER = ("x", "multipliers")
 
 
 @dataclass(frozen=True)
@@ -76,14 +67,7 @@ class AgentMachine:
         #: Seconds without a coordinator; None while there is one.
         self._orphaned: float | None = 0.0
         self._since_heartbeat = 0.0
-        self._stuck_round, self._stuck_seconds = -2, 0.0
-        self._resend, self._repeats_allowed_at = ResendTimer(), -math.inf
-        #: The neighbours of whom a frame was partly here at the last tick.
-        self._sending: Container[str] = ()
-        #: Neighbour → the bytes of its unfinished frames, since the last heartbeat and in this
-        #: round.
-        self._arriving: Counter[str] = Counter()
-        self._arrived_in_round: Counter[str] = Counter()
+        self._resender = Resender()
 
     # The link to the coordinator.
 
@@ -129,15 +113,13 @@ class AgentMachine:
                     exchange.halted = True
                 return [Tell(self.heartbeat()), *self.answer(message)]
             case say.HandOver() if exchange is not None and exchange.epoch == message.epoch:
-                arrays = exchange.step.solution(exchange.states[message.round])
-                shared = {name: arrays[name] for name in _HANDED_OVER if name in arrays}
-                return [Tell(say.Point(epoch=message.epoch, arrays=shared))]
+                return answers.point(exchange, message)
             case say.Wait():
                 log.info("agent %r: %s", self.config.id, message.reason)
                 self.exchange = None
                 return [do.Connect(self._run, 0, (), 0)]
             case say.Evaluate() if self.holds(message.collect):
-                return self._evaluate(message)
+                return answers.evaluation(self._run, exchange, self._workload, message)
             case say.Finish():
                 return [do.Exit(message.exit_status, f"{message.status}: {message.message}")]
             case say.Refuse():
@@ -153,7 +135,7 @@ class AgentMachine:
             self._workload.build(message.pooled)
         except Exception as error:
             bad_input = isinstance(error, InputError)
-            return [Tell(say.Failure(message=_explain(error), bad_input=bad_input))]
+            return [Tell(say.Failure(message=explain(error), bad_input=bad_input))]
         return [do.ListCheckpoints(self._run)]
 
     def _welcomed(self, welcome: say.Welcome) -> list[Action]:
@@ -206,7 +188,7 @@ class AgentMachine:
             account=self.account,
             injector=self._injector,
         )
-        self._resend = ResendTimer()
+        self._resender.open_epoch()
         self._unlinked = {j: why for j, why in self._unlinked.items() if j in exchange.neighbours}
         connect = do.Connect(self._run, start.index, start.neighbours, frame_bytes_max(numbers_max))
         return [connect, *self._disturbed(exchange.ask(exchange.neighbours)), *self.proceed()]
@@ -273,7 +255,7 @@ class AgentMachine:
     def _fail(self, exchange: Exchange, error: BaseException | None) -> Action:
         exchange.halted = True
         round_ = exchange.completed + 1
-        return Tell(say.Failure(epoch=exchange.epoch, round=round_, message=_explain(error)))
+        return Tell(say.Failure(epoch=exchange.epoch, round=round_, message=explain(error)))
 
     def _refuse(self, neighbour: str, error: DecodeError) -> None:
         self._refusals += 1
@@ -309,17 +291,9 @@ class AgentMachine:
         exchange = self.exchange
         if exchange is None or not self._injector.loses_frames:
             return []
-        if now >= self._repeats_allowed_at + _REPEAT_SECONDS:
-            self._repeats_allowed_at = now
-            exchange.allow_repeats()
-        self._resend.observe(now, exchange.sent, exchange.received())
-        late, seconds = self._resend.overdue(now, self._worth_asking(exchange))
+        late, seconds = self._resender.overdue(exchange, now)
         requests = self._injector.disturb(exchange.ask(late))
         return requests if seconds == math.inf else [*requests, do.Wake(seconds)]
-
-    def _worth_asking(self, exchange: Exchange) -> tuple[str, ...]:
-        """A repeat would only queue behind a frame that is partly here."""
-        return tuple(j for j in exchange.waiting() if j not in self._sending)
 
     def tick(self, now: float, arriving: Mapping[str, int] | None = None) -> list[Action]:
         """Time has passed.
@@ -340,35 +314,20 @@ class AgentMachine:
 
     def _ask_again(self, elapsed: float, arriving: Mapping[str, int]) -> list[Action]:
         exchange = self.exchange
-        if exchange is None:
+        if exchange is None or not self._resender.is_stuck(exchange, elapsed, arriving):
             return []
-        exchange.allow_repeats()
-        self._sending = arriving
-        if exchange.sent != self._stuck_round:
-            self._stuck_round, self._stuck_seconds = exchange.sent, 0.0
-            self._arrived_in_round.clear()
-            return []
-        for neighbour, count in arriving.items():
-            if self._arrived_in_round[neighbour] < _FRAMES_ARRIVING_MAX * exchange.frame_bytes:
-                self._arriving[neighbour] += count
-                self._arrived_in_round[neighbour] += count
-        self._stuck_seconds += elapsed
-        if self._stuck_seconds < 0.9 * _RESEND_SECONDS:
-            return []
-        self._stuck_seconds = 0.0
-        return self._disturbed(exchange.ask(self._worth_asking(exchange)))
+        return self._disturbed(exchange.ask(self._resender.worth_asking(exchange)))
 
     def heartbeat(self) -> say.Heartbeat:
         exchange = self.exchange
         account = self.account
         self._since_heartbeat = 0.0
-        arriving, self._arriving = self._arriving, Counter()
         return say.Heartbeat(
             epoch=exchange.epoch if exchange else 0,
             sent=exchange.sent if exchange else -1,
             waiting=exchange.waiting() if exchange else (),
             unlinked=self._unlinked,
-            arriving=arriving,
+            arriving=self._resender.take_arriving(),
             worked=account.take_worked(),
             busy=account.long_hold_seconds(),
             bytes_sent=account.take_bytes_sent(),
@@ -388,44 +347,9 @@ class AgentMachine:
         return [*kept, do.Exit(finish.exit_status, text)]
 
     def holds(self, collect: say.Collect) -> bool:
-        exchange = self.exchange
-        return bool(
-            exchange and exchange.epoch == collect.epoch and collect.round in exchange.states
-        )
+        return answers.holds(self.exchange, collect)
 
     def answer(self, collect: say.Collect) -> list[Action]:
         """Changes nothing, so another thread may call it while a step runs."""
-        exchange = self.exchange
-        in_epoch = exchange is not None and exchange.epoch == collect.epoch
-        state = exchange.states.get(collect.round) if exchange and in_epoch else None
-        if exchange is None or state is None:
-            return [Tell(say.Answer(epoch=collect.epoch, arrays={}, scores={}))]
-        arrays = exchange.step.solution(state)
-        scores = {k: v for k, v in exchange.step.scores(state).items() if math.isfinite(v)}
-        shared: dict[str, Array] = arrays if self.config.shares_private else {"x": arrays["x"]}
-        return [
-            do.Keep(self._run, collect, arrays),
-            Tell(say.Answer(epoch=collect.epoch, arrays=shared, scores=scores)),
-        ]
-
-    def _evaluate(self, request: say.Evaluate) -> list[Action]:
-        """The model is kept first, so the reply also tells that it has arrived."""
-        exchange, workload, collect = self.exchange, self._workload, request.collect
-        if exchange is None or workload is None or workload.pooled is None:
-            return []
-        try:
-            evaluation = workload.evaluate(request)
-        except Exception as error:
-            evaluation = say.Evaluation(epoch=collect.epoch, error=_explain(error))
-        problem, arrays = (
-            workload.welcome.problem,
-            exchange.step.solution(exchange.states[collect.round]),
-        )
-        model = do.Delivered(problem, workload.pooled, request.coefficients, evaluation)
-        return [do.Keep(self._run, collect, arrays, model), Tell(evaluation)]
-
-
-def _explain(error: BaseException | None) -> str:
-    log.debug("a step failed", exc_info=error)
-    ours = isinstance(error, InputError | ObjectiveError)
-    return str(error) if ours else f"{type(error).__name__}: {error}"
+        private = self.config.shares_private
+        return answers.answer(self._run, self.exchange, collect, shares_private=private)

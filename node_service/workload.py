@@ -1,6 +1,7 @@
 """How an agent comes by its share of the problem, without knowing of tables or files."""
 
 import hashlib
+import logging
 import math
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -10,13 +11,15 @@ from protocol.limits import ITERATE_NUMBERS_MAX
 from protocol.messages import Evaluate, Evaluation, Share, Welcome
 from protocol.summary import ColumnStatistics, Pooled, Summary
 from proxpda.agent import Agent
-from proxpda.errors import InputError
+from proxpda.errors import InputError, ObjectiveError
 from proxpda.forms import LocalProblem
 from proxpda.objective import Objective
 from proxpda.registry import method_for
 from proxpda.steps.base import Neighbourhood, State, Step
 from proxpda.steps.facts import Facts
 from proxpda.steps.stochastic.settings import MinibatchSettings
+
+log = logging.getLogger(__name__)
 
 #: scrypt's cost. It takes a MiB and some milliseconds, and every agent of a run pays it once.
 _SCRYPT_COST = 2**10
@@ -95,6 +98,13 @@ class Workload:
     def share(self) -> Share:
         assert self._built is not None
         return self._built[2]
+
+
+def explain(error: BaseException | None) -> str:
+    """What the coordinator is told of an error in the agent's data or objective."""
+    log.debug("a step failed", exc_info=error)
+    ours = isinstance(error, InputError | ObjectiveError)
+    return str(error) if ours else f"{type(error).__name__}: {error}"
 
 
 def _with_fingerprint(summary: Summary, salt: str) -> Summary:

@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import socket
+from contextlib import contextmanager
 
 import psutil
 import pytest
@@ -41,6 +42,16 @@ def assert_nothing_is_left(family, ports):
 def listening_ports(family):
     connections = [each for process in family for each in process.net_connections()]
     return {each.laddr.port for each in connections if each.status == psutil.CONN_LISTEN}
+
+
+@contextmanager
+def endless_run(out):
+    """The command, its processes and their ports, once it is under way."""
+    path = write_run(out.parent, **PACED)
+    with started("run", path, "--out", out, "--set", "stop.max_rounds=100000") as run:
+        under_way(out)
+        family = run.family()
+        yield run, family, listening_ports(family)
 
 
 @pytest.mark.parametrize("victim", ["agent", "coordinator"])
@@ -92,11 +103,7 @@ def test_resume_after_everything_died(clean, tmp_path):
 @pytest.mark.slow
 def test_a_stop_signal_writes_what_was_reached(number, to_all, clean, tmp_path):
     out = tmp_path / "out"
-    path = write_run(tmp_path, **PACED)
-    with started("run", path, "--out", out, "--set", "stop.max_rounds=100000") as run:
-        under_way(out)
-        family = run.family()
-        ports = listening_ports(family)
+    with endless_run(out) as (run, family, ports):
         for process in family if to_all else family[:1]:
             process.send_signal(number)
         assert run.wait(PATIENCE) == 130
@@ -115,11 +122,7 @@ def test_a_stop_signal_writes_what_was_reached(number, to_all, clean, tmp_path):
 @pytest.mark.slow
 def test_no_orphan_outlives_a_killed_parent(depth, tmp_path):
     out = tmp_path / "out"
-    path = write_run(tmp_path, **PACED)
-    with started("run", path, "--out", out, "--set", "stop.max_rounds=100000") as run:
-        under_way(out)
-        family = run.family()
-        ports = listening_ports(family)
+    with endless_run(out) as (run, family, ports):
         family[depth].kill()
         run.wait(PATIENCE)
         assert_nothing_is_left(family, ports)
@@ -140,8 +143,5 @@ def test_a_stop_while_large_frames_flow_to_a_stalled_reader(tmp_path):
 
 def test_a_second_run_cannot_write_into_a_running_one(tmp_path):
     out = tmp_path / "out"
-    path = write_run(tmp_path, **PACED)
-    with started("run", path, "--out", out, "--set", "stop.max_rounds=100000"):
-        under_way(out)
-        with pytest.raises(proxmesh.InputError, match="another run is writing"):
-            proxmesh.run(RUN, out=out)
+    with endless_run(out), pytest.raises(proxmesh.InputError, match="another run is writing"):
+        proxmesh.run(RUN, out=out)
