@@ -8,10 +8,10 @@ from urllib.parse import quote, urlsplit
 
 from pydantic import Field
 
+from protocol.limits import COORDINATOR_PORT
 from protocol.model import FrozenModel
 
 LOOPBACK = "127.0.0.1"
-COORDINATOR_PORT = 7700
 HTTP_PORT, HTTPS_PORT = 80, 443
 
 

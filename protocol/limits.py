@@ -1,6 +1,7 @@
-"""The protocol's version, and the bounds on sizes and waits that both ends assume."""
+"""The protocol's version and port, and the bounds on sizes and waits that both ends assume."""
 
 VERSION = 2
+COORDINATOR_PORT = 7700
 
 ITERATE_NUMBERS_MAX = 2**24
 FRAME_HEADER_BYTES_MAX = 4096

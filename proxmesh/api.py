@@ -24,6 +24,7 @@ from proxmesh.results.resuming import job_of
 from proxmesh.results.warm_start import Start, warm_started
 from proxmesh.runfile import load, parse, parse_options
 from proxmesh.runfile.schema import MINIBATCH_KEYS, Options
+from proxmesh.runtime import DEFAULT_BACKEND
 from proxmesh.runtime.backends import Launch, execute
 from proxmesh.runtime.observer import Callback, Observer, is_interactive
 from proxmesh.runtime.signals import stop_on
@@ -53,7 +54,7 @@ def solve(
     objectives: Sequence[Any] | Mapping[Any, Any],
     graph: Any,
     *,
-    backend: str = "processes",
+    backend: str = DEFAULT_BACKEND,
     out: AnyPath | None = None,
     resume: bool = False,
     start: Start | None = None,
@@ -90,7 +91,7 @@ async def solve_async(
     objectives: Sequence[Any] | Mapping[Any, Any],
     graph: Any,
     *,
-    backend: str = "processes",
+    backend: str = DEFAULT_BACKEND,
     out: AnyPath | None = None,
     resume: bool = False,
     start: Start | None = None,
@@ -107,7 +108,7 @@ async def solve_async(
 def run(
     run_file: AnyPath | Mapping[str, Any],
     *,
-    backend: str = "processes",
+    backend: str = DEFAULT_BACKEND,
     out: AnyPath | None = None,
     resume: bool = False,
     start: Start | None = None,
@@ -127,7 +128,7 @@ def run(
 async def run_async(
     run_file: AnyPath | Mapping[str, Any],
     *,
-    backend: str = "processes",
+    backend: str = DEFAULT_BACKEND,
     out: AnyPath | None = None,
     resume: bool = False,
     start: Start | None = None,

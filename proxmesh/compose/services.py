@@ -5,7 +5,8 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from protocol.address import COORDINATOR_PORT, LOOPBACK
+from protocol.address import LOOPBACK
+from protocol.limits import COORDINATOR_PORT
 from proxmesh.compose.image import Image
 from proxmesh.compose.mounts import INPUT, MEETING, RESULTS, RESUME_VARIABLE, STATE
 

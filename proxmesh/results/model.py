@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from protocol.summary import level_key
 from proxhost.storage import replacing
+from proxmesh.data.policies import DEFAULT_UNSEEN, Policy
 from proxmesh.data.problems.model_file import ModelFile
 from proxmesh.data.problems.model_pass import ModelPass, Part
-from proxmesh.data.problems.predictor import Policy
 from proxmesh.results.stored_model import load_model_file
 from proxpda.arrays import Array
 from proxpda.errors import InputError
@@ -59,7 +59,12 @@ class Model:
         return " or ".join(name for name in classes if name not in positive), " or ".join(positive)
 
     def predict(
-        self, data: Any, *, missing: Policy | None = None, unseen: Policy = "error", **reading: Any
+        self,
+        data: Any,
+        *,
+        missing: Policy | None = None,
+        unseen: Policy = DEFAULT_UNSEEN,
+        **reading: Any,
     ) -> NDArray[Any]:
         """Each row's expected label, or its likeliest class. Classes that are numbers come so."""
         predicted = self._predicted(data, missing, unseen, reading)
@@ -76,7 +81,12 @@ class Model:
         return chosen.astype(int) if whole and not dropped.any() else chosen
 
     def predict_proba(
-        self, data: Any, *, missing: Policy | None = None, unseen: Policy = "error", **reading: Any
+        self,
+        data: Any,
+        *,
+        missing: Policy | None = None,
+        unseen: Policy = DEFAULT_UNSEEN,
+        **reading: Any,
     ) -> Array:
         """Rows × `classes`: the probability of each."""
         if not self.classes:
@@ -84,7 +94,12 @@ class Model:
         return self._predicted(data, missing, unseen, reading)
 
     def score(
-        self, data: Any, *, missing: Policy | None = None, unseen: Policy = "error", **reading: Any
+        self,
+        data: Any,
+        *,
+        missing: Policy | None = None,
+        unseen: Policy = DEFAULT_UNSEEN,
+        **reading: Any,
     ) -> dict[str, Any]:
         """The scores of a result's `evaluation`, for rows that have the label."""
         model_pass = ModelPass(self.file, missing, unseen, reading)

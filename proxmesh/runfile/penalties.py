@@ -67,7 +67,7 @@ class L1(Penalty):
     @field_validator("alpha")
     @classmethod
     def _is_unused(cls, alpha: float) -> float:
-        if alpha != 1.0:
+        if alpha != objectives.Penalty.alpha:
             raise ValueError("this penalty has no alpha; scikit-learn's alpha is `weight` here")
         return alpha
 
@@ -100,7 +100,9 @@ def penalty_keys(value: Any) -> Any:
 
 def _with_kind(value: Any) -> Any:
     keys = penalty_keys(value)
-    return with_plain_kind({"kind": "nonconvex", **keys}) if isinstance(keys, Mapping) else keys
+    return (
+        with_plain_kind({"kind": kind_of(Nonconvex), **keys}) if isinstance(keys, Mapping) else keys
+    )
 
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from protocol.limits import ITERATE_NUMBERS_MAX
 from protocol.model import FrozenModel
 from protocol.summary import Pooled
 from proxmesh.runfile.penalties import AnyPenalty, NoPenalty, penalty_keys
-from proxmesh.runfile.table_keys import Reading, Supervised, TableProblem, Training
+from proxmesh.runfile.table_keys import DEFAULT_SPLIT, Reading, Supervised, TableProblem, Training
 from proxmesh.runfile.values import (
     Classes,
     Column,
@@ -29,6 +29,7 @@ from proxmesh.scoring.regressions import Counts, Numbers
 from proxpda import objectives
 from proxpda.arrays import Array
 from proxpda.objective import Objective
+from proxpda.objectives.linear import DEFAULT_ROBUST_LOSS, DEFAULT_ROBUST_SCALE, RobustLoss
 from proxpda.steps.factorization import DEFAULT_TAU
 
 __all__ = [
@@ -164,8 +165,8 @@ class Robust(Regression):
     """Linear regression with a loss that gives outliers little weight."""
 
     kind: Literal["robust"]
-    loss: Annotated[Literal["cauchy", "welsch"], Loose] = "cauchy"
-    scale: Positive = Field(1.0, description="The size of an ordinary residual.")
+    loss: Annotated[RobustLoss, Loose] = DEFAULT_ROBUST_LOSS
+    scale: Positive = Field(DEFAULT_ROBUST_SCALE, description="The size of an ordinary residual.")
 
     def objective(self, rows: Training, pooled: Pooled, penalty: objectives.Penalty) -> Objective:
         return objectives.Robust(
@@ -193,7 +194,7 @@ class Factorization(TableProblem):
 
     kind: Literal["factorization"]
     standardize: Standardize = False
-    split: Annotated[Literal["contiguous", "shuffled"], Loose] = "contiguous"
+    split: Annotated[Literal["contiguous", "shuffled"], Loose] = DEFAULT_SPLIT
     rank: Count
     gamma: NonNegative | None = Field(
         None, description="The weight of the dictionary's squared norm; by default it follows l1."

@@ -104,7 +104,7 @@ class Algorithm(FrozenModel):
     """The method, its penalty parameter β, and the settings of stochastic-prox-pda."""
 
     name: MethodName | None = None
-    beta: Beta = "auto"
+    beta: Beta = plan.DEFAULT_BETA
     local_steps: Count | None = Field(
         None, description=f"Minibatch steps a round; {MinibatchSettings.local_steps} by default."
     )

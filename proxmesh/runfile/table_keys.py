@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, Final, Literal, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -27,6 +27,8 @@ from proxmesh.scoring.scorer import Scorer
 from proxpda import objectives
 from proxpda.arrays import Array
 from proxpda.objective import Objective
+
+DEFAULT_SPLIT: Final = "contiguous"
 
 
 class Reading(FrozenModel):
@@ -65,7 +67,7 @@ class TableProblem(Reading):
     missing: Annotated[Literal["error", "drop", "mean"], Loose] = "error"
     divide_by: Positive = Field(1.0, description="Divides every numeric feature.")
     standardize: Standardize = True
-    split: Annotated[Literal["contiguous", "shuffled", "by-label"], Loose] = "contiguous"
+    split: Annotated[Literal["contiguous", "shuffled", "by-label"], Loose] = DEFAULT_SPLIT
 
     @property
     def classifies(self) -> bool:

@@ -1,7 +1,7 @@
 """The contract between the round clock and the controller, which chooses β and ends the run."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, Protocol
+from typing import Any, Final, Literal, Protocol
 
 from proxpda.arrays import Array
 from proxpda.scalars import Scalar
@@ -9,6 +9,7 @@ from proxpda.steps.stochastic.settings import MinibatchSettings
 
 #: The columns of `Judgement.history`; an undefined potential is NaN.
 HISTORY_COLUMNS = ("round", "beta", "objective", "gap", "consensus_error", "potential")
+DEFAULT_BETA: Final = "auto"
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Settings:
 
     #: A key of `registry.METHODS`. None leaves the choice to the problem: as a rule prox-pda.
     method: str | None = None
-    beta: Literal["auto", "theory"] | float | Schedule = "auto"
+    beta: Literal["auto", "theory"] | float | Schedule = DEFAULT_BETA
     #: Rounds in a lease; None leaves it to the controller.
     lease: int | None = None
     #: An absolute bound on the gap Q; 0 never stops; None asks for the scale-free stop.

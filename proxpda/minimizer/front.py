@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from proxpda.control.plan import Schedule, Settings
+from proxpda.control.plan import DEFAULT_BETA, Schedule, Settings
 from proxpda.errors import InputError
 from proxpda.inputs import count, finite_array, magnitude
 from proxpda.methods import Method
@@ -41,7 +41,7 @@ def minimize(
     B: Any = None,
     W: Any = None,
     upper_bound: UpperBound | None = None,
-    beta: Literal["auto", "theory"] | float | Schedule | Mapping[str, float] = "auto",
+    beta: Literal["auto", "theory"] | float | Schedule | Mapping[str, float] = DEFAULT_BETA,
     lipschitz: float | None = None,
     tol: float | None = None,
     callback: Callable[..., Any] | None = None,

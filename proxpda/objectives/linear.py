@@ -6,7 +6,7 @@ A row's weight w is 1 unless `weights` gives it.
 import math
 from abc import abstractmethod
 from copy import copy
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -172,6 +172,11 @@ class LeastSquares(_OneOutput):
         return {"rows": float(self.rows), "squared_error": float(residuals @ residuals)}
 
 
+RobustLoss = Literal["cauchy", "welsch"]
+DEFAULT_ROBUST_LOSS: RobustLoss = "cauchy"
+DEFAULT_ROBUST_SCALE = 1.0
+
+
 class Robust(LeastSquares):
     """Least squares for residuals r below `scale` s, flattening out beyond it.
 
@@ -184,12 +189,12 @@ class Robust(LeastSquares):
         targets: ArrayLike,
         total_rows: int,
         penalty: Penalty | None = None,
-        loss: Literal["cauchy", "welsch"] = "cauchy",
-        scale: float = 1.0,
+        loss: RobustLoss = DEFAULT_ROBUST_LOSS,
+        scale: float = DEFAULT_ROBUST_SCALE,
         *,
         weights: ArrayLike | None = None,
     ) -> None:
-        if loss not in ("cauchy", "welsch"):
+        if loss not in get_args(RobustLoss):
             raise InputError(f"unknown robust loss {loss!r}; choose cauchy or welsch")
         if not 0 < scale < math.inf:
             raise InputError(f"the scale of a robust loss must be positive, not {scale}")

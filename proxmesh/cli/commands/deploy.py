@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from protocol.limits import JOIN_SECONDS
+from protocol.limits import COORDINATOR_PORT, JOIN_SECONDS
 from proxmesh.cli.commands.local import finish
 from proxmesh.cli.commands.options import (
     Dashboard,
@@ -53,7 +53,7 @@ def coordinator(
     run_file: RunFileArgument,
     listen: Annotated[
         str, typer.Option(metavar="HOST:PORT", help="Where agents dial; port 0 takes a free one.")
-    ] = "127.0.0.1:7700",
+    ] = f"127.0.0.1:{COORDINATOR_PORT}",
     out: Out = None,
     overrides: Overrides = None,
     resume: Resume = False,
@@ -75,7 +75,7 @@ def coordinator(
 
     Example: proxmesh coordinator run.yaml --listen 0.0.0.0:7700 --token-file token
     """
-    from protocol.address import COORDINATOR_PORT, Address, bind
+    from protocol.address import Address, bind
     from protocol.security import COORDINATOR_PARTY
     from proxmesh.results.resuming import has_fingerprints, job_of, prepare_resume
     from proxmesh.results.warm_start import warm_started

@@ -21,6 +21,7 @@ from proxmesh.cli.commands.options import (
     start_logging,
 )
 from proxmesh.cli.commands.out import folder_for
+from proxmesh.runtime import BACKENDS, DEFAULT_BACKEND
 from proxmesh.web.dashboard.settings import DashboardSettings
 
 if TYPE_CHECKING:
@@ -41,8 +42,8 @@ _FEATURES_SHOWN = 3
 def run(
     run_file: RunFileArgument,
     backend: Annotated[
-        str, typer.Option(metavar="processes|sim|ray", help="Where the agents run.")
-    ] = "processes",
+        str, typer.Option(metavar="|".join(BACKENDS), help="Where the agents run.")
+    ] = DEFAULT_BACKEND,
     out: Out = None,
     overrides: Overrides = None,
     resume: Resume = False,
@@ -91,7 +92,7 @@ def demo(
         f"{len(job.topology.agents)} agent processes on a ring each hold a share of the Wisconsin "
         "breast cancer data,\nand train one logistic model with a nonconvex penalty."
     )
-    result = _execute(job, folder_for(out, "demo", resume=False), display, "processes", watch)
+    result = _execute(job, folder_for(out, "demo", resume=False), display, DEFAULT_BACKEND, watch)
     if result.success:
         weights = dict(zip(result.details["coefficients"], abs(result.x_mean), strict=False))
         strongest = sorted(weights, key=weights.__getitem__, reverse=True)[:_FEATURES_SHOWN]

@@ -1,15 +1,16 @@
 """The command that applies a run's model to a table."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 import typer
 
 from proxmesh.cli.commands.options import start_logging
+from proxmesh.data.policies import DEFAULT_UNSEEN, Policy
 from proxpda.errors import InputError
 from proxpda.wording import counted, printable, quoted
 
-_POLICIES = "error|drop|mean"
+_POLICIES = "|".join(get_args(Policy))
 
 
 def predict(
@@ -31,7 +32,7 @@ def predict(
     ] = None,
     unseen: Annotated[
         str, typer.Option(metavar=_POLICIES, help="For a category that training never saw.")
-    ] = "error",
+    ] = DEFAULT_UNSEEN,
     overrides: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="How to read FILE, such as decimal=,"),

@@ -11,8 +11,9 @@ import numpy as np
 from pydantic import ValidationError
 
 from protocol.summary import name_key, tidy
+from proxmesh.data.policies import Policy
 from proxmesh.data.problems.model_file import ModelFile
-from proxmesh.data.problems.predictor import Policy, Predictor
+from proxmesh.data.problems.predictor import Predictor
 from proxmesh.data.problems.selection import without_stated_numbers
 from proxmesh.data.tables import Table, read_blocks
 from proxmesh.data.tables.frames import frame_names, from_columns, read_frame
@@ -40,7 +41,7 @@ class ModelPass:
         self, model: ModelFile, missing: Policy | None, unseen: Policy, reading: Mapping[str, Any]
     ) -> None:
         """`reading` replaces some of the options that the training files were read with."""
-        for name, policy in (("missing", missing or "error"), ("unseen", unseen)):
+        for name, policy in (("missing", missing or model.missing), ("unseen", unseen)):
             if policy not in get_args(Policy):
                 raise InputError(
                     f"`{name}` is {quoted(policy)}; {suggestion(policy, get_args(Policy))}"

@@ -1,11 +1,11 @@
 """A model applied to a table: each row's linear predictor η, from columns found by name."""
 
 from collections import Counter, defaultdict
-from typing import Literal
 
 import numpy as np
 
 from protocol.summary import category_key, class_key, indicator_name, level_key, name_key
+from proxmesh.data.policies import Policy
 from proxmesh.data.problems.model_file import ModelFile
 from proxmesh.data.problems.selection import MAGNITUDE_MAX, require_ranges
 from proxmesh.data.problems.shard import levels_of, numbers_of
@@ -15,9 +15,6 @@ from proxmesh.scoring.scorer import Rows
 from proxpda.arrays import Array
 from proxpda.errors import InputError
 from proxpda.wording import counted, listing, quoted
-
-#: What becomes of a cell that the model can't use: an error, no prediction, or the column's mean.
-Policy = Literal["error", "drop", "mean"]
 
 _BLOCK_CELLS = 2**18
 #: How many of the values that the model never saw are remembered, to be named.

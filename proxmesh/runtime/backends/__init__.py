@@ -10,15 +10,13 @@ from proxmesh.data.job import Job
 from proxmesh.results.folder import RunFolder
 from proxmesh.results.result import Result
 from proxmesh.results.resuming import prepare_resume
+from proxmesh.runtime import BACKENDS
 from proxmesh.runtime.import_path import import_own
 from proxmesh.runtime.logs import Display
 from proxmesh.runtime.observer import Observer
 from proxmesh.web.dashboard.settings import DashboardSettings
 from proxpda.errors import InputError
 from proxpda.wording import quoted, suggestion
-
-#: Each is a module of this package with `launch(Launch) -> Result`.
-BACKENDS = ("processes", "sim", "ray")
 
 
 @dataclass(frozen=True)

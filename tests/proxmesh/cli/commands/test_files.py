@@ -6,7 +6,7 @@ import pytest
 from ruamel.yaml import YAML
 
 from proxmesh.cli.commands.files import check, init, schema
-from proxmesh.runfile import load
+from proxmesh.runfile import load, parse
 from proxpda.errors import InputError
 
 FACTORY = """
@@ -37,6 +37,13 @@ def test_init_overwrites_only_when_told(starter):
     assert starter.read_text() == "mine"
     init(starter, force=True)
     assert load(starter).problem.kind == "logistic"
+
+
+def test_the_starter_s_values_are_the_defaults(starter):
+    run = load(starter)
+    problem = {"kind": run.problem.kind, "data": run.problem.data}
+    bare = parse({"topology": run.topology, "problem": problem}, starter.parent)
+    assert run.document() == bare.document()
 
 
 def test_the_starter_s_commented_keys_are_valid_and_fit_the_schema(starter, capsys):
