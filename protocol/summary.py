@@ -96,6 +96,8 @@ class Summary(FrozenModel):
     #: For each column, the mean of its values and their squared distances from it, summed.
     means: Numbers = ()
     squares: Numbers = ()
+    #: For each column of a table that is compared with the others', roughly.
+    kurtoses: Numbers = ()
     labels: LabelReading | None = None
     #: Whether these rows are a share of one table, and not a file of the agent's own.
     dealt: bool = False
@@ -120,8 +122,8 @@ class Summary(FrozenModel):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if {len(self.means), len(self.squares)} - {0, len(self.columns)}:
-            raise ValueError("means and squares must have one number for each column")
+        if {len(self.means), len(self.squares), len(self.kurtoses)} - {0, len(self.columns)}:
+            raise ValueError("means, squares and kurtoses must have one number for each column")
         if min(self.squares, default=0) < 0 or max(self.missing.values(), default=0) > self.rows:
             raise ValueError("squares can't be negative, nor empty cells outnumber the rows")
         if self.indexed and not all(

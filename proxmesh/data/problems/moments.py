@@ -1,4 +1,4 @@
-"""Each column's empty cells, mean and centred squares.
+"""Each column's empty cells, mean, and centred squares and fourth powers.
 
 Sums are taken from one of the column's own values, so a constant column's are exactly 0.
 """
@@ -20,7 +20,7 @@ def dense_moments(blocks: Callable[[], Iterator[Array]], rows: int, width: int) 
         if not np.isnan(anchor).any():
             break
     anchor = np.nan_to_num(anchor)
-    empty, total, squares = np.zeros((3, width))
+    empty, total, squares, fourths = np.zeros((4, width))
     for block in blocks():
         block -= anchor
         if (blank := np.isnan(block)).any():
@@ -33,8 +33,10 @@ def dense_moments(blocks: Callable[[], Iterator[Array]], rows: int, width: int) 
         block -= offset
         if empty.any():
             block[np.isnan(block)] = 0.0
-        squares = _added(squares, np.square(block, out=block))
-    return np.array([empty, anchor + offset, squares])
+        np.square(block, out=block)
+        fourths += np.einsum("ij,ij->j", block, block)
+        squares = _added(squares, block)
+    return np.array([empty, anchor + offset, squares, fourths])
 
 
 def _added(total: Array, block: Array) -> Array:
@@ -54,5 +56,15 @@ def sparse_moments(numbers: Any) -> Array:
     anchor[zeros > 0] = 0.0
     values = values - anchor[columns]
     offset = np.bincount(columns, values, width) / np.maximum(rows - empty, 1)
-    squares = np.bincount(columns, (values - offset[columns]) ** 2, width) + zeros * offset**2
-    return np.array([empty, anchor + offset, squares])
+    squares, fourths = (
+        np.bincount(columns, (values - offset[columns]) ** power, width) + zeros * offset**power
+        for power in (2, 4)
+    )
+    return np.array([empty, anchor + offset, squares, fourths])
+
+
+def kurtoses(counts: Array, squares: Array, fourths: Array) -> Array:
+    """n·Σd⁴/(Σd²)², from 1 to n. Rounded to a power of two, it says little of any one row."""
+    with np.errstate(all="ignore"):
+        exact = np.fmin(counts * fourths / squares**2, counts)
+    return np.asarray(np.exp2(np.round(np.log2(np.maximum(exact, 1.0)))))

@@ -20,7 +20,7 @@ from protocol.summary import (
 )
 from proxmesh.data.problems.features import FeatureMap
 from proxmesh.data.problems.matrix import Entries, FeatureMatrix, joined_entries
-from proxmesh.data.problems.moments import dense_moments, sparse_moments
+from proxmesh.data.problems.moments import dense_moments, kurtoses, sparse_moments
 from proxmesh.data.problems.selection import roles_of, taken_as_missing
 from proxmesh.data.tables.cells import TRUTH
 from proxmesh.data.tables.table import (
@@ -49,7 +49,7 @@ class Shard:
         table, problem, roles = self._table, self._problem, self._roles
         names = [table.names[column] for column in roles.features]
         numeric = [column not in roles.one_hot for column in roles.features]
-        empty, means, squares = moments = np.zeros((3, len(names)))
+        empty, means, squares, fourths = moments = np.zeros((4, len(names)))
         moments[:, numeric] = self._moments()
         categories = {}
         for place, column in enumerate(roles.features):
@@ -60,6 +60,7 @@ class Shard:
         # Agents' own files are compared with each other, to find a column in another unit.
         compared = isinstance(problem, Supervised) and problem.diagnose and not table.dealt
         spreads = problem.standardize or (compared and not (table.indexed or table.sparse))
+        compared = spreads and not (table.dealt or table.indexed)
         return Summary(
             rows=table.rows,
             columns=tuple(names),
@@ -70,6 +71,7 @@ class Shard:
             missing={names[place]: int(empty[place]) for place in np.flatnonzero(empty)},
             means=means.tolist() if spreads or problem.missing == "mean" else (),
             squares=squares.tolist() if spreads else (),
+            kurtoses=kurtoses(table.rows - empty, squares, fourths).tolist() if compared else (),
             labels=problem.labels,
             dealt=table.dealt,
             dropped_columns=tuple(table.names[column] for column in sorted(roles.dropped)),
@@ -253,7 +255,7 @@ class Shard:
                 moments = sparse_moments(self._sparse_numbers())
             else:
                 moments = dense_moments(self._blocks, self._table.rows, len(self._numeric))
-        if not np.isfinite(moments).all():
+        if not np.isfinite(moments[:3]).all():
             raise InputError("the features are too large to add up; check problem.divide_by")
         return moments
 
