@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
+from urllib.parse import quote
 
 from xxhash import xxh3_64_hexdigest
 
@@ -21,6 +22,7 @@ EVENTS_FILE, TOPOLOGY_FILE, REPORT_FILE = "events.jsonl", "topology.json", "repo
 RUNS = Path("runs")
 #: The processes of a run that has just been stopped take a moment to let go.
 _LOCK_SECONDS = 5.0
+_NAME_CHARS_MAX = 200
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,13 @@ class RunFolder:
         return JournalStore(
             FolderDisk(self.state / "coordinator"), FolderDisk(self.state / "faults")
         )
+
+    def agent_folder(self, agent: str) -> Path:
+        """Where an agent of a local run leaves its model."""
+        name = re.sub(r"^\.", "%2E", quote(agent, safe=""))
+        if len(name) > _NAME_CHARS_MAX:
+            name = f"{name[:_NAME_CHARS_MAX]}-{xxh3_64_hexdigest(agent.encode())}"
+        return self.path / "agents" / name
 
     def agent_disk(self, index: int) -> FolderDisk:
         return FolderDisk(self.state / "agents" / str(index))

@@ -1,4 +1,4 @@
-"""The result that an agent on a machine of its own writes for its owner."""
+"""What an agent writes for its owner: the model, and on a machine of its own a whole result."""
 
 import logging
 from pathlib import Path
@@ -9,6 +9,7 @@ from proxmesh.data.problems.model_file import ModelFile
 from proxmesh.data.problems.models import describe_model
 from proxmesh.results.assembly import join
 from proxmesh.results.evaluation import own_scores
+from proxmesh.results.file_names import MODEL_FILE
 from proxmesh.results.folder import RunFolder
 from proxmesh.results.model import Model
 from proxmesh.results.result import Result
@@ -41,6 +42,16 @@ def write_own_result(out: Path, agent: str, keep: Keep) -> str | None:
     except OSError as error:
         return f"this agent cannot write its own result to {out}: {error.strerror}"
     return None
+
+
+def write_own_model(out: Path, keep: Keep) -> None:
+    """All that an agent of a local run keeps. The run's own folder has it too, and the rest."""
+    if keep.model is None:
+        return
+    try:
+        _own_model(keep.model, keep.collect.finish.status)[1].save(out / MODEL_FILE)
+    except OSError as error:
+        log.warning("cannot write %s: %s", out / MODEL_FILE, error.strerror)
 
 
 def _own_model(delivered: Delivered, status: str) -> tuple[dict[str, Any], Model]:

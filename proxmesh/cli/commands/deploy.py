@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -166,6 +167,7 @@ def agent(
     from proxhost.storage import FolderDisk
     from proxmesh.data.problems import own_source
     from proxmesh.results.folder import RUNS
+    from proxmesh.results.own import write_own_result
     from proxmesh.runtime.serving.agents import AgentSetup, serve_agents
     from proxmesh.security.credentials import read_credentials
 
@@ -188,7 +190,7 @@ def agent(
         link_config,
         address,
         FolderDisk(state or out / "state"),
-        out,
+        partial(write_own_result, out, agent_id),
     )
     (ending,) = serve_agents([setup])
     failed = ending.status in (exits.BAD_INPUT, exits.DIVERGED, exits.FAILED)

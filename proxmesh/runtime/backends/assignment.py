@@ -4,6 +4,7 @@ import os
 import shutil
 import tempfile
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -17,6 +18,7 @@ from protocol.security import Credentials
 from proxmesh.data.problems import Source
 from proxmesh.data.problems.factory import Factory
 from proxmesh.results.folder import RunFolder
+from proxmesh.results.own import write_own_model
 from proxmesh.runtime.backends.packed import PackedSource
 from proxmesh.runtime.serving.agents import AgentSetup, serve_agents
 from proxmesh.runtime.threads import ONE_THREAD
@@ -82,6 +84,7 @@ def serve(assignment: Assignment) -> None:
             link_config,
             listen,
             folder.agent_disk(shipped.index),
+            partial(write_own_model, folder.agent_folder(shipped.id)),
         )
         for shipped in assignment.shipped_sources
     ]

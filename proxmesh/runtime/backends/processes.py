@@ -20,6 +20,7 @@ from protocol.faults import ProcessFault
 from protocol.security import Credentials
 from proxmesh.data.job import Job
 from proxmesh.data.problems import Source
+from proxmesh.results.own import write_own_model
 from proxmesh.results.result import Result
 from proxmesh.runtime.backends import Launch
 from proxmesh.runtime.backends.array_file import ArrayFile, array_file
@@ -64,6 +65,7 @@ def launch(launch: Launch) -> Result:
                     link_config,
                     anywhere,
                     folder.agent_disk(index[agent]),
+                    partial(write_own_model, folder.agent_folder(agent)),
                 )
                 for agent in group
             ]

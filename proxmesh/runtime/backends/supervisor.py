@@ -33,6 +33,7 @@ from protocol.address import Address
 from protocol.faults import COORDINATOR
 from proxhost.storage import replacing
 from proxmesh.data.problems.dealing import newcomer_source
+from proxmesh.results.own import write_own_model
 from proxmesh.runtime.backends.starting import command_for
 from proxmesh.runtime.recorder import StorageError
 from proxmesh.runtime.serving.agents import AgentSetup, serve_agents
@@ -288,6 +289,7 @@ def _join(config: SupervisorConfig, agent: str, last_exit: str | None) -> int:
         LinkConfig(address, setup.credentials),
         Address(host=address.host, port=0),
         setup.folder.newcomer_disk(agent),
+        partial(write_own_model, setup.folder.agent_folder(agent)),
     )
     return _take_part(config, [newcomer], last_exit)
 

@@ -6,11 +6,9 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
-from pathlib import Path
 from typing import NoReturn
 
-from node_service.actions import Exit
+from node_service.actions import Exit, Keep
 from node_service.machine import AgentConfig
 from node_service.service import AgentService, LinkConfig
 from node_service.standby import Standby
@@ -19,7 +17,6 @@ from node_service.workload import Source
 from protocol import exits
 from protocol.address import Address, bind
 from proxhost.storage import Disk
-from proxmesh.results.own import write_own_result
 from proxmesh.runtime.serving.loop import on_stop_signal, run_loop
 
 log = logging.getLogger(__name__)
@@ -37,8 +34,8 @@ class AgentSetup:
     link_config: LinkConfig
     listen: Address
     disk: Disk
-    #: Where it writes its own result, if anywhere.
-    out: Path | None = None
+    #: Writes its own result, and returns what went wrong.
+    keep: Callable[[Keep], str | None] | None = None
 
 
 def serve_agents(
@@ -68,8 +65,7 @@ def serve_agents(
 
 
 def _service(agent: AgentSetup) -> AgentService:
-    keep = None if agent.out is None else partial(write_own_result, agent.out, agent.config.id)
-    return AgentService(agent.config, agent.source, agent.link_config, agent.disk, keep)
+    return AgentService(agent.config, agent.source, agent.link_config, agent.disk, agent.keep)
 
 
 def _abandon_soon() -> None:

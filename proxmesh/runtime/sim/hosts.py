@@ -43,6 +43,8 @@ class Cluster(Protocol):
 
     def inject_fault(self, party: str | None, fault: ProcessFault) -> None: ...
 
+    def keep(self, agent: str, keep: do.Keep) -> None: ...
+
 
 class SimCoordinator(CoordinatorHost, Process):
     def __init__(
@@ -254,6 +256,8 @@ class SimAgent(Process, AgentHost):
                 self._unlink(action.neighbour)
             case do.InjectFault():
                 self._sim.inject_fault(self._id, action.fault)
+            case do.Keep():
+                self._sim.keep(self._id, action)
             case do.Redial() if self.control is not None:
                 self.control.close()
             case do.Exit():

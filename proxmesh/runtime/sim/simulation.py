@@ -14,11 +14,13 @@ from threadpoolctl import threadpool_limits
 from coordinator.actions import Action, Conclusion, Event, Judged
 from coordinator.journal import JournalStore, Past
 from coordinator.machine import CoordinatorMachine
+from node_service.actions import Keep
 from node_service.checkpoints import Checkpoints
 from node_service.machine import AgentConfig, AgentMachine
 from protocol.faults import Kill, Pause, ProcessFault
 from proxhost.storage import Disk, MemoryDisk
 from proxmesh.data.job import Job
+from proxmesh.results.own import write_own_model
 from proxmesh.results.result import Result
 from proxmesh.runtime.observer import Observer
 from proxmesh.runtime.recorder import Recorder
@@ -102,6 +104,10 @@ class Simulation:
         if fault.wipe:
             self.disks[party].wipe()
         self.crash(party, _RESTART_SECONDS)
+
+    def keep(self, agent: str, keep: Keep) -> None:
+        if folder := self._recorder.folder:
+            write_own_model(folder.agent_folder(agent), keep)
 
     def process(self, party: str | None) -> SimAgent | SimCoordinator:
         return self.coordinator if party is None else self.agents[party]

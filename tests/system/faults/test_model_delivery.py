@@ -2,6 +2,7 @@
 
 import pytest
 
+import proxmesh
 from coordinator.actions import Tell
 from node_service import actions as do
 from protocol.messages import Collect, Evaluate
@@ -108,3 +109,15 @@ def test_an_agent_that_cannot_score_is_named_and_the_model_is_kept(tmp_path, mon
     assert "agent 'north' failed to give any: MemoryError" in result.details["warnings"][0]
     assert "evaluation" not in result.details
     assert models_at(tmp_path) == {result.model.file.text()}
+
+
+@pytest.mark.parametrize("backend", ["sim", "processes"])
+def test_each_agent_of_a_local_run_writes_the_model(backend, tmp_path):
+    keys = document(survey(300), "logistic")
+    ids = ["north", "..", "a/" + "é" * 150]
+    keys["problem"]["data"] = dict(zip(ids, keys["problem"]["data"].values(), strict=True))
+    keys["topology"] = {"edges": [ids[:2], ids[1:]]}
+    result = proxmesh.run(keys, backend=backend, out=tmp_path)
+    copies = [path.read_bytes() for path in tmp_path.glob("agents/*/model.json")]
+    assert copies == 3 * [(tmp_path / "model.json").read_bytes()]
+    assert proxmesh.Model.load(tmp_path / "agents/north") == result.model
