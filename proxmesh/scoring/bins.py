@@ -31,14 +31,6 @@ def ordered_pairs(negatives: Array, positives: Array) -> float:
     return float((positives * (np.cumsum(negatives) - negatives / 2)).sum())
 
 
-def exactly_ordered_pairs(values: Array, negatives: Array, positives: Array) -> float:
-    """`ordered_pairs`, with a bin for each distinct value. The weights are given by row."""
-    places = np.unique(values, return_inverse=True)[1]
-    return ordered_pairs(
-        *(np.bincount(places, side).astype(float) for side in (negatives, positives))
-    )
-
-
 def roc_curve(counts: Array, points: int) -> Array:
     """The false and the true positive rates, from a row of negatives and one of positives."""
     rates = np.cumsum(np.pad(counts[:, ::-1], ((0, 0), (1, 0))), axis=1)

@@ -59,12 +59,17 @@ class _Classifier(Scorer):
         if count <= AUC_CLASSES_MAX:
             sums["counts"], sums["pairs_unseen"] = [], []
             for (own, odds), between in zip(self._ranked(rows), edges, strict=True):
-                sides = rows.weights * (actual != own), rows.weights * (actual == own)
-                counts = [bins.histogram(odds, side, between) for side in sides]
+                distinct, places = np.unique(odds, return_inverse=True)
+                sides = [
+                    np.bincount(places, rows.weights * side).astype(float)
+                    for side in (actual != own, actual == own)
+                ]
+                counts = [bins.histogram(distinct, side, between) for side in sides]
                 sums["counts"].append(counts)
                 # Pairs of an agent's own rows need no bins, so its own AUC is exact.
-                exact = bins.exactly_ordered_pairs(odds, *sides)
-                sums["pairs_unseen"].append(exact - bins.ordered_pairs(*counts))
+                sums["pairs_unseen"].append(
+                    bins.ordered_pairs(*sides) - bins.ordered_pairs(*counts)
+                )
         return sums
 
     def _scores(self, parts: Sequence[Sums]) -> Scores:

@@ -1,4 +1,4 @@
-"""Splits a piece of regular delimited text into columns at once, with pyarrow if it is there."""
+"""Splits a piece of regular delimited text into columns at once, by pyarrow or numpy."""
 
 import csv
 import functools
@@ -11,7 +11,7 @@ from collections import deque
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -99,18 +99,41 @@ def split_columns(piece: str, plan: Plan) -> list[Part] | None:
     elif not quotes and delimiter + " " in piece[:1000]:
         piece = piece.replace(delimiter + " ", delimiter)
     by_arrow = count >= ARROW_ROWS_MIN and delimiter.isascii() and has_arrow()
-    parts = (_by_arrow if by_arrow else _by_python)(piece, count, delimiter, plan)
-    for index, part in enumerate(parts or ()):
-        if parts and isinstance(part, str) and (part[:1] == " " or SEPARATOR + " " in part):
-            if not quotes:
-                parts[index] = _LEADING_SPACES.sub("", part)
-            elif by_arrow:  # To pyarrow, a quote after a space opens nothing.
-                return _by_python(piece, count, delimiter, plan)
-    return parts
+    parts = (_by_arrow if by_arrow else _by_numpy)(piece, count, delimiter, plan)
+    # To both engines, a quote after a space opens nothing.
+    if parts is None or (quotes and any(map(_has_leading_space, parts))):
+        parts = _by_python(piece, count, delimiter, plan)
+    if parts is None or quotes:
+        return parts
+    return [_LEADING_SPACES.sub("", part) if _has_leading_space(part) else part for part in parts]
+
+
+def _has_leading_space(part: Part) -> TypeGuard[str]:
+    return isinstance(part, str) and (part[:1] == " " or SEPARATOR + " " in part)
 
 
 def rows_in(part: Part) -> int:
     return part.count(SEPARATOR) + 1 if isinstance(part, str) else len(part.values)
+
+
+def _by_numpy(piece: str, count: int, delimiter: str, plan: Plan) -> list[Part] | None:
+    """Twice as quick as `_by_python`, but only for numbers with no gaps and no decimal comma."""
+    if plan.missing_values is not None or (plan.mark != "." and "." in piece) or piece.isspace():
+        return None
+    fields = [
+        (str(index), float if index in plan.numeric else object) for index in range(plan.span)
+    ]
+    try:
+        rows = np.loadtxt(piece.split("\n"), fields, None, delimiter, ndmin=1, quotechar='"')
+    except ValueError:
+        return None
+    columns = [rows[name] for name, _ in fields]
+    if len(rows) != count or any(np.isnan(columns[index]).any() for index in plan.numeric):
+        return None
+    return [
+        Converted(cells, (), ()) if index in plan.numeric else SEPARATOR.join(cells.tolist())
+        for index, cells in enumerate(columns)
+    ]
 
 
 def _by_python(piece: str, count: int, delimiter: str, plan: Plan) -> list[Part] | None:

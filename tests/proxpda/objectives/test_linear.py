@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from scipy import sparse
+from scipy import sparse, special
 
 from proxpda.objectives import (
     Design,
@@ -90,3 +90,12 @@ def test_dense_objectives_do_not_import_scipy():
         "sys.exit('scipy' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_the_logistic_loss_of_a_tall_table_holds_far_from_the_boundary():
+    margins = np.linspace(-800, 800, 20_001)
+    value, gradient = Logistic(margins[:, None], np.ones(20_001), 20_001).value_and_gradient(
+        np.ones(1)
+    )
+    assert value == pytest.approx(-special.log_expit(margins).mean(), rel=1e-14)
+    assert gradient == pytest.approx(-(margins * special.expit(-margins)).mean(), rel=1e-13)

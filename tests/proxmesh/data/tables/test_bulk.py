@@ -9,7 +9,9 @@ import pyarrow
 import pyarrow.parquet
 import pytest
 
+from protocol.summary import tidy
 from proxmesh.data import tables
+from proxmesh.data.numerals import parse_number
 from proxmesh.data.tables import bulk, read_blocks, read_table
 from proxmesh.files import pieces, progress, reading
 from proxmesh.runfile.problem import Reading
@@ -18,6 +20,7 @@ from tests.proxmesh.data.tables.generated import generated
 from tests.proxmesh.data.tables.test_delimited import rows_of
 
 ROWS = [f"p{row:03},{row / 8},{row % 3}" for row in range(1000)]
+ENGINES = "arrow", "numpy", "python"
 
 
 def in_small_pieces(patch, engine):
@@ -28,6 +31,8 @@ def in_small_pieces(patch, engine):
     patch.setattr(bulk, "ARROW_ROWS_MIN", 1)
     patch.setattr(bulk, "has_arrow", lambda: engine == "arrow")
     patch.setattr(tables, "BLOCK_CELLS", 300)
+    if engine == "python":
+        patch.setattr(bulk, "_by_numpy", lambda *_: None)
     split, counts = getattr(bulk, f"_by_{engine}"), []
 
     def counting(piece, count, *more):
@@ -39,7 +44,7 @@ def in_small_pieces(patch, engine):
     return counts
 
 
-@pytest.fixture(params=["arrow", "python"])
+@pytest.fixture(params=ENGINES)
 def split_rows(request, monkeypatch):
     return in_small_pieces(monkeypatch, request.param)
 
@@ -66,8 +71,8 @@ def outcome(path, options, caplog):
 @pytest.mark.parametrize(
     "seeds", [range(40), pytest.param(range(40, 400), marks=pytest.mark.slow)], ids=["few", "many"]
 )
-def test_generated_files_read_alike_in_all_three_ways(seeds, tmp_path, caplog):
-    path, in_bulk, refused = tmp_path / "table", {"arrow": 0, "python": 0}, 0
+def test_generated_files_read_alike_in_every_way(seeds, tmp_path, caplog):
+    path, in_bulk, refused = tmp_path / "table", dict.fromkeys(ENGINES, 0), 0
     for seed in seeds:
         content, options = generated(seed)
         path.write_bytes(content)
@@ -78,7 +83,8 @@ def test_generated_files_read_alike_in_all_three_ways(seeds, tmp_path, caplog):
                 counts = in_small_pieces(patch, engine)
                 assert outcome(path, options, caplog) == expected, (seed, engine)
             in_bulk[engine] += sum(counts)
-    assert min(in_bulk.values()) > 100 * len(seeds)
+    assert min(in_bulk["arrow"], in_bulk["python"]) > 100 * len(seeds), in_bulk
+    assert in_bulk["numpy"] > 30 * len(seeds), in_bulk
     assert 0 < refused < len(seeds) / 2
 
 
@@ -88,6 +94,21 @@ def test_numbers_have_the_bits_that_float_gives(split_rows, write):
     table = read_table(write([f"a,{cell},1" for cell in cells]), Reading())
     assert table.column(1).tolist() == numbers
     assert sum(split_rows) > 600
+
+
+def test_numpy_takes_no_cell_for_more_than_python_does():
+    cells = (
+        *("0x10", "1e5", "１２", "1d5", "+1", "1.", ".5", "-inf", "Infinity", "nan", "-nan", "1_0"),
+        *(" 1", "1 ", "1\xa0", "\x1c1", "True", "1e999", "-0", "1j", '"1"2', '1"2', '"a""b"', "#1"),
+    )
+    plan, taken = bulk.Plan(",", 2, {0}, ".", None), 0
+    for piece in (f"{row}\n" for cell in cells for row in (f"{cell},a", f"1,{cell}")):
+        if parts := bulk._by_numpy(piece, 1, ",", plan):
+            numbers, text = bulk._by_python(piece, 1, ",", plan)
+            number = parse_number(tidy(numbers), ".") if isinstance(numbers, str) else numbers[0][0]
+            assert (parts[0].values[0], parts[1]) == (number, text), piece
+            taken += 1
+    assert taken > len(cells)
 
 
 @pytest.mark.parametrize(
