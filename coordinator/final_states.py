@@ -30,7 +30,7 @@ class ModelMaker(Protocol):
 
 
 @dataclass
-class Handover:
+class HandedStates:
     """The states from which the next generation starts."""
 
     agents: tuple[str, ...]

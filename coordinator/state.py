@@ -16,7 +16,7 @@ from coordinator.controller_factory import ControllerFactory
 from coordinator.crash_loops import RestartLimit
 from coordinator.failure_detector import FailureDetector
 from coordinator.fault_scheduler import FaultScheduler
-from coordinator.final_states import Collection, Handover
+from coordinator.final_states import Collection, HandedStates
 from coordinator.history import History
 from coordinator.journal import Generation, Past
 from coordinator.journal_writer import JournalWriter
@@ -81,7 +81,7 @@ class RunState:
         #: Whether a caller watches the rounds, and whether it has yet to answer for the last.
         self.observed = self.held = False
         # Around a change.
-        self.handover: Handover | None = None
+        self.handover: HandedStates | None = None
         #: Newcomer → the seconds for which it has been awaited.
         self.waited_for: dict[str, float] = {}
         #: The change whose wait is in the event log, and the agents that nobody has admitted.

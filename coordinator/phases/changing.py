@@ -11,7 +11,7 @@ from functools import reduce
 
 from coordinator.actions import Action, Event, Tell
 from coordinator.change_log import REQUESTS_MAX, ChangeRecord
-from coordinator.final_states import Handover
+from coordinator.final_states import HandedStates
 from coordinator.journal import Generation
 from coordinator.membership import Membership, named
 from coordinator.phases import collecting, saving, vetting
@@ -166,7 +166,7 @@ def advance(state: RunState) -> list[Action]:
         staying = tuple(name for name in membership.network.agents if name in state.roster.active)
         if clock.sound == state.generation.round or not staying:
             return _apply(state, state.generation.point)
-        state.handover = Handover(staying)
+        state.handover = HandedStates(staying)
         return [Tell(staying, say.HandOver(epoch=state.epoch, round=clock.sound))]
     return _apply(state, _point(state, state.handover)) if state.handover.is_complete else []
 
@@ -194,7 +194,7 @@ def _abandon(state: RunState, record: ChangeRecord, reason: str, exit_status: in
     return vetting.refuse(state, record, reason) + _refuse_impossible(state)
 
 
-def _point(state: RunState, handover: Handover) -> StartingPoint:
+def _point(state: RunState, handover: HandedStates) -> StartingPoint:
     assert state.clock is not None
     point = point_of(handover.solutions(), state.bootstrap.pooled, state.config.units)
     beta = float(state.history.rows[state.clock.sound - 1, _BETA])

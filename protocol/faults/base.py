@@ -22,7 +22,7 @@ _OUTAGE_SECONDS_MAX = 0.6
 
 
 @dataclass(frozen=True)
-class Sampler:
+class FaultSampler:
     """Draws the parts of a fault for a sweep over one run."""
 
     random: Random
@@ -59,7 +59,7 @@ class BaseFault(FrozenModel):
 
     @classmethod
     @abstractmethod
-    def draw(cls, sampler: Sampler) -> Self | None:
+    def draw(cls, sampler: FaultSampler) -> Self | None:
         """A random fault of this kind that heals; None if the run has nothing for it to strike."""
 
     @abstractmethod

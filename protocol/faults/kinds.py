@@ -11,10 +11,10 @@ from pydantic import Field
 from protocol.faults.base import (
     AgentFault,
     EdgeFault,
+    FaultSampler,
     Milliseconds,
     OutgoingFrame,
     ProcessFault,
-    Sampler,
     Seconds,
     StandingFault,
     TimedFault,
@@ -31,7 +31,7 @@ class FrameFault(StandingFault, EdgeFault):
     rate: float = Field(ge=0, le=1)
 
     @classmethod
-    def draw(cls, sampler: Sampler) -> Self:
+    def draw(cls, sampler: FaultSampler) -> Self:
         return cls(kind=cls.name(), rate=sampler.up_to(0.3))
 
     @property
@@ -102,7 +102,7 @@ class Delay(FrameFault):
     rate: float = Field(default=1, ge=0, le=1)
 
     @classmethod
-    def draw(cls, sampler: Sampler) -> Self:
+    def draw(cls, sampler: FaultSampler) -> Self:
         return cls(kind="delay", ms=sampler.up_to(3), jitter_ms=sampler.random.choice((0, 5)))
 
     @property
@@ -122,7 +122,7 @@ class Bandwidth(StandingFault, EdgeFault):
     per_schedule = 0.2
 
     @classmethod
-    def draw(cls, sampler: Sampler) -> Self | None:
+    def draw(cls, sampler: FaultSampler) -> Self | None:
         if not sampler.edges:
             return None
         edges, rate = (sampler.random.choice(sampler.edges),), 1000 - sampler.up_to(980)
@@ -145,7 +145,7 @@ class Slow(StandingFault, AgentFault):
     per_schedule = 0.2
 
     @classmethod
-    def draw(cls, sampler: Sampler) -> Self:
+    def draw(cls, sampler: FaultSampler) -> Self:
         return cls(kind="slow", target=sampler.random.choice(sampler.agents), ms=sampler.up_to(20))
 
     @property
@@ -164,7 +164,7 @@ class Cut(TimedFault, EdgeFault):
     seconds: Seconds | None = None
 
     @classmethod
-    def draw(cls, sampler: Sampler) -> Self | None:
+    def draw(cls, sampler: FaultSampler) -> Self | None:
         if not sampler.edges:
             return None
         edges = (sampler.random.choice(sampler.edges),)
@@ -189,7 +189,7 @@ class Pause(ProcessFault):
     seconds: Seconds
 
     @classmethod
-    def draw(cls, sampler: Sampler) -> Self:
+    def draw(cls, sampler: FaultSampler) -> Self:
         target, at_round = sampler.process(), sampler.round()
         return cls(kind="pause", target=target, at_round=at_round, seconds=sampler.outage())
 
@@ -207,7 +207,7 @@ class Kill(ProcessFault):
     per_schedule = 0.75
 
     @classmethod
-    def draw(cls, sampler: Sampler) -> Self:
+    def draw(cls, sampler: FaultSampler) -> Self:
         return cls(
             kind="kill",
             target=sampler.process(),

@@ -60,7 +60,7 @@ class Result:
 
     @property
     def success(self) -> bool:
-        """Whether it converged, or ran the rounds asked for with tolerance 0."""
+        """Whether it converged, reached a plateau, or ran the rounds asked for with tolerance 0."""
         return self.exit_status == 0
 
     @property

@@ -10,7 +10,7 @@ import numpy as np
 from coordinator.starting_point import StartingPoint
 from proxmesh.data.job import Job
 from proxmesh.results.result import Result
-from proxmesh.runfile.problem import Factorization, TableProblem, problem_from
+from proxmesh.runfile.problem import LINKS, Factorization, TableProblem, problem_from
 from proxpda.errors import InputError
 from proxpda.wording import quoted
 
@@ -43,7 +43,7 @@ def _point(result: Result, job: Job) -> StartingPoint:
             raise InputError(
                 "it names no columns; give the coordinator's folder of a run on tables"
             )
-        if kind != problem.kind and not {kind, problem.kind} <= {"least-squares", "robust"}:
+        if kind != problem.kind and not (kind in LINKS and LINKS[kind] == LINKS.get(problem.kind)):
             raise InputError(f"it is of the kind {quoted(kind)}, and this run is {problem.kind}")
         if isinstance(problem, Factorization):
             return _dictionary(result, problem)

@@ -11,7 +11,13 @@ from protocol.limits import ITERATE_NUMBERS_MAX
 from protocol.model import FrozenModel
 from protocol.summary import Pooled
 from proxmesh.runfile.penalties import AnyPenalty, NoPenalty, penalty_keys
-from proxmesh.runfile.table_keys import DEFAULT_SPLIT, Reading, Supervised, TableProblem, Training
+from proxmesh.runfile.table_keys import (
+    DEFAULT_SPLIT,
+    Reading,
+    Supervised,
+    TableProblem,
+    TrainingRows,
+)
 from proxmesh.runfile.values import (
     Classes,
     Column,
@@ -22,6 +28,7 @@ from proxmesh.runfile.values import (
     Standardize,
     Text,
     any_of,
+    kind_of,
     with_plain_kind,
 )
 from proxmesh.scoring.classifiers import ManyClasses, TwoClasses, log_probabilities
@@ -34,6 +41,7 @@ from proxpda.steps.factorization import DEFAULT_TAU
 
 __all__ = [
     "KINDS",
+    "LINKS",
     "AnyProblem",
     "Custom",
     "Factorization",
@@ -70,7 +78,9 @@ class Logistic(Classifier):
     positive: Classes | None = Field(None, description="Count as +1; default: the greater of two.")
     negative: Classes | None = Field(None, description="Count as −1; default: all the others.")
 
-    def objective(self, rows: Training, pooled: Pooled, penalty: objectives.Penalty) -> Objective:
+    def objective(
+        self, rows: TrainingRows, pooled: Pooled, penalty: objectives.Penalty
+    ) -> Objective:
         return objectives.Logistic(
             rows.features, rows.targets, pooled.rows, penalty, weights=rows.weights
         )
@@ -93,7 +103,9 @@ class Multinomial(Classifier):
     def outputs(self, pooled: Pooled) -> int:
         return len(pooled.classes)
 
-    def objective(self, rows: Training, pooled: Pooled, penalty: objectives.Penalty) -> Objective:
+    def objective(
+        self, rows: TrainingRows, pooled: Pooled, penalty: objectives.Penalty
+    ) -> Objective:
         classes = len(pooled.classes)
         return objectives.Multinomial(
             rows.features, rows.targets, classes, pooled.rows, penalty, weights=rows.weights
@@ -117,7 +129,9 @@ class Poisson(Supervised):
     def offset_column(self) -> str | int | None:
         return self.offset
 
-    def objective(self, rows: Training, pooled: Pooled, penalty: objectives.Penalty) -> Objective:
+    def objective(
+        self, rows: TrainingRows, pooled: Pooled, penalty: objectives.Penalty
+    ) -> Objective:
         return objectives.Poisson(
             rows.features,
             rows.targets,
@@ -152,7 +166,9 @@ class LeastSquares(Regression):
 
     kind: Literal["least-squares"]
 
-    def objective(self, rows: Training, pooled: Pooled, penalty: objectives.Penalty) -> Objective:
+    def objective(
+        self, rows: TrainingRows, pooled: Pooled, penalty: objectives.Penalty
+    ) -> Objective:
         return objectives.LeastSquares(
             rows.features, rows.targets, pooled.rows, penalty, weights=rows.weights
         )
@@ -168,7 +184,9 @@ class Robust(Regression):
     loss: Annotated[RobustLoss, Loose] = DEFAULT_ROBUST_LOSS
     scale: Positive = Field(DEFAULT_ROBUST_SCALE, description="The size of an ordinary residual.")
 
-    def objective(self, rows: Training, pooled: Pooled, penalty: objectives.Penalty) -> Objective:
+    def objective(
+        self, rows: TrainingRows, pooled: Pooled, penalty: objectives.Penalty
+    ) -> Objective:
         return objectives.Robust(
             rows.features,
             rows.targets,
@@ -221,7 +239,18 @@ class Custom(FrozenModel):
     factory: Text | None = Field(None, description="FILE.py:NAME, called with each agent.")
 
 
-KINDS = (Logistic, Multinomial, LeastSquares, Robust, Poisson, Factorization, Quadratic, Custom)
+KINDS: tuple[type[FrozenModel], ...] = (
+    Logistic,
+    Multinomial,
+    LeastSquares,
+    Robust,
+    Poisson,
+    Factorization,
+    Quadratic,
+    Custom,
+)
+#: The coefficients of kinds that have one link mean the same.
+LINKS = {kind_of(kind): kind.link for kind in KINDS if issubclass(kind, Supervised)}
 
 if TYPE_CHECKING:
     AnyProblem = Supervised | Factorization | Quadratic | Custom

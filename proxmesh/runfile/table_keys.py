@@ -1,7 +1,7 @@
 """The keys that all kinds of problem with a table share, and what each such kind must say."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, ClassVar, Final, Literal, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -18,10 +18,11 @@ from proxmesh.runfile.values import (
     Loose,
     Markers,
     Positive,
-    Share,
+    Proportion,
     Standardize,
     Text,
     Whole,
+    kind_of,
 )
 from proxmesh.scoring.scorer import Scorer
 from proxpda import objectives
@@ -78,7 +79,7 @@ class TableProblem(Reading):
         return 1
 
 
-class Training(NamedTuple):
+class TrainingRows(NamedTuple):
     """One agent's rows, as its objective takes them."""
 
     features: Any
@@ -113,7 +114,9 @@ class Supervised(TableProblem):
     )
     diagnose: bool = Field(True, description="Whether agents send what names unfit columns.")
     weights: Column | None = Field(None, description="The column that holds each row's weight.")
-    holdout: Share | None = Field(None, description="The share of rows kept back, for scoring.")
+    holdout: Proportion | None = Field(
+        None, description="The share of rows kept back, for scoring."
+    )
     standard_errors: bool = Field(False, description="Each agent then sends its summed Hessian.")
     reference: dict[Text, Text] | None = Field(
         None, description="For a one_hot column, the category that gets no coefficient."
@@ -124,9 +127,8 @@ class Supervised(TableProblem):
         if not self.standard_errors:
             return self
         if not self.has_standard_errors:
-            raise ValueError(
-                f"standard_errors are for least-squares, logistic and poisson, not {self.kind}"
-            )
+            kinds = ", ".join(sorted(_kinds_with_standard_errors(Supervised)))
+            raise ValueError(f"standard_errors are for {kinds}, not {self.kind}")
         if not self.penalty.is_zero:
             default = "" if "penalty" in self.model_fields_set else ", which is the default"
             raise ValueError(
@@ -163,7 +165,9 @@ class Supervised(TableProblem):
         return False
 
     @abstractmethod
-    def objective(self, rows: Training, pooled: Pooled, penalty: objectives.Penalty) -> Objective:
+    def objective(
+        self, rows: TrainingRows, pooled: Pooled, penalty: objectives.Penalty
+    ) -> Objective:
         """One agent's f_i."""
 
     @abstractmethod
@@ -185,3 +189,10 @@ class Supervised(TableProblem):
     def caveat(self, fit: Mapping[str, Any]) -> str | None:
         """What the pooled scores say against the answer."""
         return None
+
+
+def _kinds_with_standard_errors(base: Any) -> Iterator[str]:
+    for kind in base.__subclasses__():
+        if kind.has_standard_errors:
+            yield kind_of(kind)
+        yield from _kinds_with_standard_errors(kind)

@@ -111,7 +111,7 @@ Markers = Annotated[
     Field(max_length=100),
     BeforeValidator(as_list, json_schema_input_type=list[str | float] | str | float),
 ]
-Share = Annotated[float, Field(ge=0, lt=1), BeforeValidator(_not_boolean)]
+Proportion = Annotated[float, Field(ge=0, lt=1), BeforeValidator(_not_boolean)]
 Limit = Annotated[float | None, BeforeValidator(_not_boolean)]
 Interval = Annotated[tuple[Limit, Limit], BeforeValidator(_ends), AfterValidator(_uncrossed)]
 Standardize = Annotated[bool | Literal["scale"], BeforeValidator(_standardize)]

@@ -65,7 +65,7 @@ class _JsonFormatter(logging.Formatter):
         return json.dumps(entry | getattr(record, "fields", {}))
 
 
-class Progress:
+class ProgressLine:
     """Call `show` as often as convenient; it keeps its own rhythm."""
 
     def __init__(self, display: Display) -> None:

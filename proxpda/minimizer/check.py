@@ -18,7 +18,7 @@ from proxpda.optimality.block import PRICE_STRICTNESS, Block, Peaks, row_errors
 from proxpda.optimality.criterion import Assessment, assess
 from proxpda.optimality.model import Model, equilibrated
 from proxpda.optimality.probes import SAMPLES, measure_hessian, measure_noise
-from proxpda.optimality.verdict import STALLS, Progress, Verdict, verdict_of
+from proxpda.optimality.verdict import STALLS, CheckHistory, Verdict, verdict_of
 from proxpda.steps.base import State
 
 #: Newton's steps double the digits, so they are held to this share of the terms that cancel.
@@ -41,7 +41,7 @@ class Checker:
         self._block = Block(problem.objective, rows.matrix, np.zeros_like(rows.low), problem.start)
         self._spans: State = {}
         self._last: Model | None = None
-        self.progress = Progress()
+        self.progress = CheckHistory()
         self._draws = np.random.default_rng(0).normal(size=(SAMPLES, len(problem.start)))
 
     def observe(self, state: State) -> State:

@@ -15,7 +15,7 @@ from proxpda.minimizer.face import Face
 from proxpda.minimizer.problem import Problem
 from proxpda.minimizer.region import FaceModel, FaceRegion
 from proxpda.optimality.newton import Attempt, Newton, Search
-from proxpda.optimality.verdict import Progress, Verdict
+from proxpda.optimality.verdict import CheckHistory, Verdict
 from proxpda.steps.base import State
 
 #: f may have no lower bound once so many steps in a row have each gained this factor more.
@@ -56,11 +56,11 @@ class Finish:
         if self._best and not (self._restarted or self.unbounded) and self._is_doubtful(start):
             again = Search(Attempt.START, best=self._best.x, best_value=self._best.value)
             yield from self._search(again, start, start)
-        self._checker.progress = Progress()
+        self._checker.progress = CheckHistory()
 
     def _search(self, search: Search, first: Array, start: Array) -> Iterator[FaceModel | None]:
         checker, verdict = self._checker, self.verdict
-        newton, checker.progress = Newton(search.written({}), start, FaceRegion), Progress()
+        newton, checker.progress = Newton(search.written({}), start, FaceRegion), CheckHistory()
         trial: Array | None = first
         while trial is not None and not self.unbounded:
             model = checker.model_at(trial)

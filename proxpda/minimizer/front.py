@@ -17,7 +17,7 @@ from proxpda.minimizer.arguments import read_rows
 from proxpda.minimizer.function import Function
 from proxpda.minimizer.loop import Run
 from proxpda.minimizer.problem import make_problem
-from proxpda.minimizer.report import Report, Watcher
+from proxpda.minimizer.report import Reporter, Watcher
 from proxpda.minimizer.scheme import Scheme
 from proxpda.minimizer.step import UpperBound
 from proxpda.wording import suggestion
@@ -97,7 +97,7 @@ def minimize(
 
     with np.errstate(all="ignore"):
         problem, conflict = make_problem(function or fun, x, rows, bounds, l1)
-        result = Run(problem, scheme, maxiter, Report(_watcher(callback))).solve(conflict)
+        result = Run(problem, scheme, maxiter, Reporter(_watcher(callback))).solve(conflict)
     result.method = method.value
     result.update(function.calls if function else {})
     if problem.differenced:

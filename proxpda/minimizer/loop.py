@@ -15,7 +15,7 @@ from proxpda.minimizer.finish import Finish
 from proxpda.minimizer.numerical_gradient import wrong_slope
 from proxpda.minimizer.outcome import Outcome
 from proxpda.minimizer.problem import Problem
-from proxpda.minimizer.report import Report
+from proxpda.minimizer.report import Reporter
 from proxpda.minimizer.rescaling import rescaled
 from proxpda.minimizer.scheme import Scheme
 from proxpda.optimality.sweep import TRANSIENT, Sweep
@@ -38,7 +38,7 @@ RESCALING_ROUNDS = (8, 64, 256, 1024)
 class Run:
     """An iteration is a round of Prox-PDA, or one of Newton's trial points."""
 
-    def __init__(self, problem: Problem, scheme: Scheme, maxiter: int, report: Report) -> None:
+    def __init__(self, problem: Problem, scheme: Scheme, maxiter: int, report: Reporter) -> None:
         self._scheme, self._maxiter, self._report = scheme, maxiter, report
         self._tolerance = scheme.settings.tolerance
         self._begin(problem, problem.start)

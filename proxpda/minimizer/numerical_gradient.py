@@ -114,8 +114,12 @@ class Differenced(JointObjective):
         ]
         rounding = EPSILON * (abs(value) / span + max(map(abs, slopes)))
         error = max(*(abs(other - slope) for other in better), rounding)
-        bend = slopes[0] - slopes[1]
-        curvature = 2.0 * bend / (offsets[0] - offsets[1]) if abs(bend) > 10.0 * error else 0.0
+        slope_change = slopes[0] - slopes[1]
+        curvature = (
+            2.0 * slope_change / (offsets[0] - offsets[1])
+            if abs(slope_change) > 10.0 * error
+            else 0.0
+        )
         cost = max(error, 0.1 * EPSILON * abs(curvature) * length)
         smooth = error <= SMOOTH_SHARE * max(map(abs, slopes))
         return _Slope(slope, curvature, span, error, cost, smooth=smooth)

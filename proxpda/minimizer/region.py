@@ -127,8 +127,8 @@ def _walk(model: FaceModel, scale: Array, radius: float) -> _Path:
             weights = bounded_step(basis.values, slopes, left / 2.0 if steepest else left)
             step = basis.vectors @ weights
             share, x, reached = face.advance(x, step, model.length)
-            bend = float(weights @ (basis.values * weights))
-            predicted -= share * (float(slopes @ weights) + 0.5 * share * bend)
+            quadratic = float(weights @ (basis.values * weights))
+            predicted -= share * (float(slopes @ weights) + 0.5 * share * quadratic)
             gradient = gradient + share * (model.hessian @ step)
             left = radius - norm((x - model.x) * scale)
             if reached is face and not steepest:

@@ -16,7 +16,7 @@ from proxpda.steps.measures import Measures
 Watcher = Callable[[OptimizeResult], Any]
 
 
-class Report:
+class Reporter:
     def __init__(self, watch: Watcher | None) -> None:
         self._watch = watch
         self._rows: list[list[float]] = []

@@ -24,7 +24,7 @@ CANCELLED = 1e-8
 PUSH = 1e7
 
 
-class Report(NamedTuple):
+class BlockReport(NamedTuple):
     """`error` combines by its largest over agents, and all else by its sum."""
 
     #: The worst error of a variable over its allowance.
@@ -62,7 +62,7 @@ class Report(NamedTuple):
         return np.concatenate([self[:_SCALARS], *self[_SCALARS:]])
 
     @classmethod
-    def unpacked(cls, numbers: Array, rows: int) -> "Report":
+    def unpacked(cls, numbers: Array, rows: int) -> "BlockReport":
         scalars, vectors, matrices = np.split(numbers, [_SCALARS, _SCALARS + _VECTORS * rows])
         return cls(*scalars.tolist(), *vectors.reshape(_VECTORS, rows), *np.split(matrices, 2))
 
@@ -129,7 +129,7 @@ class BlockExaminer:
         direction: Array,
         tolerance: Tolerance,
         sensitivity: Sensitivity | None,
-    ) -> Report:
+    ) -> BlockReport:
         """Without the parts that belong to a Newton step."""
         model, term, zeros = at.lagrangian, self.term, np.zeros(len(self.matrix))
         reach = Peaks.read(state).including(model.travel, zeros)[0]
@@ -143,7 +143,7 @@ class BlockExaminer:
             errors = np.where(model.diagonal > 0.0, errors, assess(whole, STRICT).errors)
         silent = undetermined(replace(model, matrix=self.matrix)) * ~term.at_kink(model.x)
         compliance = self.matrix @ sensitivity.responses if sensitivity else np.empty(0)
-        return Report(
+        return BlockReport(
             float(errors.max()),
             0.0 if term.operator else float(silent[term.l1 == 0.0].sum()),
             found.decrement,

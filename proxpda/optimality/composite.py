@@ -21,7 +21,7 @@ from proxpda.optimality.consensus import ConsensusCheck, Question, Trial
 from proxpda.optimality.model import Model
 from proxpda.optimality.proximal import FaceModel, ProximalRegion, on_kinks, with_subgradient
 from proxpda.optimality.sweep import CheckedStep, Sweep
-from proxpda.optimality.verdict import Progress, Verdict
+from proxpda.optimality.verdict import CheckHistory, Verdict
 from proxpda.records import Record
 from proxpda.state import without
 from proxpda.steps.base import Control, Neighbourhood, State, Step
@@ -238,7 +238,7 @@ def _judge(state: State, model: Model, term: ConvexTerm, added: _Added, apart: A
     # A pinned variable has no part in the decrement, so its progress shows in `apart` alone.
     memory, spread = _Memory.read(state), norm(apart * face.scale)
     if spread < 0.7 * memory.spread:
-        state = replace(Progress.read(state), stalls=0).written(state)
+        state = replace(CheckHistory.read(state), stalls=0).written(state)
     state = replace(memory, spread=spread).written(state)
     if not operators:
         return state

@@ -10,12 +10,12 @@ from proxpda.arrays import Array
 from proxpda.convex_term import ConvexTerm
 from proxpda.optimality import root
 from proxpda.optimality.block import Peaks, row_errors
-from proxpda.optimality.block_report import BlockExaminer, Report
+from proxpda.optimality.block_report import BlockExaminer, BlockReport
 from proxpda.optimality.criterion import STALLED, STRICT, Tolerance, ratio
 from proxpda.optimality.prices import Constrained, PriceSearch
 from proxpda.optimality.proximal_block import Centre, ProximalBlock, leapt, nudged
 from proxpda.optimality.sweep import Check, Sweep
-from proxpda.optimality.verdict import Progress, Verdict
+from proxpda.optimality.verdict import CheckHistory, Verdict
 from proxpda.records import Record
 from proxpda.steps.base import Neighbourhood, State
 from proxpda.steps.coupled import CoupledBlock, CoupledStep
@@ -98,11 +98,11 @@ class _Patience(Record):
 
 def sizes(rows: int, *, dense: bool) -> tuple[int, int]:
     """The numbers in a question and in an answer."""
-    return 6 + 2 * rows, Report.numbers(rows, dense=dense)
+    return 6 + 2 * rows, BlockReport.numbers(rows, dense=dense)
 
 
 class CoupledCheck(Check):
-    """A question is a `_Question`, and an answer a `Report`."""
+    """A question is a `_Question`, and an answer a `BlockReport`."""
 
     def __init__(self, block: CoupledBlock, step: CoupledStep, place: Neighbourhood) -> None:
         self._examiner, self._step, self._place = BlockExaminer(block), step, place
@@ -137,7 +137,7 @@ class CoupledCheck(Check):
         patience, prices = _Patience.read(state), search.prices
         stalled = patience.sweeps >= STALLED_SWEEPS
         if prices is None:
-            stalled = Progress.read(state).tolerance is STALLED
+            stalled = CheckHistory.read(state).tolerance is STALLED
             prices = state["sent"][0] * (1.0 if memory.spare is None else 1.0 - memory.spare)
         prices = self._cone.clip(prices)
         direction = self._cone.clip(prices - (0.0 if memory.prices is None else memory.prices))
@@ -168,11 +168,11 @@ class CoupledCheck(Check):
         if "check.trial.x" not in state:
             return state
         flows = state["check.trial.flows"].copy()
-        flows[neighbour] = -sign * Report.unpacked(subtree, self._rows).residual
+        flows[neighbour] = -sign * BlockReport.unpacked(subtree, self._rows).residual
         return state | {"check.trial.flows": flows}
 
     def conclude(self, state: State, question: Array, total: Array, sweep: Sweep) -> State:
-        asked, report = _Question.unpacked(question), Report.unpacked(total, self._rows)
+        asked, report = _Question.unpacked(question), BlockReport.unpacked(total, self._rows)
         if asked.finished:
             return root.Orders(finished=True).written(state)
         if sweep.newton and "scales.compliance" not in state:
@@ -189,7 +189,7 @@ class CoupledCheck(Check):
             state = _Memory(asked.prices).written(state)
             return self._search(state, asked, report if usable else None, verdict, row_error)
         if usable:
-            progress = Progress.read(state)
+            progress = CheckHistory.read(state)
             # A linear problem has no decrement, so the rows' part is added in the same units.
             wrong, whole = np.abs([report.residual, report.moved]) @ np.abs(asked.prices)
             progress.note(report.decrement + (wrong**2 / whole if whole else 0.0))
@@ -199,7 +199,9 @@ class CoupledCheck(Check):
     def held(self, state: State) -> Measures | None:
         return Measures(*state["check.held"].tolist()) if "check.held" in state else None
 
-    def _inspect(self, state: State, asked: _Question, sweep: Sweep) -> tuple[State, Report | None]:
+    def _inspect(
+        self, state: State, asked: _Question, sweep: Sweep
+    ) -> tuple[State, BlockReport | None]:
         """The block as the iteration left it."""
         examiner, (x, slack) = self._examiner, np.split(state["check.x"], [self._dim])
         at, state = examiner.examine(state, x, state["check.subgradient"], asked.prices)
@@ -218,7 +220,9 @@ class CoupledCheck(Check):
             error = max(error, apart.max(initial=0.0))
         return state, report._replace(error=error, slack=slacks)
 
-    def _try(self, state: State, asked: _Question, sweep: Sweep) -> tuple[State, Report | None]:
+    def _try(
+        self, state: State, asked: _Question, sweep: Sweep
+    ) -> tuple[State, BlockReport | None]:
         """The block's answer to the prices."""
         examiner, prices = self._examiner, asked.prices
         if "check.centre.x" not in state:
@@ -271,7 +275,7 @@ class CoupledCheck(Check):
             centre = leapt(centre, leap, asked.leap, self._examiner.term)
         return centre.written(self.observe(state))
 
-    def _verdict(self, asked: _Question, total: Report) -> tuple[Verdict, float]:
+    def _verdict(self, asked: _Question, total: BlockReport) -> tuple[Verdict, float]:
         """The verdict, and the worst error of a row."""
         spare = (asked.prices == 0.0) & (self._signs * total.residual < 0.0)
         row_error = float((row_errors(total.rows, asked.tolerance) * ~spare).max())
@@ -280,7 +284,7 @@ class CoupledCheck(Check):
         verdict = replace(_FAILED, error=error, concave=concave, undetermined=int(total.silent))
         return verdict, row_error
 
-    def _infeasibility(self, total: Report) -> Verdict | None:
+    def _infeasibility(self, total: BlockReport) -> Verdict | None:
         over = np.where(self._signs >= 0.0, total.least, 0.0)
         under = np.where(self._signs <= 0.0, -total.largest, 0.0)
         if (missed := np.maximum(over, under)).max() > 0.0:
@@ -293,7 +297,7 @@ class CoupledCheck(Check):
         self,
         state: State,
         asked: _Question,
-        total: Report | None,
+        total: BlockReport | None,
         verdict: Verdict,
         row_error: float,
     ) -> State:

@@ -5,7 +5,7 @@ import numpy as np
 from proxpda.arrays import Array
 from proxpda.optimality.criterion import ratio
 from proxpda.optimality.sweep import Check, Sweep
-from proxpda.optimality.verdict import Progress, Verdict
+from proxpda.optimality.verdict import CheckHistory, Verdict
 from proxpda.steps.base import State
 from proxpda.steps.codes import CodeSet
 from proxpda.steps.factorization import FactorShard
@@ -39,7 +39,7 @@ class FactorizationCheck(Check):
         return super().begin(state) | {"check.codes": state["codes"]}
 
     def ask(self, state: State) -> Array:
-        share = ERROR_SHARE * (10.0 if Progress.read(state).stalls > 1 else 1.0)
+        share = ERROR_SHARE * (10.0 if CheckHistory.read(state).stalls > 1 else 1.0)
         return np.concatenate([[share], state["check.x"].ravel()])
 
     def answer(self, state: State, question: Array, sweep: Sweep) -> tuple[State, Array]:
@@ -79,7 +79,7 @@ class FactorizationCheck(Check):
         # Nor has a feature of zeros.
         allowed = np.where(energies > 0.0, allowed, SIZE_SHARE * np.sqrt(energies.max()))
         worst = max(error[0], ratio(np.sqrt(changes + apart), allowed).max())
-        progress = Progress.read(state)
+        progress = CheckHistory.read(state)
         progress.note(worst**2)
         return Verdict(checked=True, error=worst, worst=-1).written(progress.written(state))
 

@@ -20,7 +20,7 @@ import numpy as np
 from proxpda.arrays import Array
 from proxpda.convex.active_set import solve_separable
 from proxpda.convex_term import ConvexTerm
-from proxpda.optimality.block_report import Report
+from proxpda.optimality.block_report import BlockReport
 from proxpda.records import Record
 
 FIRST_DAMPING, DAMPING_MIN = 0.1, 1e-13
@@ -28,7 +28,7 @@ FIRST_DAMPING, DAMPING_MIN = 0.1, 1e-13
 PRECISE_DAMPING = 1e-3
 #: y becomes the centre once Newton's decrement is below this share of its squared move.
 INEXACT_SHARE = 0.1
-#: The share of `Report.reference` that is added to the compliance, which may be singular.
+#: The share of `BlockReport.reference` that is added to the compliance, which may be singular.
 FIRST_RIDGE, RIDGE_MIN = 1e-2, 1e-14
 #: The sweeps for one centre, the centres, and how often σ may rise because the sweeps ran out.
 SWEEPS_MAX, CENTRES_MAX, SETBACKS_MAX = 60, 300, 20
@@ -41,7 +41,7 @@ LEAP_MAX = 100.0
 class Constrained:
     """The whole problem's Hessian within the rows that hold with equality."""
 
-    def __init__(self, total: Report, prices: Array, cone: ConvexTerm) -> None:
+    def __init__(self, total: BlockReport, prices: Array, cone: ConvexTerm) -> None:
         self._total, self._active = total, ~cone.at_kink(prices)
         matrix = total.compliance.reshape(len(prices), -1)[np.ix_(self._active, self._active)]
         scale = np.sqrt(np.abs(np.diagonal(matrix)))
@@ -94,7 +94,7 @@ class PriceSearch(Record):
         return self.centres >= CENTRES_MAX or self.setbacks >= SETBACKS_MAX
 
     def advance(
-        self, prices: Array, total: Report | None, row_error: float, cone: ConvexTerm
+        self, prices: Array, total: BlockReport | None, row_error: float, cone: ConvexTerm
     ) -> bool:
         """Choose the next prices. `total` is None where some block has no y(λ).
 
@@ -120,7 +120,7 @@ class PriceSearch(Record):
             self._begin_line(prices, total, cone)
         return False
 
-    def _recentre(self, prices: Array, total: Report, cone: ConvexTerm) -> None:
+    def _recentre(self, prices: Array, total: BlockReport, cone: ConvexTerm) -> None:
         if total.error <= 1.0:
             self.damping = max(self.damping, PRECISE_DAMPING)
         elif total.damped_move > 1e-4 * total.move:
@@ -145,14 +145,14 @@ class PriceSearch(Record):
         self.prices, self.line, self.ridge = self.anchor, None, FIRST_RIDGE
         self.sweeps, self.setbacks = 0, self.setbacks + 1
 
-    def _begin_line(self, prices: Array, total: Report, cone: ConvexTerm) -> None:
+    def _begin_line(self, prices: Array, total: BlockReport, cone: ConvexTerm) -> None:
         direction = self._newton_step(prices, total, total.residual, cone, self.ridge)
         start = [0.0, float(direction @ total.residual), total.value]
         self.base, self.direction, self.length, self.line_points = prices, direction, 1.0, 0
         self.line = np.array([start, start, [1.0, math.nan, math.nan]])
         self.prices = cone.clip(prices + direction)
 
-    def _ends_line(self, total: Report) -> bool:
+    def _ends_line(self, total: BlockReport) -> bool:
         """Whether this point is near enough to the top; if not, the next on the line is chosen."""
         assert self.line is not None
         assert self.direction is not None
@@ -199,7 +199,7 @@ class PriceSearch(Record):
         self.prices = self.base + self.length * self.direction
 
     def _newton_step(
-        self, prices: Array, total: Report, residual: Array, cone: ConvexTerm, ridge: float
+        self, prices: Array, total: BlockReport, residual: Array, cone: ConvexTerm, ridge: float
     ) -> Array:
         matrix = total.damped_compliance.reshape(len(prices), -1)
         reference = np.where(total.reference > 0.0, total.reference, 1.0)

@@ -10,7 +10,7 @@ from proxpda.convex.subproblem import solve_composite
 from proxpda.convex_term import ConvexTerm
 from proxpda.errors import ObjectiveError
 from proxpda.linalg.subproblem import NEWTON_DIM_MAX, norm, solve_subproblem
-from proxpda.optimality.block_report import BlockExaminer, Examined, Report
+from proxpda.optimality.block_report import BlockExaminer, BlockReport, Examined
 from proxpda.records import Record
 from proxpda.steps.block_scales import BlockScaler
 from proxpda.steps.rescaled import Rescaled
@@ -80,7 +80,7 @@ class ProximalBlock:
             return np.nan * scale, np.nan * scale
         return solved.x / scale, solved.subgradient * scale
 
-    def completed(self, report: Report, at: Examined, prices: Array) -> Report:
+    def completed(self, report: BlockReport, at: Examined, prices: Array) -> BlockReport:
         """The report, with its parts that belong to a Newton step."""
         examiner, model = self._examiner, at.lagrangian
         move, hessian = model.x - self._centre.x, model.hessian + self._weight

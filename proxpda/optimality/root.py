@@ -10,7 +10,7 @@ from proxpda.optimality.criterion import assess, ratio
 from proxpda.optimality.model import Model
 from proxpda.optimality.newton import Newton
 from proxpda.optimality.race import Race
-from proxpda.optimality.verdict import Progress, Verdict, verdict_of
+from proxpda.optimality.verdict import CheckHistory, Verdict, verdict_of
 from proxpda.records import Record
 from proxpda.steps.base import State
 
@@ -42,7 +42,7 @@ class Pending(Verdict):
 
 def noise_step(state: State, dim: int) -> Array:
     """The distance over which to measure rounding error; zero while the run still improves."""
-    progress = Progress.read(state)
+    progress = CheckHistory.read(state)
     return progress.step if progress.stalls and progress.step is not None else np.zeros(dim)
 
 
@@ -50,7 +50,7 @@ def judge(state: State, model: Model, apart: Array, other_error: float = 0.0) ->
     """Write the verdict on a point from which the agents' own x are up to `apart` away."""
     if not model.finite:
         return _FAILED.written(state)
-    progress = Progress.read(state)
+    progress = CheckHistory.read(state)
     assessment = assess(model, progress.tolerance)
     errors = np.maximum(assessment.errors, ratio(apart, assessment.allowed))
     verdict = verdict_of(model, assessment, errors)
@@ -64,7 +64,7 @@ def search(state: State, model: Model, newton: Newton, race: Race | None, *, fol
 
     There is a `race` while Prox-PDA still runs beside the search. `follow` allows `Orders.follow`.
     """
-    progress, assessment, verdict = Progress.read(state), None, _FAILED
+    progress, assessment, verdict = CheckHistory.read(state), None, _FAILED
     if model.finite:
         assessment = assess(model, progress.tolerance)
         verdict = verdict_of(model, assessment, assessment.errors)

@@ -70,7 +70,7 @@ def verdict_of(model: Model, assessment: Assessment, errors: Array) -> Verdict:
 
 
 @dataclass
-class Progress(Record):
+class CheckHistory(Record):
     """How the last checks went."""
 
     prefix = "progress."

@@ -75,7 +75,7 @@ class BlockScaler:
         lowest = (np.linalg.eigvalsh(scaled) if scaled.ndim == 2 else scaled).min()
         scales.concavity = max(-float(lowest), scales.concavity / CURVATURE_FALL, 0.0)
 
-    def offer(self, state: State, curvature: Array) -> Array:
+    def own_scales(self, state: State, curvature: Array) -> Array:
         """This agent's rows of `Scales.spreading`."""
         term = self.objective.convex_term or ConvexTerm.zero(self.objective.dim)
         x, slope, sizes = state["x"], np.abs(state["gradient"]) + term.l1, np.abs(self.matrix)

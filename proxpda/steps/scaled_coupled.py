@@ -55,10 +55,13 @@ class ScaledCoupledRound:
             self._scaler.measure(state, scales)
         assert scales.curvature is not None
         if scales.spreading is None:
-            scales.spreading, scales.switch = self._scaler.offer(state, scales.curvature), listening
+            scales.spreading, scales.switch = (
+                self._scaler.own_scales(state, scales.curvature),
+                listening,
+            )
         if scales.age == scales.switch <= FROZEN_AGE:
             settle(scales)
-            scales.spreading = self._scaler.offer(state, scales.curvature)[:1]
+            scales.spreading = self._scaler.own_scales(state, scales.curvature)[:1]
             scales.switch += max(listening, SWITCH_ROUNDS, int(SWITCH_SHARE * scales.age))
         scales.age += 1
         state = scales.written(state)

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from protocol.faults import FAULTS, StandingFault
-from protocol.faults.base import Sampler
+from protocol.faults.base import FaultSampler
 from protocol.messages import TO_AGENT, Fire, SetFaults
 from proxmesh.runfile import parse
 from proxmesh.runfile.faults import reference_table
@@ -15,7 +15,7 @@ from tests.support import ROOT
 
 @pytest.mark.parametrize("kind", FAULTS)
 def test_a_drawn_fault_passes_the_run_file_and_the_wire(kind):
-    fault = FAULTS[kind].draw(Sampler(random.Random(0), ("0", "1"), [("0", "1")], 10))
+    fault = FAULTS[kind].draw(FaultSampler(random.Random(0), ("0", "1"), [("0", "1")], 10))
     run = {"topology": "path:2", "problem": {"kind": "quadratic", "dim": 2}}
     assert parse(run | {"faults": [fault.model_dump(mode="json")]}, Path()).faults == (fault,)
     standing = isinstance(fault, StandingFault)

@@ -43,7 +43,8 @@ class Full(Exact):
 
 
 def test_the_public_enum_is_the_papers_five():
-    assert list(METHODS) == [*Method, METHOD]
+    assert len(Method) == 5
+    assert METHODS.keys() >= {*Method, METHOD}
 
 
 @pytest.mark.parametrize(

@@ -25,11 +25,11 @@ def chaos(
     """
     from proxmesh.data.job import Job
     from proxmesh.runfile import load
-    from proxmesh.runtime.chaos.sweep import Sweep, untested
+    from proxmesh.runtime.chaos.sweep import FaultSweep, untested
     from proxpda.wording import counted, printable
 
     start_logging(quiet=True, as_json=False)
-    sweep = Sweep(Job.of(load(run_file, overrides or ())))
+    sweep = FaultSweep(Job.of(load(run_file, overrides or ())))
     clean = sweep.clean
     typer.echo(printable(f"the clean run ends as {clean.status} after {clean.rounds:,} rounds"))
     if clean.status == "failed":

@@ -13,7 +13,7 @@ from proxmesh.data.problems.limits import exact_coefficients, file_bounds, with_
 from proxmesh.data.problems.shard import Shard
 from proxmesh.data.problems.statistics import FACTOR_ROWS_MIN
 from proxmesh.runfile.problem import Factorization, Supervised, TableProblem
-from proxmesh.runfile.table_keys import Training
+from proxmesh.runfile.table_keys import TrainingRows
 from proxpda.agent import Agent
 from proxpda.arrays import Array
 from proxpda.errors import InputError
@@ -49,7 +49,7 @@ def build_model(shard: Shard, problem: TableProblem, agent: Agent, pooled: Poole
     targets = shard.targets(feature_map)
     weights = _row_weights(shard, targets, problem, pooled)
     offsets = None if pooled.offset is None else shard.offsets()
-    smooth = problem.objective(Training(features, targets, weights, offsets), pooled, penalty)
+    smooth = problem.objective(TrainingRows(features, targets, weights, offsets), pooled, penalty)
     return with_limits(smooth, problem, pooled, agent.count)
 
 

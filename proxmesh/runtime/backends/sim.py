@@ -2,14 +2,14 @@
 
 from proxmesh.results.result import Result
 from proxmesh.runtime.backends import Launch
-from proxmesh.runtime.logs import Progress
+from proxmesh.runtime.logs import ProgressLine
 from proxmesh.runtime.recorder import Recorder
 from proxmesh.runtime.sim.simulation import Simulation
 
 
 def launch(launch: Launch) -> Result:
     simulation = Simulation(launch.job, Recorder(launch.job, launch.folder), None, launch.observer)
-    progress = Progress(launch.display)
+    progress = ProgressLine(launch.display)
 
     def look_up() -> None:
         progress.show(simulation.coordinator.machine)

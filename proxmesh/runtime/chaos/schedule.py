@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from protocol.faults import FAULTS, Fault
-from protocol.faults.base import Sampler
+from protocol.faults.base import FaultSampler
 from proxmesh.data.topology import Topology
 
 Moment = Literal[
@@ -47,7 +47,7 @@ def draw(
     """`rounds` and `moments` are those of the clean run, so that faults fall all over it."""
     edges = [(topology.agents[i], topology.agents[j]) for i, j in topology.edges]
     chance, choice = generator.random, generator.choice
-    sampler = Sampler(generator, topology.agents, edges, rounds)
+    sampler = FaultSampler(generator, topology.agents, edges, rounds)
     faults = [
         fault
         for kind in 2 * list(FAULTS.values())

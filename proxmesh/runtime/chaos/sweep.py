@@ -26,7 +26,7 @@ class Trial:
     struck: Counter[str]
 
 
-class Sweep:
+class FaultSweep:
     """The job's own faults are left out: they might be meant to last."""
 
     def __init__(self, job: Job) -> None:

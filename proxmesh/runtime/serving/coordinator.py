@@ -17,7 +17,7 @@ from protocol.security import Credentials
 from proxmesh.data.job import Job
 from proxmesh.results.folder import RunFolder
 from proxmesh.results.result import Result
-from proxmesh.runtime.logs import Display, Progress
+from proxmesh.runtime.logs import Display, ProgressLine
 from proxmesh.runtime.recorder import Recorder
 from proxmesh.runtime.serving.change_command import ChangeCommand
 from proxmesh.runtime.serving.loop import on_stop_signal, run_loop
@@ -108,7 +108,7 @@ def serve_coordinator(
 
 
 async def _show_progress(machine: CoordinatorMachine, display: Display) -> None:
-    progress = Progress(display)
+    progress = ProgressLine(display)
     try:
         while True:
             progress.show(machine)

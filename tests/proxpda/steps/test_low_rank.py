@@ -6,7 +6,7 @@ import pytest
 
 import proxmesh
 from proxmesh.api import job_for
-from proxmesh.runtime.chaos.sweep import Sweep
+from proxmesh.runtime.chaos.sweep import FaultSweep
 from proxpda.objectives import QuadraticForm
 from proxpda.steps.low_rank import RANK, LowRankMetric, contrast
 from proxpda.steps.metric import DAMPING, LOCAL_METRIC
@@ -98,7 +98,7 @@ def test_products_and_weights_match_the_matrices():
 
 def test_faults_and_real_processes_give_the_same_bits():
     graph, options = nx.path_graph(3), {"lease": 4, "max_rounds": 12, "tolerance": 0}
-    sweep = Sweep(job_for(correlated(3), graph, options))
+    sweep = FaultSweep(job_for(correlated(3), graph, options))
     assert [sweep.trial(seed).difference for seed in range(4)] == [None] * 4
     results = [
         proxmesh.solve(correlated(3), graph, backend=backend, **options)

@@ -19,7 +19,7 @@ import numpy as np
 
 from proxmesh.api import job_for
 from proxmesh.results.warm_start import warm_started
-from proxmesh.runtime.chaos.sweep import Sweep, untested
+from proxmesh.runtime.chaos.sweep import FaultSweep, untested
 from proxpda.methods import Method
 from proxpda.steps.factorization import FactorShard
 from tests.proxpda.steps.stochastic.problems import METHOD, noisy
@@ -83,7 +83,7 @@ class Case:
         options = {"lease": 4, "max_rounds": 20, "tolerance": 0} | self.options
         count = len({*self.graph, *(c["join"] for c in options.get("changes", ()) if "join" in c)})
         job = job_for(self.make(count), self.graph, options)
-        return Sweep(warm_started(job, Sweep(job).clean) if self.warm else job)
+        return FaultSweep(warm_started(job, FaultSweep(job).clean) if self.warm else job)
 
 
 def _weight(graph, options):
