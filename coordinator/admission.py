@@ -14,7 +14,11 @@ from coordinator.membership import Membership, named
 from coordinator.roster import agents_named
 from protocol.messages import Share
 from protocol.summary import Summary
+from proxpda.control.plan import Settings
 from proxpda.errors import InputError
+from proxpda.network import Network
+from proxpda.registry import make_controller
+from proxpda.steps.base import Profile
 from proxpda.steps.facts import Facts
 from proxpda.steps.stochastic.reports import ROUGH_FACTS
 
@@ -62,16 +66,18 @@ def check_agreement(shares: Mapping[str, Share]) -> None:
             )
 
 
-def check_newcomer(agent: str, share: Share, members: Mapping[str, Member]) -> None:
-    for name, member in members.items():
-        if (share.form, share.shared_dim) != (member.share.form, member.share.shared_dim):
-            raise InputError(
-                f"agent {agent!r} has a {share.form} problem of dimension {share.shared_dim}, "
-                f"unlike agent {name!r} ({member.share.form}, dimension "
-                f"{member.share.shared_dim}); all must agree"
-            )
-        if Facts.load(share.facts).rank != Facts.load(member.share.facts).rank:
-            raise InputError(f"agent {agent!r} has another `rank` than agent {name!r}")
+def check_newcomer(
+    agent: str, share: Share, members: Mapping[str, Member], settings: Settings
+) -> None:
+    """The members agree with each other, so it is tried beside one of them."""
+    name, theirs = next((name, member.share) for name, member in members.items())
+    if (share.form, share.shared_dim) != (theirs.form, theirs.shared_dim):
+        raise InputError(
+            f"agent {agent!r} has a {share.form} problem of dimension {share.shared_dim}, "
+            f"unlike agent {name!r} ({theirs.form}, dimension {theirs.shared_dim}); all must agree"
+        )
+    profiles = [Profile(**each.model_dump()) for each in (theirs, share)]
+    make_controller(settings, profiles, Network((name, agent), ((0, 1),)))
 
 
 def check_same_summary(agent: str, member: Member, summary: Summary | None) -> None:

@@ -35,6 +35,9 @@ class StartingPoint(FrozenModel):
 class Units(Protocol):
     """Carries a table's model between the solver's coordinates and the file's own units."""
 
+    def check(self, pooled: Pooled) -> None:
+        """Raises `InputError` if the problem has no model for these tables."""
+
     def to_file(self, x: Array, pooled: Pooled) -> StartingPoint: ...
 
     def to_solver(self, point: StartingPoint, pooled: Pooled) -> Array:

@@ -74,7 +74,8 @@ def heard(state: RunState, record: AgentRecord, message: say.FromAgent) -> list[
                 return [Tell((record.id,), setup_for(pooled))]
             case say.Ready() if record.stage is Stage.BUILDING:
                 if record.summary is None:  # A table's dimension follows from the pooling.
-                    admission.check_newcomer(record.id, message.share, state.bootstrap.members)
+                    members, settings = state.bootstrap.members, state.config.settings
+                    admission.check_newcomer(record.id, message.share, members, settings)
                 record.share, record.stage = message.share, Stage.READY
             case say.Failure(epoch=None) if record.stage > Stage.PARKED:
                 raise InputError(f"agent {record.id!r}: {message.message}")
@@ -89,7 +90,10 @@ def pooled_for(state: RunState, membership: Membership) -> Pooled | None:
     records = {name: roster.records[name] for name in membership.network.agents}
     if any(record.summary is None for record in records.values()):
         records = roster.active | records
-    return state.bootstrap.pool(records.values())
+    pooled = state.bootstrap.pool(records.values())
+    if pooled and state.config.units:
+        state.config.units.check(pooled)
+    return pooled
 
 
 def refuse(state: RunState, record: ChangeRecord, reason: str) -> list[Action]:

@@ -88,9 +88,9 @@ def deal(run: RunFile, topology: "Topology") -> tuple[dict[str, Source], list[Po
     summaries = _summaries(dealt, run)
     pooled: list[Pooled | None] = []
     for change, membership in zip([None, *in_order(run.changes)], planned, strict=True):
-        members = {agent: summaries[agent] for agent in membership.network.agents}
+        members = {agent: summaries[agent] for agent in membership.pooled}
         try:
-            found = pooled[-1] if change and change.lost else pool(members, public_settings(run))
+            found = pool(members, public_settings(run))
         except InputError as error:
             if change is not None:
                 raise InputError(f"{named(change)}: {error}") from None
@@ -101,7 +101,10 @@ def deal(run: RunFile, topology: "Topology") -> tuple[dict[str, Source], list[Po
                 else InputError(f"{problem.data}: {error}")
             ) from None
         assert found is not None
-        require_model_size(problem, found)
+        try:
+            require_model_size(problem, found)
+        except InputError as error:
+            raise error if change is None else InputError(f"{named(change)}: {error}") from None
         pooled.append(found)
     return dealt, pooled
 

@@ -8,6 +8,9 @@ import numpy as np
 from coordinator.starting_point import StartingPoint
 from protocol.summary import Pooled, indicator_name, name_key
 from proxmesh.data.problems.features import FeatureMap
+from proxmesh.data.problems.limits import file_bounds
+from proxmesh.data.problems.models import require_model_size
+from proxmesh.runfile.penalties import Ridge
 from proxmesh.runfile.problem import Supervised, TableProblem
 from proxpda.arrays import Array
 from proxpda.errors import InputError
@@ -19,6 +22,9 @@ class TableUnits:
     """A model's last row is its intercept. A factorisation's dictionary is carried as it is."""
 
     problem: TableProblem
+
+    def check(self, pooled: Pooled) -> None:
+        require_model_size(self.problem, pooled)
 
     def to_file(self, x: Array, pooled: Pooled) -> StartingPoint:
         x = x.reshape(-1, self.problem.outputs(pooled))
@@ -49,10 +55,36 @@ class TableUnits:
         if point.classes:
             raw = np.pad(raw, ((0, 0), (0, 1)))[:, _places(point.classes, tuple(pooled.classes))]
         x = FeatureMap.of(self.problem, pooled).from_file_units(raw)
+        if isinstance(self.problem.penalty, Ridge):
+            x = _least_norm(x, self.problem, pooled)
         if point.classes and self.problem.intercept:
             # Nothing pulls on the classes' common intercept, which a cold run leaves at 0.
             x[-1] -= x[-1].mean()
         return x
+
+
+def _least_norm(x: Array, problem: Supervised, pooled: Pooled) -> Array:
+    """The x with the same predictions and the least ridge penalty, as far as no bound objects.
+
+    A number may be added to all categories of a column and taken from the intercept, or be added
+    to all classes. Only the penalty pulls against that, so gradient steps would take long to undo
+    what a run from 0 never does.
+    """
+    feature_map, count = FeatureMap.of(problem, pooled), len(pooled.features)
+    free = np.asarray(np.isinf(file_bounds(problem, pooled)).all(axis=0))
+    scale, shift = np.array(feature_map.scale), np.array(feature_map.shift)
+    place = {name: at for at, name in enumerate(pooled.features)}
+    for column, levels in pooled.categories.items() if problem.intercept else ():
+        rows = [place.get(indicator_name(column, level), -1) for level in levels]
+        if column in pooled.reference or not (free[rows].all() and scale[rows].all()):
+            continue
+        direction = 1 / scale[rows]
+        added = -(direction @ x[rows]) / (direction @ direction)
+        x[rows] += np.outer(direction, added)
+        x[-1] += (shift[rows].sum() - 1) * added
+    if x.shape[1] > 1:
+        x[:count][free] -= x[:count][free].mean(axis=1, keepdims=True)
+    return x
 
 
 def _places(old: Sequence[str], new: Sequence[str]) -> list[int]:

@@ -13,7 +13,7 @@ from proxmesh.runtime.recorder import Recorder
 from proxmesh.runtime.sim.simulation import Simulation
 from proxpda import InputError
 from tests.support import assert_same_bits
-from tests.system.changes.sites import FINAL, assert_same_model, document, fit
+from tests.system.changes.sites import FINAL, LOGISTIC, assert_same_model, document, fit
 
 LONG = {"algorithm": "prox-gpda", "stop": {"tolerance": 0, "max_rounds": 120}}
 PACED = {"clock": {"pace": 0.02}}
@@ -99,6 +99,18 @@ def test_refused_changes_leave_the_run_untouched(sites):
     assert "lacks 'dose' and it also has 'mg'" in reasons[0]
     assert "agent 'late' did not come" in reasons[1]
     assert_same_bits(result, fit(sites, **LONG, changes=planned))
+
+
+def test_a_leave_that_takes_a_bounded_category_along_is_refused(sites):
+    bounded = {"problem": LOGISTIC | {"bounds": {"ward=V": [0, None]}}}
+    run = Live(sites, **bounded, **PACED)
+    run.until(lambda: run.machine.round >= 10)
+    run.ask(leave="b")
+    result = run.run()
+    assert "no feature 'ward=V'" in result.details["changes_not_made"][0]["reason"]
+    assert_same_bits(result, fit(sites, **bounded))
+    with pytest.raises(InputError, match=r"agent 'b' leaves.*no feature 'ward=V'"):
+        fit(sites, **bounded, changes=[{"at_round": 500, "leave": "b"}])
 
 
 def test_a_newcomer_that_vanishes_before_its_round_is_dropped(sites):

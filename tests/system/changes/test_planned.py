@@ -12,6 +12,7 @@ from proxmesh.cli.check import as_text, examine
 from proxmesh.results.changes import change_lines
 from proxmesh.runfile import parse
 from proxpda import CoupledBlock, InputError, objectives
+from tests.proxmesh.runtime.chaos.sweep import Quartic
 from tests.support import assert_same_bits
 from tests.system.changes.sites import (
     CHANGES,
@@ -60,6 +61,15 @@ def test_the_answer_is_that_of_the_final_members(sites, tmp_path):
 )
 def test_the_model_follows_the_categories(problem, sites):
     assert_same_model(fit(sites, problem=problem, changes=CHANGES), fit(sites, FINAL, problem))
+
+
+def test_gradient_steps_are_no_slower_for_categories_that_came_and_went(sites):
+    changed, fresh = (
+        fit(sites, algorithm="prox-gpda", changes=CHANGES),
+        fit(sites, FINAL, algorithm="prox-gpda"),
+    )
+    assert_same_model(changed, fresh)
+    assert changed.rounds - 70 <= 1.2 * fresh.rounds
 
 
 @pytest.mark.parametrize("options", [{}, {"method": "prox-gpda"}, {"beta": 1.0}])
@@ -207,13 +217,27 @@ def test_a_planned_change_is_checked_before_the_run(change, cause, sites, tmp_pa
         examine(parse(run, tmp_path))
 
 
-def test_a_newcomer_of_another_dimension_is_refused_before_the_first_round():
-    given = [objectives.Quadratic(np.ones(dim)) for dim in (2, 2, 3)]
+def bowl(dim=2):
+    return objectives.Quadratic(np.ones(dim))
+
+
+def block(relation):
+    return CoupledBlock(bowl(), np.eye(2), [1, 1], relation)
+
+
+@pytest.mark.parametrize(
+    ("member", "newcomer", "beta", "cause"),
+    [
+        (bowl(), bowl(3), "auto", "agent 'new' has a consensus problem of dimension 3"),
+        (bowl(1), Quartic(1.0), "theory", "agent 'new' has none"),
+        (block("=="), block("<="), "auto", "'0' and 'new' give different relations"),
+    ],
+)
+def test_an_unfit_objective_is_refused_before_the_first_round(member, newcomer, beta, cause):
     seen, changes = [], [{"at_round": 500, "join": "new", "links": [0]}]
-    with pytest.raises(InputError, match="agent 'new' has a consensus problem of dimension 3"):
-        proxmesh.solve(
-            given, nx.path_graph(2), backend="sim", changes=changes, callback=seen.append
-        )
+    options = {"backend": "sim", "beta": beta, "changes": changes, "callback": seen.append}
+    with pytest.raises(InputError, match=cause):
+        proxmesh.solve([member, member, newcomer], nx.path_graph(2), **options)
     assert not seen
 
 
