@@ -117,6 +117,8 @@ class Controller:
         if position.warm and not age and not self._has_newton:
             return self._balancing_plan()
         grown = min(LEASE_ROUNDS * (1 + age // LEASE_GROWTH_ROUNDS), LEASE_ROUNDS_MAX)
+        # A lease that was cut short doesn't put off the later ones' ends.
+        grown -= age % LEASE_ROUNDS
         checks, tree = self._state.checks, self._tree
         to_verdict = checks.rounds_to_verdict(done, tree)
         count = self._settings.lease or min(grown, to_verdict or grown)
