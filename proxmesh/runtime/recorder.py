@@ -38,6 +38,8 @@ class Recorder:
         self.write: Callable[[Callable[[], None]], None] = lambda work: work()
         #: The warnings that came before round 1, which the result repeats.
         self._said: set[str] = set()
+        #: Whether the folder's report is that of this ending. It is written a little after the end.
+        self.has_report = False
         # After a crash or a resume, the story goes on.
         self.timeline = Timeline(read_events(folder.path) if folder else ())
 
@@ -67,6 +69,7 @@ class Recorder:
             raise InputError(conclusion.finish.message)
         result = assemble(self.job, conclusion)
         if self.folder is not None and self.job.confirming:
+            self.has_report = (self.folder.path / REPORT_FILE).exists()
             return _confirmed(result, self.folder)
         log_diagnoses(result, self._said)
         if self.folder is None:
@@ -93,6 +96,7 @@ class Recorder:
             page = report_page(Run(out.resolve().name, result, topology, self.timeline))
             with replacing(out / REPORT_FILE) as file:
                 file.write(page)
+            self.has_report = True
         except Exception as error:  # Whatever is wrong with the report, the result is kept.
             log.warning("cannot write %s: %s; try `proxmesh report`", out / REPORT_FILE, error)
 

@@ -36,7 +36,9 @@ async def hosting(
     machine, url = service.machine, public_url()
     assert recorder.folder is not None
     controls = Controls(machine, service.perform, allow_faults=settings.allow_faults)
-    feed = Feed(machine, recorder.job.everyone, recorder.timeline, controls)
+    feed = Feed(
+        machine, recorder.job.everyone, recorder.timeline, controls, lambda: recorder.has_report
+    )
     listening = access.listen(settings.listen)
     routes = StatusRoutes(machine, access.gate(listening, url), operators)
     server = DashboardServer(routes, feed, controls, recorder.folder.path / REPORT_FILE)

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from typing import Any
 
 from coordinator.machine import CoordinatorMachine
@@ -31,9 +32,10 @@ class Feed:
         topology: Topology,
         timeline: Timeline,
         controls: Controls,
+        has_report: Callable[[], bool],
     ) -> None:
         self._machine, self._graph = machine, DrawnGraph(topology)
-        self._timeline, self._controls = timeline, controls
+        self._timeline, self._controls, self._has_report = timeline, controls, has_report
         self._update, self._stale_at = "", -math.inf
         self._phase = machine.phase
         #: What seldom changes. Each update fits the greeting as it is when the update is made.
@@ -73,6 +75,7 @@ class Feed:
             "type": "update",
             **status.model_dump(mode="json", exclude={"agents", "changes"}),
             "success": bool(ended and ended.finish.exit_status == exits.SUCCESS),
+            "has_report": self._has_report(),
             "pace": machine.pace,
             "agents": self._columns(agents),
             **self._links(agents),

@@ -94,7 +94,7 @@ class Dashboard {
     const cutOff = !online && !run?.status;
     if (cutOff) showPhase(...(run ? ["reconnecting", "down"] : ["connecting", "absent"]));
     document.body.classList.toggle("offline", cutOff);
-    byId("report").hidden = !(online && run?.status);
+    byId("report").hidden = !(online && run?.has_report);
   }
 
   drawNetwork(run) {

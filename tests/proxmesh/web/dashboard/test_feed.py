@@ -20,7 +20,10 @@ from tests.proxmesh.web.dashboard.stage import Stage, eventually, get, heard, vi
 
 def feed_of(stage):
     controls = Controls(stage.machine, stage.simulation.coordinator.perform, allow_faults=True)
-    return feed.Feed(stage.machine, stage.recorder.job.topology, stage.recorder.timeline, controls)
+    own = stage.recorder
+    return feed.Feed(
+        stage.machine, own.job.topology, own.timeline, controls, lambda: own.has_report
+    )
 
 
 async def test_a_viewer_follows_a_run_to_its_end(tmp_path):
@@ -140,3 +143,14 @@ def test_thinning_keeps_the_ends_and_a_spike(count):
 def test_curves_leave_out_what_json_cannot_hold():
     history = {"round": np.arange(1.0, 5), "gap": np.array([1, np.inf, np.nan, 4])}
     assert curves(history, 600)["gap"] == [[1, 4], [1, 4]]
+
+
+def test_the_report_is_offered_only_once_it_is_written(tmp_path):
+    stage = Stage(tmp_path)
+    (tmp_path / "report.html").write_text("from before a resume")
+    stage.until(lambda: stage.machine.conclusion)
+    ended = json.loads(feed_of(stage).update())
+    assert ended["status"]
+    assert not ended["has_report"]
+    stage.recorder.conclude(stage.machine.conclusion)
+    assert json.loads(feed_of(stage).update())["has_report"]
