@@ -320,14 +320,13 @@ class Controller:
         if self._has_newton:
             fall = height / criterion.peak if criterion.peak else float(end.gap > 0.0)
             checks.consider_newton(round_, round_ - self._state.position.began, fall, self._tree)
-        elif found.convex and (found.operators or not checks.found):
-            # Disjoint bounds show in the first check, and an operator's set later.
-            checks.consider_check(round_, height, promising=True)
+        # Disjoint bounds show in the first check, and an operator's set later.
+        promising = found.convex and not self._has_newton and (found.operators or not checks.found)
         if self._settings.tolerance is None:
-            near = criterion.is_settled(end, found.curvature, NOISY_SLACK)
-            checks.consider_check(round_, height, promising=near or stuck)
-        elif found.convex or found.form == "coupled":
-            checks.consider_check(round_, height, promising=False)
+            promising |= stuck or criterion.is_settled(end, found.curvature, NOISY_SLACK)
+        elif not (found.convex or found.form == "coupled"):
+            return  # The gap decides the stop, and nothing can be infeasible.
+        checks.consider_check(round_, height, promising=promising)
 
     def _steer(self, plan: Plan, end: Measures, stiffness: float, settled: bool) -> bool:
         """Close the window if it is full, and let `beta: auto` act on what it showed.
@@ -369,7 +368,9 @@ class Controller:
         if tolerance is not None:
             within = tolerance > 0.0 and end.gap <= tolerance
             return f"the gap {end.gap:.3g} is within the tolerance {tolerance:g}" if within else ""
-        return describe_arrival(end.gap, self._state.checks.verdict) if passed else ""
+        # An operator's own curvature is unknown.
+        dense = self._constants.dense_check and not self._constants.operators
+        return describe_arrival(end.gap, self._state.checks.verdict, dense=dense) if passed else ""
 
     def _blown_up(self, plan: Plan, history: Array, trouble: str) -> Judgement:
         state = self._state

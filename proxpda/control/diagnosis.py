@@ -42,11 +42,15 @@ def blame_growth(reports: Array, last: int, constants: ProblemConstants) -> str:
     return f"the gap blew up to {shares.sum():.3g} by round {last}, most of it at agent {agent}"
 
 
-def describe_arrival(gap: float, verdict: Verdict) -> str:
-    return f"the agents agree on a stationary point, with the gap at {gap:.3g}{flat_note(verdict)}"
+def describe_arrival(gap: float, verdict: Verdict, *, dense: bool) -> str:
+    note = curvature_note(verdict, dense=dense)
+    return f"the agents agree on a stationary point, with the gap at {gap:.3g}{note}"
 
 
-def flat_note(verdict: Verdict) -> str:
+def curvature_note(verdict: Verdict, *, dense: bool) -> str:
+    """What a point that has passed may still be. `dense` says that the whole Hessian was seen."""
+    if not dense:
+        return "; its curvature was not checked, so a saddle point or a narrow valley is possible"
     if not verdict.flat:
         return ""
     directions = "one direction" if verdict.flat == 1 else f"{verdict.flat} directions"

@@ -92,7 +92,7 @@ class Run:
         if judgement.sound and not self._adopt(state):
             return outcome.STOPPED
         if judgement.status == "converged":
-            return outcome.converged(self._verdict)
+            return outcome.converged(self._verdict, dense=self._problem.dense)
         if judgement.status:
             return self._rescue()
         if self._search_after == math.inf:
@@ -124,7 +124,7 @@ class Run:
             if not self._adopt(state):
                 return outcome.STOPPED
             if self._tolerance and measures.gap <= self._tolerance:
-                return outcome.converged(Verdict())
+                return outcome.converged(Verdict(), dense=self._problem.dense)
             if self._report.iterations >= self._maxiter:
                 break
         self._verdict = finish.verdict
@@ -132,7 +132,7 @@ class Run:
         if finish.unbounded:
             return outcome.UNBOUNDED
         if finish.passed and self._tolerance is None:
-            return outcome.converged(finish.verdict)
+            return outcome.converged(finish.verdict, dense=self._problem.dense)
         if self._report.iterations >= self._maxiter:
             return outcome.out_of_newton_steps(finish.verdict)
         if not finish.found_any:

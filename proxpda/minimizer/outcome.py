@@ -4,7 +4,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from proxpda.control.checks import Checks
-from proxpda.control.diagnosis import explain_verdict, flat_note
+from proxpda.control.diagnosis import curvature_note, explain_verdict
 from proxpda.minimizer.feasibility import Conflict
 from proxpda.optimality.verdict import Verdict
 
@@ -46,9 +46,11 @@ UNBOUNDED = Outcome(
 )
 
 
-def converged(verdict: Verdict) -> Outcome:
+def converged(verdict: Verdict, *, dense: bool) -> Outcome:
+    """A `tol` that was met needs no check, and then the verdict is empty."""
+    note = curvature_note(verdict, dense=dense) if verdict.checked else ""
     message = "Converged to a stationary point, with the gap at {gap:.3g}"
-    return Outcome(Status.CONVERGED, f"{message}{flat_note(verdict)}.")
+    return Outcome(Status.CONVERGED, f"{message}{note}.")
 
 
 def out_of_iterations(explanation: str) -> Outcome:

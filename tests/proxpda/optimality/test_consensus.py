@@ -121,6 +121,14 @@ def test_a_saddle_point_is_left_and_never_called_converged():
     assert "saddle" in outcome.message
 
 
+@pytest.mark.parametrize(("dim", "unchecked"), [(5, False), (1001, True)])
+def test_the_message_says_when_there_are_too_many_variables_to_check_curvature(dim, unchecked):
+    objectives = [Quadratic(np.full(dim, centre)) for centre in (-1.0, 0.0, 4.0)]
+    outcome = Lockstep(objectives, GRAPHS[0]).run(200)
+    assert outcome.status == "converged"
+    assert ("curvature was not checked" in outcome.message) == unchecked
+
+
 @pytest.mark.parametrize("hessian", [True, False])
 @pytest.mark.parametrize("column", range(5))
 def test_a_variable_that_the_objective_ignores_stays_where_it_started(column, hessian):
