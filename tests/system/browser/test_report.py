@@ -75,6 +75,8 @@ async def test_a_model_s_intervals_scores_and_curves(tmp_path):
         auc = odds["evaluation"]["holdout"]["auc"]
         await expect(page.locator(".fit-key .holdout")).to_contain_text(f"AUC {auc:.3f}")
         assert (await page.locator("polyline.holdout").bounding_box())["height"] > 150
+        cut_short = "(all) => all.filter((one) => one.scrollWidth > one.clientWidth).length"
+        assert await page.locator(".tiles dd").evaluate_all(cut_short) == 0
         await assert_fits_a_phone(page)
 
         await page.goto((tmp_path / "rates" / "report.html").as_uri())
