@@ -41,6 +41,7 @@ plugins:
         python:
           options:
             heading_level: 3
+            extensions: ["docs/hooks.py:DefaultsAsValues"]
             preload_modules: [proxpda]
             show_root_heading: true
             show_source: false

@@ -13,6 +13,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import griffe
 import typer
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
@@ -115,6 +116,16 @@ def public_names() -> Iterator[str]:
         for name in module.__all__:
             path = f"{module.__name__}.{name}"
             yield from (f"::: {path}", "    options:", f"      heading: {path}", "")
+
+
+class DefaultsAsValues(griffe.Extension):
+    """Shows a default that is a named constant as its value."""
+
+    def on_function_instance(self, *, func: griffe.Function, **_: Any) -> None:
+        for parameter in func.parameters:
+            default = parameter.default
+            if isinstance(default, griffe.ExprName) and default.name.startswith("DEFAULT_"):
+                parameter.default = repr(getattr(import_module(func.module.path), default.name))
 
 
 GENERATED = {"commands": commands, "public_names": public_names}
