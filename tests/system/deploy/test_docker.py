@@ -163,7 +163,6 @@ def test_a_warm_start_with_planned_changes_and_a_site_that_an_operator_adds(imag
     with project(tmp_path / "project", PROXMESH_IMAGE=image) as sites:
         sites.compose("up", "--detach")
         wait_for_event(sites, "start", times=3)
-        coordinator = sites.containers()["coordinator"]["Id"]
         token, hub = "--token-file=/meeting/token", "ws://coordinator:7700"
         own = "--user=10001", "--entrypoint=proxmesh", f"--volume={tmp_path / 'sites'}:/e:ro"
         agent = "agent", f"--coordinator={hub}", "--listen=0.0.0.0:7701", "--out=/state", token
@@ -173,7 +172,7 @@ def test_a_warm_start_with_planned_changes_and_a_site_that_an_operator_adds(imag
         wait_for_event(sites, "start", times=4)
         journal = RunFolder(sites.runs()[0]).journal_store()
         wait_for(lambda: (j := journal.read().journal).commits and "e" in j.members, "e's rounds")
-        docker("stop", "--time=60", coordinator)
+        sites.compose("run", "--rm", "-T", *own, "coordinator", "stop", hub, token)
         result = result_of(sites)
     *made, joined = result.details["changes"]
     assert (made, joined["join"]) == (planned, "e")
