@@ -25,6 +25,8 @@ Part = tuple[str, ...]
 _TIMES_THE_MEDIAN = 2.0
 _EXCESS_SHARE_MIN = 0.25
 _AGENT_EXCESS_SECONDS_MIN, _EDGE_EXCESS_SECONDS_MIN = 0.001, 0.002
+#: A lone part has no others to show what the machine's load adds to all, so it needs more.
+_LONE_FACTOR = 5
 #: The part that is named must have stood out for this share of the time.
 _SHARE_MIN = 0.4
 #: And for this long, if it did so in every lease. The more seldom, the longer.
@@ -95,6 +97,7 @@ def _outliers(parts: list[Outlier], seconds: float, excess_min: float) -> list[O
     # The lower median of the others, for any part in the slower half. A lone part has none.
     ordered = sorted(part.seconds for part in parts)
     median = ordered[(len(parts) - 2) // 2] if len(parts) > 1 else 0.0
+    excess_min *= 1 if len(parts) > 1 else _LONE_FACTOR
     least = max(_TIMES_THE_MEDIAN * median, median + max(excess_min, _EXCESS_SHARE_MIN * seconds))
     return [part for part in parts if part.seconds >= least]
 

@@ -38,6 +38,8 @@ class AgentRecord:
     incarnation: str | None = None
     summary: Summary | None = None
     setups_unanswered: int = 0
+    #: For a newcomer: how often it has been tried out since it was last ready or sent away.
+    trials: int = 0
     share: Share | None = None
     checkpoints: set[str] = field(default_factory=set)
     heartbeat: Heartbeat | None = None

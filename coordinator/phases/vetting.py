@@ -8,6 +8,7 @@ from coordinator import admission
 from coordinator.actions import Action, Event, Tell
 from coordinator.bootstrap import setup_for
 from coordinator.change_log import ChangeRecord
+from coordinator.crash_loops import RETURNS_MAX, how_it_failed
 from coordinator.membership import Membership, named
 from coordinator.phases import collecting, saving
 from coordinator.roster import AgentRecord, Stage
@@ -21,7 +22,12 @@ _STRANGERS_MAX = 100
 
 
 def on_hello(state: RunState, record: AgentRecord, hello: say.Hello) -> list[Action]:
+    how, joining = how_it_failed(record, hello), state.change_log.joining(record.id)
     record.hello, record.incarnation, record.stage = hello, hello.incarnation, Stage.PARKED
+    is_looping = record.trials >= RETURNS_MAX + state.fault_scheduler.outages
+    if is_looping and joining and state.phase is Phase.RUNNING:
+        why = f"agent {record.id!r} failed {record.trials} times to get ready; the last time, {how}"
+        return _reject(state, record, joining, why, exits.FAILED)
     return [*stand_by(state, record), *tick(state)]
 
 
@@ -76,7 +82,7 @@ def heard(state: RunState, record: AgentRecord, message: say.FromAgent) -> list[
                 if record.summary is None:  # A table's dimension follows from the pooling.
                     members, settings = state.bootstrap.members, state.config.settings
                     admission.check_newcomer(record.id, message.share, members, settings)
-                record.share, record.stage = message.share, Stage.READY
+                record.share, record.stage, record.trials = message.share, Stage.READY, 0
             case say.Failure(epoch=None) if record.stage > Stage.PARKED:
                 raise InputError(f"agent {record.id!r}: {message.message}")
     except InputError as error:
@@ -116,22 +122,29 @@ def _outcome(state: RunState, joining: ChangeRecord) -> Membership:
 
 
 def _welcome(state: RunState, record: AgentRecord, joining: ChangeRecord) -> list[Action]:
+    record.trials += 1
     try:
         return state.bootstrap.welcome(record, _outcome(state, joining))
     except InputError as error:
         return _reject(state, record, joining, str(error))
 
 
-def _reject(state: RunState, record: AgentRecord, joining: ChangeRecord, why: str) -> list[Action]:
+def _reject(
+    state: RunState,
+    record: AgentRecord,
+    joining: ChangeRecord,
+    why: str,
+    exit_status: int = exits.BAD_INPUT,
+) -> list[Action]:
     record.summary = None
     if joining.number and joining.state == "requested":
         return refuse(state, joining, why)
     reason = f"{named(joining.change)}: {why}"
     if not (joining.number or state.config.attended):
-        return collecting.give_up(state, "failed", reason, exits.BAD_INPUT)
+        return collecting.give_up(state, "failed", reason, exit_status)
     # A mended one may come in time.
     event = Event("refused", state.round, reason, record.id)
-    return [event, *_send_away(record, reason, exits.BAD_INPUT)]
+    return [event, *_send_away(record, reason, exit_status)]
 
 
 def _dismiss(state: RunState, record: AgentRecord) -> list[Action]:
@@ -142,5 +155,5 @@ def _dismiss(state: RunState, record: AgentRecord) -> list[Action]:
 
 
 def _send_away(record: AgentRecord, reason: str, exit_status: int) -> list[Action]:
-    record.stage = Stage.ABSENT
+    record.stage, record.trials = Stage.ABSENT, 0
     return [Tell((record.id,), say.Refuse(reason=reason, exit_status=exit_status))]

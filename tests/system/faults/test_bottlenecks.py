@@ -86,6 +86,11 @@ def test_nothing_is_named_on_an_even_network(faults):
     assert (details["bottleneck"], details["bottleneck_cause"]) == (None, None)
 
 
+def test_a_lone_link_is_not_blamed_for_what_a_busy_machine_adds():
+    result = ring(graph=nx.path_graph(2), faults=[far(5, None)], max_rounds=60)
+    assert result.details["bottleneck"] is None
+
+
 def test_a_link_that_is_thin_in_one_direction():
     simulation = simulation_of(max_rounds=40)
     simulation.bandwidth["2", "1"] = 2000

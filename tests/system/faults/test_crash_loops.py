@@ -9,6 +9,9 @@ import pytest
 import proxmesh
 from coordinator.actions import Tell
 from protocol.messages import Lease, Setup
+from proxmesh.api import job_for
+from proxmesh.runtime.recorder import Recorder
+from proxmesh.runtime.sim.simulation import Simulation
 from tests.support import assert_same_bits
 from tests.system.faults.jobs import Wavy, ring, simulation_of, wavy
 from tests.system.faults.test_loss import TO_THE_END, assert_stationary_for_the_survivors, kill
@@ -54,6 +57,23 @@ def test_under_continue_it_is_given_up():
 def test_an_agent_that_dies_while_it_builds_its_objective():
     failed = crashing("2", lambda tell: isinstance(tell.message, Setup) and "2" in tell.to)
     assert (failed.status, failed.lost) == ("failed", ("2",))
+
+
+def test_a_newcomer_that_dies_while_it_builds_its_objective():
+    changes = [{"at_round": 20, "join": 4, "links": [0]}]
+    job = job_for(wavy(5), nx.cycle_graph(4), {"changes": changes})
+    simulation = Simulation(job, Recorder(job, None))
+    simulation.on_action = lambda action: (
+        isinstance(action, Tell)
+        and isinstance(action.message, Setup)
+        and action.to == ("4",)
+        and simulation.crash("4", 0.05)
+    )
+    failed = simulation.run()
+    assert (failed.status, failed.exit_status) == ("failed", 5)
+    assert (
+        "'4' failed 5 times to get ready; the last time, its process was killed" in failed.message
+    )
 
 
 def test_a_coordinator_that_never_gets_past_a_round(tmp_path):
