@@ -10,7 +10,7 @@ import numpy as np
 
 from proxmesh.data.numerals import is_number, parse_number
 from proxmesh.data.rows import TOTALS, Row, cells_of, is_blank
-from proxmesh.data.tables.bulk import Part, Plan, rows_in
+from proxmesh.data.tables.bulk import Dialect, Part, rows_in
 from proxmesh.data.tables.cells import SEPARATOR
 from proxmesh.data.tables.layout import COMMENT_MARKS, Layout, extent, filled, is_comment
 from proxmesh.data.tables.store import ColumnStore
@@ -79,18 +79,18 @@ class Body:
                 self.flush()
 
     def take_in_bulk(
-        self, piece: str, parts: list[Part] | None, first_line: int, plan: Plan
+        self, piece: str, parts: list[Part] | None, first_line: int, dialect: Dialect
     ) -> int:
         """Store the piece if each of its lines is plainly a row of data. Returns how many."""
         if parts is None or self._strays or self._blanks:
             return 0
-        last = cells_of(piece[piece.rfind("\n", 0, -1) + 1 :], plan.delimiter)
+        last = cells_of(piece[piece.rfind("\n", 0, -1) + 1 :], dialect.delimiter)
         if not filled(last) or "\n" in "".join(last) or self._may_be_footer(last):
             return 0
         count = rows_in(parts[0])
         if any(
-            cells and _may_hold_row(parts, count, cells, plan)
-            for cells in ([""] * plan.span, self._header)
+            cells and _may_hold_row(parts, count, cells, dialect)
+            for cells in ([""] * dialect.span, self._header)
         ):
             return 0
         first = parts[0]
@@ -101,7 +101,7 @@ class Body:
         self.flush(held=0)
         self.store.add(np.arange(first_line, first_line + count), parts)
         self._stored.clear()
-        self._bulk = piece, plan.delimiter
+        self._bulk = piece, dialect.delimiter
         return count
 
     def flush(self, held: int = _FOOTER_ROWS_MAX) -> None:
@@ -162,7 +162,7 @@ class Body:
         )
 
 
-def _may_hold_row(parts: Sequence[Part], count: int, cells: list[str], plan: Plan) -> bool:
+def _may_hold_row(parts: Sequence[Part], count: int, cells: list[str], dialect: Dialect) -> bool:
     """Whether some row could be these cells."""
     rows = np.arange(count)
     pairs = sorted(zip(parts, cells, strict=False), key=lambda pair: isinstance(pair[0], str))
@@ -171,7 +171,7 @@ def _may_hold_row(parts: Sequence[Part], count: int, cells: list[str], plan: Pla
             own = part.split(SEPARATOR)
             rows = rows[[own[row].strip() == cell.strip() for row in rows.tolist()]]
         else:
-            number, values = parse_number(cell, plan.mark or "."), part.values[rows]
+            number, values = parse_number(cell, dialect.mark or "."), part.values[rows]
             rows = rows[np.isnan(values) | (values == (math.nan if number is None else number))]
         if not rows.size:
             return False

@@ -33,7 +33,7 @@ Part = Converted | str
 
 
 @dataclass(frozen=True)
-class Plan:
+class Dialect:
     """What the first rows have settled."""
 
     delimiter: str
@@ -57,8 +57,8 @@ def reading_threads() -> int:
 class SplitAhead(Iterator[str]):
     """Passes the pieces on. Meanwhile threads split the next few, as pyarrow frees the GIL."""
 
-    def __init__(self, pieces: Iterator[str], plan: Plan) -> None:
-        self._pieces, self._plan = pieces, plan
+    def __init__(self, pieces: Iterator[str], dialect: Dialect) -> None:
+        self._pieces, self._dialect = pieces, dialect
         self._pool = ThreadPoolExecutor(reading_threads()) if has_arrow() else None
         self._ahead: deque[tuple[str, Callable[[], list[Part] | None]]] = deque()
         #: Gives `split_columns` of the latest piece.
@@ -67,7 +67,7 @@ class SplitAhead(Iterator[str]):
     def __next__(self) -> str:
         wanted = reading_threads() + 1 if self._pool else 1
         for piece in itertools.islice(self._pieces, wanted - len(self._ahead)):
-            split = functools.partial(split_columns, piece, self._plan)
+            split = functools.partial(split_columns, piece, self._dialect)
             self._ahead.append((piece, self._pool.submit(split).result if self._pool else split))
         if not self._ahead:
             raise StopIteration
@@ -83,14 +83,14 @@ class SplitAhead(Iterator[str]):
             _memory().release_unused()
 
 
-def split_columns(piece: str, plan: Plan) -> list[Part] | None:
+def split_columns(piece: str, dialect: Dialect) -> list[Part] | None:
     """The columns, as `csv.reader` would give them.
 
-    None unless every line is one row of `plan.span` cells, and has its end.
+    None unless every line is one row of `dialect.span` cells, and has its end.
     """
     if not piece.endswith("\n"):
         return None
-    delimiter, quotes, count = plan.delimiter, '"' in piece, count_lines(piece.encode())
+    delimiter, quotes, count = dialect.delimiter, '"' in piece, count_lines(piece.encode())
     if delimiter == WHITESPACE:
         if any(odd in piece for odd in _ODD_SPACES):
             return None
@@ -99,10 +99,10 @@ def split_columns(piece: str, plan: Plan) -> list[Part] | None:
     elif not quotes and delimiter + " " in piece[:1000]:
         piece = piece.replace(delimiter + " ", delimiter)
     by_arrow = count >= ARROW_ROWS_MIN and delimiter.isascii() and has_arrow()
-    parts = (_by_arrow if by_arrow else _by_numpy)(piece, count, delimiter, plan)
+    parts = (_by_arrow if by_arrow else _by_numpy)(piece, count, delimiter, dialect)
     # To both engines, a quote after a space opens nothing.
     if parts is None or (quotes and any(map(_has_leading_space, parts))):
-        parts = _by_python(piece, count, delimiter, plan)
+        parts = _by_python(piece, count, delimiter, dialect)
     if parts is None or quotes:
         return parts
     return [_LEADING_SPACES.sub("", part) if _has_leading_space(part) else part for part in parts]
@@ -116,29 +116,33 @@ def rows_in(part: Part) -> int:
     return part.count(SEPARATOR) + 1 if isinstance(part, str) else len(part.values)
 
 
-def _by_numpy(piece: str, count: int, delimiter: str, plan: Plan) -> list[Part] | None:
+def _by_numpy(piece: str, count: int, delimiter: str, dialect: Dialect) -> list[Part] | None:
     """Twice as quick as `_by_python`, but only for numbers with no gaps and no decimal comma."""
-    if plan.missing_values is not None or (plan.mark != "." and "." in piece) or piece.isspace():
+    if (
+        dialect.missing_values is not None
+        or (dialect.mark != "." and "." in piece)
+        or piece.isspace()
+    ):
         return None
     fields = [
-        (str(index), float if index in plan.numeric else object) for index in range(plan.span)
+        (str(index), float if index in dialect.numeric else object) for index in range(dialect.span)
     ]
     try:
         rows = np.loadtxt(piece.split("\n"), fields, None, delimiter, ndmin=1, quotechar='"')
     except ValueError:
         return None
     columns = [rows[name] for name, _ in fields]
-    if len(rows) != count or any(np.isnan(columns[index]).any() for index in plan.numeric):
+    if len(rows) != count or any(np.isnan(columns[index]).any() for index in dialect.numeric):
         return None
     return [
-        Converted(cells, (), ()) if index in plan.numeric else SEPARATOR.join(cells.tolist())
+        Converted(cells, (), ()) if index in dialect.numeric else SEPARATOR.join(cells.tolist())
         for index, cells in enumerate(columns)
     ]
 
 
-def _by_python(piece: str, count: int, delimiter: str, plan: Plan) -> list[Part] | None:
-    lines, span = piece.split("\n")[:count], plan.span
-    numbers: dict[int, list[Converted]] = {index: [] for index in plan.numeric}
+def _by_python(piece: str, count: int, delimiter: str, dialect: Dialect) -> list[Part] | None:
+    lines, span = piece.split("\n")[:count], dialect.span
+    numbers: dict[int, list[Converted]] = {index: [] for index in dialect.numeric}
     texts: list[list[str]] = [[] for _ in range(span)]
     for start in range(0, count, _BATCH_ROWS):
         if (flat := _cells(lines[start : start + _BATCH_ROWS], delimiter, span)) is None:
@@ -147,7 +151,7 @@ def _by_python(piece: str, count: int, delimiter: str, plan: Plan) -> list[Part]
             own = flat[index::span]
             texts[index].append(text := SEPARATOR.join(own))
             if index in numbers:
-                if found := plain_numbers(text, plan.mark, plan.missing_values, own):
+                if found := plain_numbers(text, dialect.mark, dialect.missing_values, own):
                     numbers[index].append(found)
                 else:
                     del numbers[index]
@@ -184,11 +188,11 @@ def _memory() -> Any:
     return pyarrow.system_memory_pool()
 
 
-def _by_arrow(piece: str, count: int, delimiter: str, plan: Plan) -> list[Part] | None:
+def _by_arrow(piece: str, count: int, delimiter: str, dialect: Dialect) -> list[Part] | None:
     import pyarrow
     from pyarrow import csv as arrow_csv
 
-    content, names = piece.encode(), list(map(str, range(plan.span)))
+    content, names = piece.encode(), list(map(str, range(dialect.span)))
     try:
         # As text first, so that one odd cell costs only its own column the quick way.
         table = arrow_csv.read_csv(
@@ -208,7 +212,7 @@ def _by_arrow(piece: str, count: int, delimiter: str, plan: Plan) -> list[Part] 
         return None
     columns = (own.chunk(0) if own.num_chunks == 1 else own.combine_chunks() for own in table)
     return [
-        (index in plan.numeric and _arrow_numbers(cells, plan)) or _arrow_text(cells)
+        (index in dialect.numeric and _arrow_numbers(cells, dialect)) or _arrow_text(cells)
         for index, cells in enumerate(columns)
     ]
 
@@ -220,24 +224,24 @@ def _arrow_text(cells: Any) -> str:
     return joined.tobytes().decode()
 
 
-def _arrow_numbers(cells: Any, plan: Plan) -> Converted | None:
+def _arrow_numbers(cells: Any, dialect: Dialect) -> Converted | None:
     """As `plain_numbers`, though it may give up sooner."""
     from pyarrow import compute
 
-    content = cells.buffers()[2].to_pybytes() if plan.mark != "." else b""
+    content = cells.buffers()[2].to_pybytes() if dialect.mark != "." else b""
     if b"." in content:
         return None
     written = cells
-    if plan.mark == "," and b"," in content:
+    if dialect.mark == "," and b"," in content:
         cells = compute.replace_substring(cells, ",", ".")
-    if plan.missing_values is None and (values := _cast(cells, 0)) is not None:
+    if dialect.missing_values is None and (values := _cast(cells, 0)) is not None:
         return Converted(values, (), ())
-    is_missing = compute.is_in(written, _arrow_strings(nan_spellings(plan.missing_values)))
+    is_missing = compute.is_in(written, _arrow_strings(nan_spellings(dialect.missing_values)))
     missing = written.filter(is_missing)
     values = _cast(compute.if_else(is_missing, _arrow_strings(["nan"])[0], cells), len(missing))
     if values is None:
         return None
-    return with_gaps(values, missing.unique().to_pylist(), plan.missing_values)
+    return with_gaps(values, missing.unique().to_pylist(), dialect.missing_values)
 
 
 def _arrow_strings(texts: Collection[str]) -> Any:

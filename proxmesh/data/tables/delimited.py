@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 from proxmesh.data.numerals import Mark, is_number
 from proxmesh.data.rows import Row, RowReader, is_blank
 from proxmesh.data.tables.body import Body, note_ignored
-from proxmesh.data.tables.bulk import Plan, SplitAhead
+from proxmesh.data.tables.bulk import Dialect, SplitAhead
 from proxmesh.data.tables.cells import SEPARATOR, PartlyRead, plain_numbers
 from proxmesh.data.tables.columns import (
     assemble,
@@ -75,25 +75,25 @@ class RowsToTables:
                 body.extend(reader.rows(piece))
         elif (second := next(reader.pieces, None)) is not None:
             body.flush()
-            plan = self._plan(body.store, reader.delimiter)
-            with closing(SplitAhead(itertools.chain([second], reader.pieces), plan)) as pieces:
+            dialect = self._dialect(body.store, reader.delimiter)
+            with closing(SplitAhead(itertools.chain([second], reader.pieces), dialect)) as pieces:
                 reader.pieces = pieces
-                yield from self._in_bulk(body, reader, pieces, plan)
+                yield from self._in_bulk(body, reader, pieces, dialect)
         body.finish()
         if body.store.rows or self._given is None:
             yield self._table(body.store)
 
     def _in_bulk(
-        self, body: Body, reader: RowReader, pieces: SplitAhead, plan: Plan
+        self, body: Body, reader: RowReader, pieces: SplitAhead, dialect: Dialect
     ) -> Iterator[Table]:
         """Gives the blocks that fill up, and leaves the rest of the rows in `body`."""
-        body.store.follow(plan, self._kept)
+        body.store.follow(dialect, self._kept)
         for piece in pieces:
-            if self._block_cells and body.store.rows * plan.span >= self._block_cells:
+            if self._block_cells and body.store.rows * dialect.span >= self._block_cells:
                 yield self._table(body.store)
-                body.store = ColumnStore(self._origin, plan.span)
-                body.store.follow(plan, self._kept)
-            if count := body.take_in_bulk(piece, pieces.columns(), reader.lines_read + 1, plan):
+                body.store = ColumnStore(self._origin, dialect.span)
+                body.store.follow(dialect, self._kept)
+            if count := body.take_in_bulk(piece, pieces.columns(), reader.lines_read + 1, dialect):
                 reader.lines_read += count
             else:
                 body.extend(reader.rows(piece))
@@ -155,7 +155,7 @@ class RowsToTables:
         places = code_columns(names, self._options) | named_columns(names, self._verbatim)
         return {kept[place] for place in places}
 
-    def _plan(self, store: ColumnStore, delimiter: str) -> Plan:
+    def _dialect(self, store: ColumnStore, delimiter: str) -> Dialect:
         columns = list(map(store.text, range(store.span)))
         self._kept = self._keep(columns)[0]
         as_text, stated = self._as_text(self._kept), stated_missing(self._options)
@@ -166,7 +166,7 @@ class RowsToTables:
                 i: mark for i, text in texts.items() if mark in text and votes(text)[mark]
             }
         numeric = {index for index, text in texts.items() if plain_numbers(text, mark, stated)}
-        return Plan(delimiter, store.span, frozenset(numeric), mark, stated)
+        return Dialect(delimiter, store.span, frozenset(numeric), mark, stated)
 
     def _table(self, store: ColumnStore) -> Table:
         if not store.rows:

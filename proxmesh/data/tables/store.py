@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from proxmesh.data.tables.bulk import Part, Plan
+from proxmesh.data.tables.bulk import Dialect, Part
 from proxmesh.data.tables.cells import SEPARATOR, PartlyRead, plain_numbers
 from proxmesh.data.tables.table import Positions, require_shape
 from proxpda.arrays import Array
@@ -14,7 +14,7 @@ class ColumnStore:
     def __init__(self, origin: str, span: int) -> None:
         self.origin, self.span = origin, span
         self.rows = 0
-        self._plan: Plan | None = None
+        self._dialect: Dialect | None = None
         #: The table's cells to be, and the place there of each column that is kept.
         self._cells: Array = np.empty((0, 0))
         self._places: dict[int, int] = {}
@@ -25,9 +25,9 @@ class ColumnStore:
         #: For each column with numbers in `_cells`, the spellings that were taken for no value.
         self._missing: dict[int, set[str]] = {}
 
-    def follow(self, plan: Plan, kept: Sequence[int]) -> None:
+    def follow(self, dialect: Dialect, kept: Sequence[int]) -> None:
         """From now on, keep plain numbers as numbers."""
-        self._plan, self._cells = plan, np.empty((0, len(kept)))
+        self._dialect, self._cells = dialect, np.empty((0, len(kept)))
         self._places = {column: place for place, column in enumerate(kept)}
 
     def add(self, lines: Positions, parts: Sequence[Part]) -> None:
@@ -37,8 +37,8 @@ class ColumnStore:
         if self.rows > len(self._cells):
             self._resize(self.rows + self.rows // 16)
         for column, part in enumerate(parts):
-            if isinstance(part, str) and self._plan and column in self._plan.numeric:
-                part = plain_numbers(part, self._plan.mark, self._plan.missing_values) or part
+            if isinstance(part, str) and self._dialect and column in self._dialect.numeric:
+                part = plain_numbers(part, self._dialect.mark, self._dialect.missing_values) or part
             if isinstance(part, str):
                 self._texts[column].append(part)
                 self._text_rows[column].append((start, self.rows))
@@ -61,11 +61,11 @@ class ColumnStore:
         self._resize(self.rows)
         columns: list[str | PartlyRead] = []
         for column in range(self.span):
-            if self._plan is None or column not in self._missing:
+            if self._dialect is None or column not in self._missing:
                 columns.append(self.text(column))
                 continue
             ranges = [np.arange(*ends) for ends in self._text_rows[column]]
             rows = np.concatenate([np.empty(0, np.intp), *ranges])
             values, missing = self._cells[:, self._places[column]], self._missing[column]
-            columns.append(PartlyRead(values, missing, self._plan.mark, self.text(column), rows))
+            columns.append(PartlyRead(values, missing, self._dialect.mark, self.text(column), rows))
         return np.concatenate(self._lines), columns, self._cells

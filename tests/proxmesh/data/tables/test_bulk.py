@@ -101,10 +101,10 @@ def test_numpy_takes_no_cell_for_more_than_python_does():
         *("0x10", "1e5", "１２", "1d5", "+1", "1.", ".5", "-inf", "Infinity", "nan", "-nan", "1_0"),
         *(" 1", "1 ", "1\xa0", "\x1c1", "True", "1e999", "-0", "1j", '"1"2', '1"2', '"a""b"', "#1"),
     )
-    plan, taken = bulk.Plan(",", 2, {0}, ".", None), 0
+    dialect, taken = bulk.Dialect(",", 2, {0}, ".", None), 0
     for piece in (f"{row}\n" for cell in cells for row in (f"{cell},a", f"1,{cell}")):
-        if parts := bulk._by_numpy(piece, 1, ",", plan):
-            numbers, text = bulk._by_python(piece, 1, ",", plan)
+        if parts := bulk._by_numpy(piece, 1, ",", dialect):
+            numbers, text = bulk._by_python(piece, 1, ",", dialect)
             number = parse_number(tidy(numbers), ".") if isinstance(numbers, str) else numbers[0][0]
             assert (parts[0].values[0], parts[1]) == (number, text), piece
             taken += 1
