@@ -67,7 +67,7 @@ class Checkpoints:
         """Write, then prune, so a failure harms nothing. Returns what went wrong, if anything."""
         name = _name(checkpoint.run, checkpoint.tag)
         try:
-            self.disk.write(name, CHECKPOINT.encode(checkpoint))
+            self.disk.write(name, CHECKPOINT.parts(checkpoint))
             for tag in self._tags(checkpoint.run):
                 if tag != checkpoint.tag and tag not in retain:
                     self.disk.remove(_name(checkpoint.run, tag))

@@ -9,7 +9,7 @@ numbers behind it can be read in place.
 import json
 import math
 import struct
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Generic, TypeVar
 
@@ -35,6 +35,7 @@ Upgrade = Callable[[Header], Header]
 FLOAT = np.dtype("<f8")
 _PREFIX = struct.Struct("<4sIQQ")
 _AXES_MAX = 8
+_NO_NUMBERS = np.empty(0)
 
 
 class DecodeError(ValueError):
@@ -45,19 +46,25 @@ class VersionError(DecodeError):
     """Bytes written in a format version that this release does not read."""
 
 
-def seal(magic: bytes, version: int, header: bytes, *arrays: Numbers) -> bytes:
-    """Join a header and C-contiguous arrays under a checksum."""
+def seal(magic: bytes, version: int, header: bytes, array: Numbers = _NO_NUMBERS) -> bytes:
+    """Join a header and one C-contiguous array under a checksum, as quickly as a frame needs."""
     header += b" " * (-len(header) % 8)
-    if len(arrays) == 1:  # A frame. Hashing in one call is quicker, and gives the same.
-        view = arrays[0].data
-        checksum = xxh3_64_intdigest(view, xxh3_64_intdigest(header))
-        return b"".join((_PREFIX.pack(magic, version, checksum, len(header)), header, view))
+    view = array.data
+    checksum = xxh3_64_intdigest(view, xxh3_64_intdigest(header))
+    return b"".join((_PREFIX.pack(magic, version, checksum, len(header)), header, view))
+
+
+def _sealed_parts(
+    magic: bytes, version: int, header: bytes, arrays: Sequence[Numbers]
+) -> Iterator[bytes | memoryview]:
+    """As `seal`, for many arrays. One in single precision is widened only while it is needed."""
+    header += b" " * (-len(header) % 8)
     digest = xxh3_64(seed=xxh3_64_intdigest(header))
-    views = [array.data for array in arrays]
-    for view in views:
-        digest.update(view)
-    prefix = _PREFIX.pack(magic, version, digest.intdigest(), len(header))
-    return b"".join((prefix, header, *views))
+    for array in arrays:
+        digest.update(np.ascontiguousarray(array, FLOAT).data)
+    yield _PREFIX.pack(magic, version, digest.intdigest(), len(header)) + header
+    for array in arrays:
+        yield np.ascontiguousarray(array, FLOAT).data
 
 
 def unseal(magic: bytes, version: int, data: Bytes) -> tuple[Bytes, Numbers]:
@@ -97,7 +104,7 @@ def _attach(array: Numbers, info: SerializationInfo[_Attachments]) -> list[int]:
     attachments = info.context
     if id(array) not in attachments.offsets:
         attachments.offsets[id(array)] = attachments.size
-        attachments.arrays.append(np.ascontiguousarray(array, FLOAT))
+        attachments.arrays.append(array)
         attachments.size += array.size
     return [attachments.offsets[id(array)], *array.shape]
 
@@ -136,9 +143,13 @@ class Format(Generic[T]):
         self._adapter: TypeAdapter[T] = TypeAdapter(shape)
 
     def encode(self, value: T) -> bytes:
+        return b"".join(self.parts(value))
+
+    def parts(self, value: T) -> Iterator[bytes | memoryview]:
+        """The encoding piece by piece, so that large arrays can be written without a copy."""
         attachments = _Attachments()
         header = self._adapter.dump_json(value, context=attachments)
-        return seal(self._magic, self._version, header, *attachments.arrays)
+        return _sealed_parts(self._magic, self._version, header, attachments.arrays)
 
     def decode(self, data: Bytes) -> T:
         found = _PREFIX.unpack_from(data)[1] if len(data) >= _PREFIX.size else None

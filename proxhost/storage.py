@@ -2,10 +2,13 @@
 
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, Protocol
+
+#: A file's bytes, whole or piece by piece.
+Content = bytes | Iterable[bytes | memoryview]
 
 
 @contextmanager
@@ -38,7 +41,7 @@ class Disk(Protocol):
 
     def read(self, name: str) -> bytes: ...
 
-    def write(self, name: str, data: bytes) -> None:
+    def write(self, name: str, data: Content) -> None:
         """Replace a file atomically."""
 
     def write_at(self, name: str, offset: int, data: bytes) -> None:
@@ -62,9 +65,9 @@ class FolderDisk:
     def read(self, name: str) -> bytes:
         return (self._folder / name).read_bytes()
 
-    def write(self, name: str, data: bytes) -> None:
+    def write(self, name: str, data: Content) -> None:
         with replacing(self._folder / name) as file:
-            file.write(data)
+            file.writelines([data] if isinstance(data, bytes) else data)
 
     def write_at(self, name: str, offset: int, data: bytes) -> None:
         self._folder.mkdir(parents=True, exist_ok=True)
@@ -99,8 +102,8 @@ class MemoryDisk:
             raise FileNotFoundError(name)
         return self.files[name]
 
-    def write(self, name: str, data: bytes) -> None:
-        self.files[name] = data
+    def write(self, name: str, data: Content) -> None:
+        self.files[name] = data if isinstance(data, bytes) else b"".join(data)
 
     def write_at(self, name: str, offset: int, data: bytes) -> None:
         self.files[name] = self.files.get(name, b"")[:offset].ljust(offset, b"\0") + data

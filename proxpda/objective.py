@@ -43,6 +43,8 @@ class Objective(ABC):
     #: Whether `sample_minibatch` is available, and whether it heeds its `batch_size`.
     has_minibatches: bool = False
     takes_batch_size: bool = True
+    #: The type of x in `sample_minibatch`, and so of its gradient. It must also take float64.
+    minibatch_dtype: type[np.floating] = np.float64
     #: Of the parts of a model that are not in x, and so should be equal at all agents.
     frozen_checksum: int = 0
 

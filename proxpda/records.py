@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from proxpda.arrays import Array
 from proxpda.state import State, arrays_of, as_state, without_prefix
 from proxpda.stored import RECORDS
 
@@ -36,9 +37,11 @@ class Record:
         keys = RECORDS[self.prefix]
         values = ((field.name, getattr(self, field.name)) for field in fields(self))
         return self.dropped(state) | as_state(
-            {
-                self.prefix + keys[name]: np.ascontiguousarray(value, dtype=np.float64)
-                for name, value in values
-                if value is not None
-            }
+            {self.prefix + keys[name]: _as_array(one) for name, one in values if one is not None}
         )
+
+
+def _as_array(value: Any) -> Array:
+    """Single precision is kept. A checkpoint widens it, so its reader must narrow it again."""
+    single = getattr(value, "dtype", None) == np.float32
+    return np.ascontiguousarray(value, dtype=None if single else np.float64)

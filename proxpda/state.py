@@ -1,4 +1,4 @@
-"""All that a step carries from round to round: named, C-contiguous float64 arrays.
+"""All that a step carries from round to round: named, C-contiguous arrays of floats.
 
 A checkpoint stores the arrays under these names. A state is a plain dict, so that a round pays
 nothing for the types, and mypy refuses a name that is not declared here. A scalar is an array of

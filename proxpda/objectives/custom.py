@@ -124,6 +124,7 @@ class Subclassed(Custom):
         if self._inherits_minibatches:
             self.has_minibatches, self.takes_batch_size = True, source.takes_batch_size
             self.frozen_checksum = source.frozen_checksum
+            self.minibatch_dtype = source.minibatch_dtype
 
     def prefers_minibatches(self) -> bool:
         return self.has_minibatches and bool(self.source.prefers_minibatches())

@@ -50,6 +50,8 @@ class TorchObjective(Objective):
         self._sizes = [parameter.numel() for parameter in self._parameters]
         self._rows = Rows(data, self._parameters[0].dtype)
         self.dim, self.batch_size = sum(self._sizes), count(batch_size, "batch_size")
+        if all(parameter.element_size() <= 4 for parameter in self._parameters):
+            self.minibatch_dtype = np.float32
         # Kept in the module's own precision, which is usually half of x's.
         self._start = _flat(self._parameters)
         self._buffers = {name: buffer.clone() for name, buffer in self._module.named_buffers()}
@@ -86,7 +88,7 @@ class TorchObjective(Objective):
         value, gradient = 0.0, np.zeros(self.dim)
         with self._holding(x, seed=0, training=False):
             for share, rows in self._batches():
-                loss, slopes = self._differentiate(rows)
+                loss, slopes = self._differentiate(rows, np.float64)
                 value += share * loss
                 gradient += share * slopes
         return value, gradient
@@ -99,7 +101,7 @@ class TorchObjective(Objective):
     ) -> Sample:
         rows = draw_rows(rng, len(self._rows), batch_size or self.batch_size)
         with self._holding(x, seed=int(rng.integers(2**32)), training=True):
-            return Sample(*self._differentiate(rows))
+            return Sample(*self._differentiate(rows, _precision(x)))
 
     def _batches(self) -> Iterator[tuple[float, np.ndarray]]:
         """All rows, a batch at a time, each with its share of the whole."""
@@ -135,13 +137,13 @@ class TorchObjective(Objective):
         weights = (_target_weight(loss, self._rows.take(rows)[-1]) for _, rows in self._batches())
         return sum(weights) / len(self._rows)
 
-    def _differentiate(self, rows: np.ndarray) -> tuple[float, Array]:
+    def _differentiate(self, rows: np.ndarray, dtype: type) -> tuple[float, Array]:
         import torch
 
         with torch.enable_grad():
             loss = self._batch_loss(rows)
             slopes = torch.autograd.grad(loss, self._parameters, allow_unused=True)
-        gradient = np.empty(self.dim)
+        gradient: Array = np.empty(self.dim, dtype)
         for part, slope in zip(torch.from_numpy(gradient).split(self._sizes), slopes, strict=True):
             if slope is None:
                 part.zero_()
@@ -153,7 +155,7 @@ class TorchObjective(Objective):
         import torch
 
         # torch warns of an array that is read-only.
-        parts = torch.from_numpy(np.require(x, np.float64, ["C", "W"])).split(self._sizes)
+        parts = torch.from_numpy(np.require(x, _precision(x), ["C", "W"])).split(self._sizes)
         with torch.no_grad():
             for parameter, part in zip(parameters, parts, strict=True):
                 parameter.copy_(part.view(parameter.shape))
@@ -206,6 +208,10 @@ def _checked_copy(module: Any) -> Any:
     if not _trained(module):
         raise InputError("no parameter of the module requires a gradient; unfreeze some")
     return copy.deepcopy(module)
+
+
+def _precision(x: Array) -> type:
+    return np.float32 if np.asarray(x).dtype == np.float32 else np.float64
 
 
 def _target_weight(loss: Any, targets: Any) -> float:

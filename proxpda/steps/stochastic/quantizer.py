@@ -19,8 +19,10 @@ class Quantizer:
     is therefore at most r/2^bits.
     """
 
-    def __init__(self, dim: int, bits: int) -> None:
-        self._dim, self._bits = dim, bits
+    def __init__(self, dim: int, bits: int, dtype: type = np.float64) -> None:
+        self._dim, self._bits, self._dtype = dim, bits, dtype
+        #: The cells of a smaller range would underflow.
+        self._range_min = float(np.finfo(dtype).tiny) * 2.0**bits
         self._blocks = -(-dim // BLOCK)
         self._half = 2.0 ** (bits - 1)
         self._range_words = packed_words(self._blocks, _RANGE_BITS)
@@ -28,9 +30,10 @@ class Quantizer:
         self.words = self._range_words + packed_words(dim, bits)
 
     def encode(self, vector: Array) -> Array:
-        cells = np.zeros((self._blocks, BLOCK))
+        cells: Array = np.zeros((self._blocks, BLOCK), self._dtype)
         cells.ravel()[: self._dim] = vector
-        largest = np.abs(cells).max(axis=1)
+        largest = np.abs(cells).max(axis=1).astype(np.float64)
+        np.maximum(largest, self._range_min, out=largest, where=largest > 0)
         tops = (largest.view(np.uint64) >> _DROPPED_BITS) + (largest > 0)
         cells /= np.where(largest > 0, self._widths(tops), 1.0)[:, None]
         cells += self._half
@@ -42,12 +45,13 @@ class Quantizer:
     def decode(self, words: Array) -> Array:
         """A new array. Sender and receivers all use this, and so agree to the bit."""
         tops = unpack(words[: self._range_words], self._blocks, _RANGE_BITS)
-        cells = np.zeros((self._blocks, BLOCK))
+        cells: Array = np.zeros((self._blocks, BLOCK), self._dtype)
         vector = cells.ravel()[: self._dim]
         codes = unpack(words[self._range_words :], self._dim, self._bits)
-        np.subtract(codes, self._half - 0.5, out=vector)
+        np.subtract(codes, self._half - 0.5, out=vector, dtype=self._dtype)
         cells *= self._widths(tops)[:, None]
         return vector
 
     def _widths(self, tops: np.ndarray) -> Array:
-        return (tops.astype(np.uint64) << _DROPPED_BITS).view(np.float64) / self._half
+        ranges = (tops.astype(np.uint64) << _DROPPED_BITS).view(np.float64)
+        return (ranges / self._half).astype(self._dtype, copy=False)

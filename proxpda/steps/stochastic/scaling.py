@@ -14,8 +14,8 @@ _LEAST, _BITS = -2, 4
 class Scaling:
     """Turns an agent's squared gradients into weights, one for each group of variables."""
 
-    def __init__(self, dim: int) -> None:
-        self._dim = dim
+    def __init__(self, dim: int, dtype: type = np.float64) -> None:
+        self._dim, self._dtype = dim, dtype
         self._group = -(-dim // WEIGHTS_MAX)
         self._firsts = np.arange(0, dim, self._group)
         self._sizes = np.diff(self._firsts, append=dim)
@@ -24,15 +24,16 @@ class Scaling:
         self.words = packed_words(self.groups, _BITS)
 
     def squares(self, vector: Array) -> Array:
-        """The sum of squares in each group."""
+        """The sum of squares in each group, in double precision."""
         if self._group == 1:
-            return vector * vector
+            return np.square(vector, dtype=np.float64)
         split = self._firsts[-1]
         whole, rest = vector[:split].reshape(-1, self._group), vector[split:]
-        return np.append(np.einsum("ij,ij->i", whole, whole), rest.dot(rest))
+        return np.append(np.einsum("ij,ij->i", whole, whole), float(rest.dot(rest)))
 
     def expand(self, weights: Array) -> Array:
         """A weight for each variable; not to be written into."""
+        weights = weights.astype(self._dtype, copy=False)
         return weights if self._group == 1 else np.repeat(weights, self._group)[: self._dim]
 
     def encode(self, squares: Array) -> Array:

@@ -34,8 +34,9 @@ def start_moments(sampler: Sampler, scaling: Scaling, x: Array) -> tuple[float |
 
 def stochastic_profile(objective: Objective, settings: MinibatchSettings, agent: Agent) -> Profile:
     """Raises InputError where the gradient is not finite, or a replay would not repeat it."""
-    dim, x = objective.dim, objective.start
-    sampler, scaling = Sampler(objective, agent, settings.batch_size), Scaling(dim)
+    dim, dtype = objective.dim, objective.minibatch_dtype
+    x: Array = objective.start.astype(dtype, copy=False)
+    sampler, scaling = Sampler(objective, agent, settings.batch_size), Scaling(dim, dtype)
     with np.errstate(all="ignore"):
         gradient = sampler.draw(x, 0, 0).gradient
         loss, squares = start_moments(sampler, scaling, x)

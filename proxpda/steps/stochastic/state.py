@@ -1,6 +1,7 @@
 """What an agent of `stochastic-prox-pda` carries from round to round."""
 
 from dataclasses import dataclass
+from typing import Self
 
 from proxpda.arrays import Array
 from proxpda.records import Record
@@ -8,7 +9,7 @@ from proxpda.records import Record
 
 @dataclass
 class Training(Record):
-    """The symbols are those of `StochasticStep`."""
+    """The symbols are those of `StochasticStep`. Vectors have the objective's precision."""
 
     prefix = "training."
 
@@ -16,9 +17,8 @@ class Training(Record):
     y: Array
     #: The running mean of x, which is what the run hands back.
     answer: Array
-    #: μ_j, a row for each neighbour.
+    #: p and s.
     duals: Array
-    #: s.
     spread: Array
     #: The rounds that led to this state; undone ones don't count.
     rounds: int = 0
@@ -34,6 +34,13 @@ class Training(Record):
     squares: Array | None = None
     weights: Array | None = None
     metric: Array | None = None
+
+    def narrowed(self, dtype: type) -> Self:
+        """A checkpoint holds double precision, whatever was written."""
+        for name in ("x", "y", "answer", "duals", "spread", "copy", "gaps"):
+            if (vector := getattr(self, name)) is not None:
+                setattr(self, name, vector.astype(dtype, copy=False))
+        return self
 
 
 @dataclass

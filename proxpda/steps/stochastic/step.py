@@ -58,16 +58,17 @@ class StochasticStep:
         self._objective, self._settings = objective, settings
         self._degree, self._point = len(place.neighbours), point
         self._sampler = Sampler(objective, agent, settings.batch_size)
-        self._scaling = Scaling(objective.dim)
-        self._quantizer = Quantizer(objective.dim, settings.bits) if settings.bits else None
+        dim, self._dtype = objective.dim, objective.minibatch_dtype
+        self._scaling = Scaling(dim, self._dtype)
+        self._quantizer = Quantizer(dim, settings.bits, self._dtype) if settings.bits else None
 
     def start(self) -> tuple[State, Array]:
         """The starts are not sent: as a rule they are equal, and round 1 assumes that they are."""
-        x = np.array(self._point["x"] if self._point else self._objective.start, dtype=np.float64)
-        edges = np.zeros((self._degree, x.size))
-        own = Training(x=x, y=x, answer=x, duals=edges, spread=np.zeros(x.size))
+        x: Array = np.array(self._point["x"] if self._point else self._objective.start, self._dtype)
+        zeros = np.zeros_like(x)
+        own = Training(x=x, y=x, answer=x, duals=zeros, spread=zeros)
         if self._quantizer:
-            own.copy, own.gaps = x, edges
+            own.copy, own.gaps = x, np.zeros((self._degree, x.size), x.dtype)
         if self._settings.accelerated:
             own.squares = start_moments(self._sampler, self._scaling, x)[1]
             own.weights = self._scaling.decode(self._scaling.encode(own.squares))
@@ -84,7 +85,8 @@ class StochasticStep:
         return state
 
     def propose(self, state: State, control: Control) -> tuple[State, Array]:
-        own, options = Training.read(state), MinibatchOptions.load(control.step_options)
+        own = Training.read(state).narrowed(self._dtype)
+        options = MinibatchOptions.load(control.step_options)
         with np.errstate(all="ignore"):
             x, proposal = self._descend(own, control, options.learning_rate)
             own.y = x
@@ -103,13 +105,11 @@ class StochasticStep:
         with np.errstate(all="ignore"):
             if self._sends_metric(own):
                 payloads = self._update_metric(own, payloads)
-            gaps = self._gaps(own, proposal.sent, payloads)
-            violation = 0.5 * float(np.vdot(gaps, gaps))
-            self._dual_step(own, gaps, control.beta)
+            violation = self._dual_step(own, proposal.sent, payloads, control.beta)
             own.rounds += 1
             evaluate = control.last and MinibatchOptions.load(control.step_options).evaluate
             measures = MinibatchMeasures(
-                objective=self._objective.value(own.answer) if evaluate else proposal.loss,
+                objective=self._objective.value(_answer(own)) if evaluate else proposal.loss,
                 gap=proposal.stationarity + violation,
                 violation=violation,
                 squared_gradient=proposal.squared_gradient,
@@ -120,10 +120,10 @@ class StochasticStep:
         return own.written(Proposal.dropped(state)), measures.row()
 
     def solution(self, state: State) -> dict[str, Array]:
-        return {"x": Training.read(state).answer}
+        return {"x": _answer(Training.read(state))}
 
     def scores(self, state: State) -> dict[str, float]:
-        answer = Training.read(state).answer
+        answer = _answer(Training.read(state))
         return self._objective.scores(answer) | {EXACT_OBJECTIVE: self._objective.value(answer)}
 
     def _descend(self, own: Training, control: Control, rate: float) -> tuple[Array, Proposal]:
@@ -135,9 +135,8 @@ class StochasticStep:
         keep = 1.0 / (1.0 + rate * 2.0 * self._degree * control.beta)
         weights = self._weights(own)
         stride = scaling.expand(rate * keep / weights)
-        duals = own.duals.sum(axis=0)
         pull = own.spread * -control.beta
-        pull -= duals
+        pull -= own.duals
         pull *= stride
         pull += (1.0 - keep) * (own.y if own.copy is None else own.copy)
 
@@ -151,8 +150,9 @@ class StochasticStep:
             z -= descent
             z += pull
             if not batch:
-                duals += gradient
-                proposal.stationarity = float(duals.dot(duals))
+                residual = np.add(gradient, own.duals, out=descent)
+                proposal.stationarity = float(residual.dot(residual))
+                del descent, residual
                 self._observe(own, proposal, scaling.squares(gradient), weights)
                 self._probe(own, z, gradient, weights, control.round)
         return z, proposal
@@ -211,30 +211,37 @@ class StochasticStep:
         own.metric = (theirs.reshape(self._degree, self._scaling.groups) + own.weights) / 2
         return [payload[:-words] for payload in payloads]
 
-    def _gaps(self, own: Training, sent: Array | None, payloads: Sequence[Array]) -> Array:
-        """A row ŷ − ŷ_j for each neighbour. Both ends of an edge get it, with opposite signs."""
-        gaps = np.empty_like(own.duals)
-        if self._quantizer and sent is not None and own.gaps is not None:
-            for gap, payload in zip(gaps, payloads, strict=True):
-                np.subtract(sent, self._quantizer.decode(payload), out=gap)
-            gaps += own.gaps
-        else:
-            for gap, payload in zip(gaps, payloads, strict=True):
-                np.subtract(own.y, payload, out=gap)
-        if self._quantizer:
-            own.gaps = gaps.copy()
-        return gaps
+    def _dual_step(
+        self, own: Training, sent: Array | None, payloads: Sequence[Array], beta: float
+    ) -> float:
+        """Update s and p. Returns ½ Σ_j ‖ŷ − ŷ_j‖².
 
-    def _dual_step(self, own: Training, gaps: Array, beta: float) -> None:
-        """`gaps` is overwritten, and becomes the new duals."""
-        if own.metric is not None:
-            beta *= DUAL_SHARE
-            for gap, metric in zip(gaps, own.metric, strict=True):
-                gap *= self._scaling.expand(metric)
-        own.spread = gaps.sum(axis=0)
-        gaps *= beta
-        gaps += own.duals
-        own.duals = gaps
+        Both ends of an edge get its ŷ − ŷ_j to the bit, with opposite signs.
+        """
+        spread, violation = np.zeros_like(own.y), 0.0
+        before, own.gaps = own.gaps, None if own.gaps is None else np.empty_like(own.gaps)
+        for edge, payload in enumerate(payloads):
+            if self._quantizer and sent is not None and before is not None:
+                gap = self._quantizer.decode(payload)
+                np.subtract(sent, gap, out=gap)
+                gap += before[edge]
+            else:
+                gap = payload.astype(self._dtype)
+                np.subtract(own.y, gap, out=gap)
+            if own.gaps is not None:
+                own.gaps[edge] = gap
+            violation += 0.5 * float(gap.dot(gap))
+            if own.metric is not None:
+                gap *= self._scaling.expand(own.metric[edge])
+            spread += gap
+        duals = spread * (beta if own.metric is None else beta * DUAL_SHARE)
+        duals += own.duals
+        own.spread, own.duals = spread, duals
+        return violation
+
+
+def _answer(own: Training) -> Array:
+    return own.answer.astype(np.float64, copy=False)
 
 
 def _between(old: Array, new: Array, share: float) -> Array:
