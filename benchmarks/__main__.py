@@ -25,7 +25,12 @@ NAMES = (
 
 
 def main() -> None:
-    chosen = sys.argv[1:] or NAMES
+    # A package's name stands for all its benchmarks.
+    chosen = [
+        name
+        for given in sys.argv[1:] or NAMES
+        for name in [name for name in NAMES if name.startswith(f"{given}.")] or [given]
+    ]
     if unknown := [name for name in chosen if name not in NAMES]:
         sys.exit(f"there is no benchmark {unknown[0]!r}; choose from {', '.join(NAMES)}")
     os.environ.update(ONE_THREAD)

@@ -42,15 +42,22 @@ def decentralised_sgd(
 
 
 def gradient_tracking(
-    gradients: Gradients, x: Array, graph: nx.Graph, step: float
+    gradients: Gradients, x: Array, graph: nx.Graph, step: float, local_steps: int
 ) -> Iterator[Array]:
-    """x ← W(x − step·y) and y ← Wy + g(x⁺) − g(x), as in Pu and Nedić's DSGT."""
-    mixing = _metropolis(graph)
-    tracked = last = _mean(gradients, x, BATCHES)
+    """Local steps along g + c, whose mean is y. Then x ← Wx and c ← c + Wy − y.
+
+    With one step, y is the tracked gradient of Pu and Nedić's DSGT. With more, this is K-GT
+    (Liu, Lin, Koloskova and Stich, arXiv 2301.01313).
+    """
+    mixing, correction = _metropolis(graph), np.zeros_like(x)
     while True:
-        x = mixing @ (x - step * tracked)
-        newest = _mean(gradients, x, BATCHES)
-        tracked, last = mixing @ tracked + newest - last, newest
+        tracked = np.zeros_like(x)
+        for _ in range(local_steps):
+            slope = _mean(gradients, x, BATCHES // local_steps) + correction
+            x = x - step * slope
+            tracked += slope / local_steps
+        x = mixing @ x
+        correction += mixing @ tracked - tracked
         yield x
 
 
@@ -101,20 +108,10 @@ class Rival:
     variants: tuple[dict[str, object], ...] = ({},)
 
 
+_ONE_OR_ALL = {"local_steps": 1}, {"local_steps": BATCHES}
 RIVALS = (
-    Rival(
-        "DiNNO",
-        dinno,
-        1,
-        {"step": 0.025, "rho": 0.04},
-    ),
-    Rival(
-        "decentralised SGD",
-        decentralised_sgd,
-        1,
-        {"step": 0.5},
-        ({"local_steps": 1}, {"local_steps": BATCHES}),
-    ),
-    Rival("gradient tracking", gradient_tracking, 2, {"step": 0.25}),
+    Rival("DiNNO", dinno, 1, {"step": 0.025, "rho": 0.04}),
+    Rival("decentralised SGD", decentralised_sgd, 1, {"step": 0.5}, _ONE_OR_ALL),
+    Rival("gradient tracking", gradient_tracking, 2, {"step": 0.25}, _ONE_OR_ALL),
     Rival("central SGD", central_sgd, 0, {"step": 0.04}),
 )
