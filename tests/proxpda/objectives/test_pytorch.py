@@ -114,14 +114,14 @@ def test_what_does_not_fit_is_refused(module, data, message):
         TorchObjective(module, LOSS, data)
 
 
-def test_dropout_replays_to_the_bit_in_a_process_that_is_killed():
+@pytest.mark.parametrize("bits", [None, 4])
+def test_dropout_replays_to_the_bit_in_a_process_that_is_killed(bits):
     objectives, graph = shares(network(nn.Dropout(0.3))), nx.cycle_graph(3)
     kill = {"kind": "kill", "target": "1", "at_round": 12, "restart_after": 0}
-    result = proxmesh.solve(objectives, graph, max_rounds=20, bits=4, faults=[kill])
+    options = {"max_rounds": 20, "bits": bits, "recovery": {"checkpoint_seconds": 0}}
+    result = proxmesh.solve(objectives, graph, faults=[kill], **options)
     assert result.restarts == 1
-    assert_same_bits(
-        result, proxmesh.solve(objectives, graph, max_rounds=20, bits=4, backend="sim")
-    )
+    assert_same_bits(result, proxmesh.solve(objectives, graph, backend="sim", **options))
 
 
 def test_the_example_learns(tmp_path):

@@ -124,6 +124,18 @@ def test_ended_actors_come_back_and_leave_the_same_bits(ending, cluster, site):
     assert_nothing_is_left(cluster)
 
 
+def test_minibatches_in_four_bits_give_the_simulators_bits(cluster, site):
+    problem = {"kind": "logistic", "data": write_cancer(site.folder / "cancer.csv").name}
+    algorithm = {"name": "stochastic-prox-pda", "bits": 4}
+    stop = {"tolerance": 0, "max_rounds": 60}
+    run = write_run(site.folder, topology="ring:4", problem=problem, algorithm=algorithm, stop=stop)
+    assert_ends(launch(site, cluster), 0, "ran the 60 rounds")
+    result = Result.load(site.out)
+    assert_same_bits(result, proxmesh.run(run, backend="sim"))
+    assert result.details["evaluation"]["train"]["accuracy"] > 0.9
+    assert_nothing_is_left(cluster)
+
+
 def test_a_program_among_namesakes_still_finds_its_own_module(cluster):
     folder = Path(cluster.env["TMPDIR"]) / "program"  # Both nodes see it.
     folder.mkdir()
