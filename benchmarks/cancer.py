@@ -13,6 +13,7 @@ PROBLEM: dict[str, Any] = {
     "data": "sklearn:breast_cancer",
     "positive": [1],
     "intercept": False,
+    "standardize": True,
     "penalty": {"kind": "nonconvex", "weight": WEIGHT},
 }
 

@@ -61,4 +61,4 @@ def _growth(folder: Path) -> None:
         for process, resident in before.items():
             title = " ".join(process.cmdline()).partition("proxmesh ")[2].partition(" /")[0].strip()
             growth = after[process] / resident - 1
-            print(f"  {title:16}{resident / _MB:4.0f} MB {growth:+7.1%}")
+            print(f"  {title or 'watcher':16}{resident / _MB:4.0f} MB {growth:+7.1%}")

@@ -39,9 +39,12 @@ def _race(agents: int) -> None:
     tuned = baselines.tune(baselines.gradient_tracking, f, nx.cycle_graph(agents))
     seconds, x = _disropt(agents, "cancer", len(tuned.errors), tuned.step)
     result = proxmesh.run({"topology": f"ring:{agents}", "problem": cancer.PROBLEM})
+    error = f.error(result.x[..., None])[0]
+    if error > f.error(x)[0]:
+        raise RuntimeError(f"our answer has the error {error:.0e}; the two problems differ")
     print(
         f"breast cancer, {agents} agents: {result.seconds:.2f} s for {result.rounds} rounds, to "
-        f"the error {f.error(result.x[..., None])[0]:.0e}; disropt {seconds:.2f} s for "
+        f"the error {error:.0e}; disropt {seconds:.2f} s for "
         f"{len(tuned.errors):,} rounds, to {f.error(x)[0]:.0e}: {seconds / result.seconds:.0f} ×"
     )
 
