@@ -112,6 +112,7 @@ _Prefixed = TypedDict(
         # Present while the agent waits at one of Newton's points; "held" has its measures.
         "check.holding": Array,
         "check.held": Array,
+        "check.remainder": Array,
         # At a restart: the imbalance of the subtree beyond each edge, and the agents' mean.
         "check.sums": Array,
         "check.mean": Array,

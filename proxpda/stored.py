@@ -102,6 +102,7 @@ SWEEP = Keys("first root height agents dense newton convex race warm", "check.")
 #: In checkpoints: the fields of each `Record`, by its prefix. `State` names the other arrays.
 RECORDS = {
     "check.centre.": Keys("x gradient hessian"),
+    "check.margins.": Keys("gradient curvature left"),
     "check.orders.": Keys("adopt finished trial follow"),
     "check.patience.": Keys("error sweeps nudges nudge passed"),
     "check.pending.": VERDICT,

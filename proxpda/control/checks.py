@@ -68,10 +68,11 @@ class Checks:
             return None
         if tree.height < TALL and not self._is_restart:
             return None
-        phase = tree._replace(first=self.first, warm=self.warm and self._is_restart).phase(done + 1)
+        warm = self.warm and self._is_restart
+        phase = tree._replace(first=self.first, warm=warm).phase(done + 1)
         # Once the root's orders have come down the tree, and at the end of a sweep that the agents
-        # follow.
-        ends = (tree.height, tree.rounds - 1)
+        # follow. In a warm search, the agents' remainders can tell a round before the first.
+        ends = [tree.height, tree.rounds - 1] + [tree.height - 1] * warm
         return 1 + min((end - phase) % tree.rounds for end in ends)
 
     def cancel(self) -> None:

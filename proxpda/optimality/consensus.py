@@ -1,7 +1,7 @@
 """The check of a consensus problem: every agent describes its objective at the root's x."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 
@@ -13,15 +13,20 @@ from proxpda.optimality.model import Model
 from proxpda.optimality.newton import Newton
 from proxpda.optimality.probes import SAMPLES, measure_hessian, measure_noise
 from proxpda.optimality.race import Race
+from proxpda.optimality.remainder import Margins
 from proxpda.optimality.sweep import Check, Sweep
 from proxpda.optimality.trust_region import TrustRegion
+from proxpda.optimality.verdict import Verdict
 from proxpda.records import Record
+from proxpda.state import without
 from proxpda.steps.base import Neighbourhood, State
 from proxpda.steps.consensus import restarted
 from proxpda.steps.measures import Measures
 from proxpda.steps.metric import PlainMetric
 
 _TRIANGLES = PlainMetric(dense=True)
+#: Present while the agent holds a point that has only come down the tree.
+_REMAINDER: Final = "check.remainder"
 
 
 @dataclass
@@ -35,6 +40,8 @@ class Trial(Record):
     #: On a tree edge, the dual balances the gradient of the subtree below. Only the root is then
     #: left with a residual, which is the whole gradient.
     duals: Array
+    #: In a `Sweep.warm`, for the next point's remainder.
+    hessian: Array | None = None
 
 
 class Question(NamedTuple):
@@ -88,20 +95,45 @@ class ConsensusCheck(Check):
         self._weights = np.random.default_rng(place.index).normal(size=(SAMPLES, 1))
 
     def sizes(self, sweep: Sweep) -> tuple[int, int]:
-        return sizes(self._dim, dense=sweep.dense)
+        question, answer = sizes(self._dim, dense=sweep.dense)
+        return question + sweep.warm * (self._dim + 1), answer
 
     def begin_warm(self, state: State) -> State:
         """The agents wait at the first point, and take its duals once they are known."""
+        state = Margins(np.zeros(self._dim)).written(state)
         return root.Orders(follow=True).written(state) | {"check.holding": np.ones(1)}
 
     def ask(self, state: State) -> Array:
         orders = root.Orders.read(state)
         x = state["x"] if orders.trial is None else orders.trial
         step = root.noise_step(state, self._dim)
-        return Question(orders.adopt, orders.follow, orders.finished, x, step).packed()
+        question = Question(orders.adopt, orders.follow, orders.finished, x, step).packed()
+        if "check.margins.gradient" not in state:
+            return question
+        return np.concatenate([question, Margins.read(state).packed()])
+
+    def arrive_warm(self, state: State, question: Array) -> State:
+        """Move to the trial for one round, and report this agent's share of its error."""
+        margins = Margins.unpacked(question[-self._dim - 1 :])
+        if not margins.curvature:
+            return state
+        x, last = Question.unpacked(question, self._dim).x, Trial.read(state)
+        value, gradient = value_and_gradient_near(self._objective, x)
+        hessian = measure_hessian(self._objective, x, gradient, state, dense=True)[0]
+        assert last.hessian is not None
+        remainder = gradient - last.gradient - last.hessian @ (x - last.x)
+        if (left := Margins.read(state).left) is not None:
+            remainder += left
+        error = margins.share_used(remainder, hessian - last.hessian)
+        if not np.isfinite(value + remainder.sum()):
+            return Verdict(checked=True, error=1e100).written(state)
+        state = restarted(state, x, value, gradient, last.duals) | {_REMAINDER: remainder}
+        return Verdict(checked=True, error=error).written(state)
 
     def answer(self, state: State, question: Array, sweep: Sweep) -> tuple[State, Array]:
         adopt, _, finished, x, step = Question.unpacked(question, self._dim)
+        if sweep.warm:
+            state = Verdict.dropped(without(state, _REMAINDER))
         if adopt:
             state = _adopted(state)
         state = root.announce(state)
@@ -119,7 +151,8 @@ class ConsensusCheck(Check):
         if sweep.dense:
             rest = [(self._weights * gradient).ravel(), noise.ravel(), _TRIANGLES.pack(hessian)]
         if sweep.newton:
-            state = Trial(x, value, gradient, np.zeros((self._degree, self._dim))).written(state)
+            duals = np.zeros((self._degree, self._dim))
+            state = Trial(x, value, gradient, duals, hessian if sweep.warm else None).written(state)
         apart = np.abs(state["x" if sweep.race and sweep.newton else "check.x"] - x)
         return state, np.concatenate([apart, [error, value], gradient, gradient**2, *rest])
 
@@ -162,7 +195,8 @@ class ConsensusCheck(Check):
         if "check.holding" not in state:
             return None
         x, gradient = state["x"], state["gradient"]
-        residual = gradient + state["duals"].sum(axis=0)
+        # Duals that had followed the step would leave the remainder.
+        residual = state.get(_REMAINDER, gradient + state["duals"].sum(axis=0))
         stationarity = float(residual @ residual)
         return Measures(
             objective=float(state["value"][0]),
@@ -180,9 +214,15 @@ class ConsensusCheck(Check):
         racing = sweep.race and "check.holding" not in state
         newton = Newton(state, self._objective.start, self._region)
         # A convex term's share of the duals is known only with the next question.
-        return root.search(
+        state = root.search(
             state, model, newton, Race(state, apart) if racing else None, follow=not sweep.convex
         )
+        if not sweep.warm:
+            return state
+        orders = root.Orders.read(state)
+        if orders.follow and orders.trial is not None:
+            return Margins.at(model, orders.trial).written(state)
+        return Margins(np.zeros(self._dim)).written(state)
 
 
 def _adopted(state: State) -> State:

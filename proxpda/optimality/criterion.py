@@ -51,6 +51,8 @@ class Assessment(NamedTuple):
     #: The directions in which f is flat, and in which it curves down.
     flat: int = 0
     concave: int = 0
+    #: With a dense Hessian: what each entry of the gradient, and of the step, may be.
+    limits: tuple[Array, Array] | None = None
 
     @property
     def stationary(self) -> bool:
@@ -99,6 +101,7 @@ def assess(model: Model, tolerance: Tolerance) -> Assessment:
         np.maximum(apart, distance),
         flat=int(basis.flat.sum()),
         concave=int((basis.values < -max(CONCAVE, model.hessian_error)).sum()),
+        limits=(allowed, distance),
     )
 
 

@@ -83,6 +83,10 @@ class Check:
         """The root's question."""
         raise NotImplementedError
 
+    def arrive_warm(self, state: State, question: Array) -> State:
+        """Called at every agent of a `Sweep.warm` once the question has reached the last."""
+        return state
+
     def answer(self, state: State, question: Array, sweep: Sweep) -> tuple[State, Array]:
         """All agents answer in the same round, once the question has reached the last."""
         raise NotImplementedError
@@ -216,6 +220,8 @@ class CheckedStep:
                 place.total = self._check.combine(place.total, extra[2:])
                 place.count += int(extra[1])
                 state = self._check.passed_on(state, neighbour, extra[2:], 1.0)
+        if sweep.warm and phase == sweep.height - 1 and place.question is not None:
+            state = self._check.arrive_warm(state, place.question)
         if phase < sweep.rounds - 1:
             return place.written(state)
         if place.question is not None:

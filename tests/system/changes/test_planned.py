@@ -87,11 +87,14 @@ def test_a_coupled_leaver_takes_its_share_of_the_target(options):
     np.testing.assert_allclose(result.x[:, 0], centres + (targets - centres).mean(), atol=1e-6)
 
 
-def test_going_on_after_one_site_in_ten_joins_costs_half_the_rounds(tmp_path):
-    sites, star = write_sites(tmp_path, "abcdefghij"), [f"a{leaf}" for leaf in "bcdefghij"]
-    settled = fit(sites, star[:-1]).rounds
-    joined = fit(sites, star[:-1], changes=[{"at_round": settled, "join": "j", "links": ["a"]}])
-    fresh = fit(sites, star)
+@pytest.mark.parametrize("graph", [nx.star_graph(9), nx.cycle_graph(10)], ids=["star", "ring"])
+def test_going_on_after_one_site_in_ten_joins_costs_half_the_rounds(graph, tmp_path):
+    ids = "abcdefghij"
+    sites, links = write_sites(tmp_path, ids), [ids[i] + ids[j] for i, j in graph.edges]
+    before = [link for link in links if "j" not in link]
+    settled, neighbours = fit(sites, before).rounds, [ids[i] for i in graph[9]]
+    joined = fit(sites, before, changes=[{"at_round": settled, "join": "j", "links": neighbours}])
+    fresh = fit(sites, links)
     assert_same_model(joined, fresh)
     assert joined.rounds - settled <= fresh.rounds / 2
 
