@@ -78,7 +78,7 @@ VERDICT = Keys(
 STOCHASTIC_POSITION = _part(
     "position", "peak planned judged anchor undone rollbacks window_end began starts_differ"
 )
-RATE = _part("rate", "curvature measured caution decay")
+RATE = _part("rate", "curvature reach measured caution decay")
 PLATEAU = _part(
     "plateau", "start level variance flat_windows recent changed_at count total squares"
 )
@@ -96,7 +96,7 @@ START_FACTS = Keys(
     "minibatch_",
 )
 AUTO_OPTIONS = Keys("probe cut metric relaxation guard curvature listening")
-MINIBATCH_OPTIONS = Keys("learning_rate restart evaluate starts_differ")
+MINIBATCH_OPTIONS = Keys("learning_rate dual_share shift restart evaluate starts_differ")
 SWEEP = Keys("first root height agents dense newton convex race warm", "check.")
 
 #: In checkpoints: the fields of each `Record`, by its prefix. `State` names the other arrays.

@@ -13,18 +13,28 @@ from proxpda.control.diagnosis import HUGE, blame_not_finite
 from proxpda.control.plan import Judgement, Plan, Settings
 from proxpda.control.stochastic.learning_rate import LearningRate, reach_of
 from proxpda.control.stochastic.plateau import Plateau, next_window_end
+from proxpda.linalg.spectrum import spectrum
 from proxpda.network import Network
 from proxpda.steps.base import Profile
+from proxpda.steps.stochastic.coefficients import MOMENTUM
 from proxpda.steps.stochastic.reports import MinibatchMeasures, StartFacts
 from proxpda.steps.stochastic.settings import STOCHASTIC, MinibatchOptions
 
 #: A round is long here, so reports cost little, and the rate must follow the curvature closely.
-LEASE_ROUNDS = 5
+LEASE_ROUNDS = 2
 #: `beta: auto` is this over 2·d̄·η·K, for the mean degree d̄ and K local steps.
-PLAIN_COUPLING, ACCELERATED_COUPLING = 1.7, 2.1
+COUPLING = 1.7
+#: With momentum m, the graph's slowest wave fades only if the dual step's share of β is below
+#: about 1 − m + λ, for that wave's eigenvalue λ of L₋/2d̄. It gets this part of that.
+DUAL_MARGIN, _EIGENVALUE_MAX = 0.65, 0.25
+#: The shift is the first of these plus the second over λ, up to the third. At its own point, an
+#: agent would learn to turn its distance from the others into a fit of its own rows.
+_SHIFT_BASE, _SHIFT_TIMES_EIGENVALUE, _SHIFT_MAX = 0.9, 0.05, 1.8
 #: A lease's squared gradients, over the largest mean of a lease before it: up to `CALM` the run
 #: may go back to that lease, and above the limit it has blown up.
 CALM, AUTO_BLOW_UP, GIVEN_BLOW_UP = 3.0, 100.0, 1e12
+#: That largest mean may grow by this factor in a round.
+_PEAK_GROWTH = 1.25
 ROLLBACKS_MAX = 8
 #: A plateau within this share of the starting objective has learnt nothing, or started well.
 _NO_GAIN = 0.02
@@ -78,6 +88,11 @@ class StochasticController:
         self._ignores_batch_size = any(own.ignores_batch_size for own in facts)
         self._agents = network.agents
         self._mean_degree = max(2.0 * len(network.edges) / len(network.agents), 1.0)
+        self._dual_share, self._shift = 1.0, 0.0
+        if self._minibatches.accelerated:
+            slowest = min(spectrum(network).sigma / (2.0 * self._mean_degree), _EIGENVALUE_MAX)
+            self._dual_share = DUAL_MARGIN * (1.0 - MOMENTUM + slowest)
+            self._shift = min(_SHIFT_BASE + _SHIFT_TIMES_EIGENVALUE / slowest, _SHIFT_MAX)
         self._state = _first_state(facts)
         self.beta_start: float = self._beta(self._rate())
 
@@ -93,7 +108,9 @@ class StochasticController:
         position.planned += count
         restart = done == position.undone
         evaluate = not self._estimates and self._ends_window(position.planned)
-        options = MinibatchOptions(rate, restart, evaluate, position.starts_differ)
+        options = MinibatchOptions(
+            rate, self._dual_share, self._shift, restart, evaluate, position.starts_differ
+        )
         base = position.anchor if restart else done
         return Plan(done + 1, (self._beta(rate),) * count, base, options.dump())
 
@@ -119,7 +136,8 @@ class StochasticController:
         self._state.rate.observe(
             float(totals.curvature.mean()) / len(self._agents),
             reach_of(float(totals.size[-1]), float(totals.scaled_gradient.mean())),
-            plan.last - position.began,
+            rounds=len(plan.betas),
+            age=plan.last - position.began,
         )
         if self._estimates or evaluated:
             plateau.add(totals.objective if self._estimates else totals.objective[-1:])
@@ -173,8 +191,7 @@ class StochasticController:
     def _beta(self, rate: float) -> float:
         if isinstance(self._settings.beta, float | int):
             return float(self._settings.beta)
-        coupling = ACCELERATED_COUPLING if self._minibatches.accelerated else PLAIN_COUPLING
-        return coupling / (2.0 * self._mean_degree * rate * self._minibatches.local_steps)
+        return COUPLING / (2.0 * self._mean_degree * rate * self._minibatches.local_steps)
 
     def _ends_window(self, round_: int) -> bool:
         position = self._state.position
@@ -201,7 +218,7 @@ class StochasticController:
         # The lease's end may be a step into trouble that its gradients don't show yet.
         if squared <= CALM * peak and plan.base > position.anchor:
             position.anchor, position.rollbacks = plan.base, 0
-        position.peak = min(max(peak, squared), CALM * peak)
+        position.peak = min(max(peak, squared), _PEAK_GROWTH ** min(len(plan.betas), 5) * peak)
         return ""
 
     def _blown_up(self, plan: Plan, history: Array, trouble: str) -> Judgement:

@@ -4,17 +4,25 @@ import math
 from dataclasses import dataclass
 from typing import Self
 
-#: η times the curvature stays between these. A lower rate is not safer: a deep network then grows
-#: sharper, so that the rate falls again, until it learns nothing more.
-RATE_TIMES_CURVATURE = 0.3, 1.2
-#: Between them, a step along the gradient is this share of ‖x‖.
-STEP_SHARE = 0.0065
-#: From one lease to the next. The measurements are two leases old, so a free rate would swing.
-RISE_MAX = 1.25
-#: A falling curvature is believed slowly: a lease has the weight _MEMORY/round in the estimate.
-_MEMORY, _FALL_MAX = 15, 1.5
-#: What a blow-up does to the rate, and what each calm lease gives back.
-_CUT, _RECOVERY = 0.3, 1.04
+#: A step along the gradient is at most this share of ‖x‖.
+STEP_SHARE_MAX = 0.007
+#: Below that, η is a geometric mean of this over the curvature, with the weight that follows,
+#: and of the rate for steps of this share of ‖x‖. A rate that followed the curvature alone would
+#: let a deep network grow sharper without end.
+_RATE_TIMES_CURVATURE, _CURVATURE_WEIGHT, _STEP_SHARE = 0.15, 0.6, 0.0017
+#: Above all, η times the curvature stays between these.
+RATE_TIMES_CURVATURE_RANGE = 0.02, 0.6
+#: The first rate is this share of that, and it rises by at most this factor in a round. Until the
+#: multipliers have grown, long steps would take each agent off towards its own rows.
+FIRST_SHARE, RISE_MAX = 0.08, 1.125
+#: A falling curvature is believed slowly: a round has the weight _MEMORY/round in the estimate.
+_MEMORY, _FALL_MAX = 3.0, 1.085
+#: A round's weight in the running geometric mean of the reach.
+_REACH_WEIGHT = 0.04
+#: What a blow-up does to the rate, and what each calm round gives back.
+_CUT, _RECOVERY = 0.3, 1.02
+#: A longer lease changes the rate no more than one of this many rounds does.
+_ROUNDS_MAX = 8
 #: Below this, steps get lost in the rounding of a float32 model.
 _DECAY_MIN = 2.0**-8
 
@@ -23,6 +31,8 @@ _DECAY_MIN = 2.0**-8
 class LearningRate:
     #: The agents' mean curvature along their steps.
     curvature: float
+    #: The running mean of `reach_of`.
+    reach: float
     #: The rate that the measurements ask for.
     measured: float
     #: Factors of at most 1, from blow-ups and from windows without progress.
@@ -31,19 +41,23 @@ class LearningRate:
 
     @classmethod
     def first(cls, curvature: float, reach: float) -> Self:
-        return cls(curvature, _rate_for(curvature, reach))
+        return cls(curvature, reach, FIRST_SHARE * _rate_for(curvature, reach))
 
     @property
     def current(self) -> float:
         return self.caution * self.decay * self.measured
 
-    def observe(self, curvature: float, reach: float, round_: int) -> None:
-        """Take in what a lease measured."""
+    def observe(self, curvature: float, reach: float, rounds: int, age: int) -> None:
+        """Take in what a lease of `rounds` measured, which ended `age` rounds after the start."""
+        steps = min(rounds, _ROUNDS_MAX)
         if curvature > 0.0:
-            believed = self.curvature + (curvature - self.curvature) * min(1.0, _MEMORY / round_)
-            self.curvature = max(curvature, believed, self.curvature / _FALL_MAX)
-        self.measured = min(_rate_for(self.curvature, reach), RISE_MAX * self.measured)
-        self.caution = min(1.0, self.caution * _RECOVERY)
+            share = min(1.0, _MEMORY * rounds / age)
+            believed = self.curvature + (curvature - self.curvature) * share
+            self.curvature = max(curvature, believed, self.curvature / _FALL_MAX**steps)
+        share = min(1.0, rounds * max(_REACH_WEIGHT, 1.0 / age)) if self.reach else 1.0
+        self.reach = self.reach ** (1.0 - share) * reach**share
+        self.measured = min(_rate_for(self.curvature, self.reach), RISE_MAX**steps * self.measured)
+        self.caution = min(1.0, self.caution * _RECOVERY**steps)
 
     def cut(self) -> None:
         self.caution *= _CUT
@@ -59,5 +73,7 @@ def reach_of(squared_size: float, scaled_gradient: float) -> float:
 
 
 def _rate_for(curvature: float, reach: float) -> float:
-    least, most = (bound / curvature for bound in RATE_TIMES_CURVATURE)
-    return min(max(STEP_SHARE * reach, least), most)
+    least, most = (bound / curvature for bound in RATE_TIMES_CURVATURE_RANGE)
+    by_curvature, by_size = _RATE_TIMES_CURVATURE / curvature, _STEP_SHARE * reach
+    mean = math.pow(by_curvature, _CURVATURE_WEIGHT) * math.pow(by_size, 1.0 - _CURVATURE_WEIGHT)
+    return max(least, min(mean, STEP_SHARE_MAX * reach, most))

@@ -1,4 +1,4 @@
-"""A diagonal metric from the sizes of the gradient's entries, as Adam scales its steps."""
+"""A diagonal metric from the sizes of the gradient's entries, much as Adam scales its steps."""
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from proxpda.steps.stochastic.packing import pack, packed_words, unpack
 WEIGHTS_MAX = 2**15
 #: Weights are powers of two, from 2^_LEAST times their mean upward, and take 4 bits each.
 _LEAST, _BITS = -2, 4
+_POWER, _AROUND_SHARE = 0.85, 0.75
 
 
 class Scaling:
@@ -36,11 +37,17 @@ class Scaling:
         weights = weights.astype(self._dtype, copy=False)
         return weights if self._group == 1 else np.repeat(weights, self._group)[: self._dim]
 
-    def encode(self, squares: Array) -> Array:
-        """Weights in proportion to each group's root mean square, with a mean near 1."""
-        sizes = np.sqrt(squares / self._sizes)
+    def encode(self, squares: Array, around: Array | None = None) -> Array:
+        """Weights that grow with each group's mean square, and have a mean near 1.
+
+        They are drawn towards the weights `around`, since a light edge between two heavy agents
+        would hardly hold them together.
+        """
+        sizes = (squares / self._sizes) ** _POWER
         mean = sizes.mean()
         weights = sizes / mean + 2.0**_LEAST if 0.0 < mean < np.inf else np.ones(self.groups)
+        if around is not None:
+            weights += _AROUND_SHARE * (around - weights)
         codes = np.clip(np.rint(np.log2(weights)) - _LEAST, 0, 2**_BITS - 1)
         return pack(codes.astype(np.uint16), _BITS)
 

@@ -41,6 +41,10 @@ class MinibatchOptions(Scalars):
     keys = stored.MINIBATCH_OPTIONS
 
     learning_rate: float
+    #: The dual step is this times β.
+    dual_share: float = 1.0
+    #: The most that gradients are taken towards the neighbours' mean, which lies at 1.
+    shift: float = 0.0
     #: Whether the lease follows a rollback, and so runs without momentum.
     restart: bool = False
     #: Whether its last round reports the objective over all rows.

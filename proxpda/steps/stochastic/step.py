@@ -9,6 +9,7 @@ from proxpda.agent import Agent
 from proxpda.arrays import Array
 from proxpda.objective import Objective
 from proxpda.steps.base import Control, Neighbourhood, State
+from proxpda.steps.stochastic.coefficients import coefficients, momentum
 from proxpda.steps.stochastic.quantizer import Quantizer
 from proxpda.steps.stochastic.reports import EXACT_OBJECTIVE, MinibatchMeasures
 from proxpda.steps.stochastic.sampler import Sampler
@@ -17,15 +18,10 @@ from proxpda.steps.stochastic.settings import MinibatchOptions, MinibatchSetting
 from proxpda.steps.stochastic.start import START_BATCHES, start_curvature, start_moments
 from proxpda.steps.stochastic.state import Proposal, Training
 
-MOMENTUM = 0.88
-#: The graph's slowest wave fades only if the dual step's share of β is below 1 − MOMENTUM.
-DUAL_SHARE = 0.1
-#: Under `learning_rate: auto`, no agent's η exceeds this over its own curvature.
-RATE_TIMES_CURVATURE_MAX = 2.4
 #: The answer is mostly the mean of the last 1/AVERAGING of the rounds.
 AVERAGING = 10
 #: The newest measurement's weight in the running means.
-_SQUARES_WEIGHT, _CURVATURE_WEIGHT = 0.03, 0.3
+_SQUARES_WEIGHT, _CURVATURE_WEIGHT = 0.025, 0.4
 #: The curvature probe costs a gradient, and runs at most once for this many.
 _STEPS_PER_PROBE = 4
 #: The metric is exchanged every few rounds while it changes fast, and seldom afterwards.
@@ -35,16 +31,16 @@ _EARLY_ROUNDS, _EARLY_PERIOD, _LATE_PERIOD = 96, 8, 32
 class StochasticStep:
     """One agent's round. It sends y, and ŷ is the copy of y that its neighbours hold.
 
-    With s = Σ_j M_j(ŷ − ŷ_j), p = Σ_j μ_j, w = 2βd and D the mean of the M_j, start at z = y
-    and repeat, with a new minibatch gradient g each time:
+    With s = Σ_j M_j(ŷ − ŷ_j), p = Σ_j μ_j and D the mean of the M_j, start at z = y and repeat,
+    with a new minibatch gradient g each time:
 
-        z ← (z − ηD⁻¹(g(z) + p + βs) + ηwŷ) / (1 + ηw)
+        z ← (z − ηD⁻¹(g(z − νD⁻¹s/d) + p + βs) + ηwŷ) / (1 + ηw)
 
     Then x⁺ = z and y⁺ = x⁺ + m(x⁺ − x). After the exchange, μ_j += γβM_j(ŷ⁺ − ŷ_j⁺).
 
-    When accelerated, m is `MOMENTUM`, γ is `DUAL_SHARE` and M_j is the mean of the weights of the
-    edge's two ends. Otherwise m = 0, γ = 1 and M_j = I. With `bits`, the agent sends y⁺ − ŷ
-    rounded, and all add that to ŷ. Without, ŷ = y.
+    Unless accelerated, m = ν = 0, γ = 1, w = 2βd and M_j = I. Otherwise M_j is the mean of the
+    weights of the edge's two ends, and `coefficients` has the rest. With `bits`, the agent sends
+    y⁺ − ŷ rounded, and all add that to ŷ. Without, ŷ = y.
     """
 
     def __init__(
@@ -88,10 +84,10 @@ class StochasticStep:
         own = Training.read(state).narrowed(self._dtype)
         options = MinibatchOptions.load(control.step_options)
         with np.errstate(all="ignore"):
-            x, proposal = self._descend(own, control, options.learning_rate)
+            x, proposal = self._descend(own, control, options)
             own.y = x
             if self._settings.accelerated and not options.restart:
-                own.y = _between(own.x, x, 1.0 + MOMENTUM)
+                own.y = _between(own.x, x, 1.0 + momentum(own.rounds + 1))
             share = AVERAGING / (own.rounds + AVERAGING)
             own.x = x
             own.answer = _between(own.answer, x, share) if self._settings.auto_beta else x
@@ -102,12 +98,16 @@ class StochasticStep:
         self, state: State, payloads: Sequence[Array], control: Control
     ) -> tuple[State, Sequence[float]]:
         own, proposal = Training.read(state), Proposal.read(state)
+        options = MinibatchOptions.load(control.step_options)
         with np.errstate(all="ignore"):
             if self._sends_metric(own):
                 payloads = self._update_metric(own, payloads)
-            violation = self._dual_step(own, proposal.sent, payloads, control.beta)
+            violation = self._compare(own, proposal.sent, payloads)
+            duals = own.spread * (options.dual_share * control.beta)
+            duals += own.duals
+            own.duals = duals
             own.rounds += 1
-            evaluate = control.last and MinibatchOptions.load(control.step_options).evaluate
+            evaluate = control.last and options.evaluate
             measures = MinibatchMeasures(
                 objective=self._objective.value(_answer(own)) if evaluate else proposal.loss,
                 gap=proposal.stationarity + violation,
@@ -126,21 +126,27 @@ class StochasticStep:
         answer = _answer(Training.read(state))
         return self._objective.scores(answer) | {EXACT_OBJECTIVE: self._objective.value(answer)}
 
-    def _descend(self, own: Training, control: Control, rate: float) -> tuple[Array, Proposal]:
+    def _descend(
+        self, own: Training, control: Control, options: MinibatchOptions
+    ) -> tuple[Array, Proposal]:
         """The local steps. Returns x⁺, and what their minibatches showed."""
         settings, scaling = self._settings, self._scaling
-        if own.curvature > 0.0:
-            rate = min(rate, RATE_TIMES_CURVATURE_MAX / own.curvature)
-        # A step is z ← keep·z − stride·g + pull.
-        keep = 1.0 / (1.0 + rate * 2.0 * self._degree * control.beta)
+        rate, proximal, shift = coefficients(
+            settings, options, control.beta, self._degree, own.curvature
+        )
+        # The loop runs on the shifted point, and its step is z ← keep·z − stride·g + pull.
+        keep = 1.0 / (1.0 + proximal)
         weights = self._weights(own)
         stride = scaling.expand(rate * keep / weights)
+        offset = own.spread * stride
+        offset *= -shift / (rate * keep)
+        start = own.y + offset
         pull = own.spread * -control.beta
         pull -= own.duals
         pull *= stride
-        pull += (1.0 - keep) * (own.y if own.copy is None else own.copy)
+        pull += (1.0 - keep) * (start if own.copy is None else own.copy + offset)
 
-        z, proposal = own.y, Proposal()
+        z, proposal = start, Proposal()
         for batch in range(settings.local_steps):
             loss, gradient = self._sampler.draw(z, control.round, batch)
             proposal.loss += (loss or 0.0) / settings.local_steps
@@ -152,9 +158,11 @@ class StochasticStep:
             if not batch:
                 residual = np.add(gradient, own.duals, out=descent)
                 proposal.stationarity = float(residual.dot(residual))
-                del descent, residual
                 self._observe(own, proposal, scaling.squares(gradient), weights)
-                self._probe(own, z, gradient, weights, control.round)
+                self._probe(own, z, np.subtract(z, start, out=residual), gradient, control.round)
+                del start, residual
+            del gradient, descent
+        z -= offset
         return z, proposal
 
     def _weights(self, own: Training) -> Array:
@@ -170,15 +178,15 @@ class StochasticStep:
             share = max(_SQUARES_WEIGHT, 1.0 / (own.rounds + 1 + START_BATCHES))
             own.squares = _between(own.squares, squares, share)
 
-    def _probe(self, own: Training, z: Array, first: Array, weights: Array, round_: int) -> None:
+    def _probe(self, own: Training, z: Array, step: Array, first: Array, round_: int) -> None:
         """The curvature along the first step, from its minibatch's gradient at both its ends."""
         period = math.ceil(_STEPS_PER_PROBE / self._settings.local_steps)
         if self._settings.learning_rate is not None or own.rounds % period:
             return
-        change = self._sampler.draw(z, round_, 0).gradient
+        change, weights = self._sampler.draw(z, round_, 0).gradient, self._weights(own)
         change -= first
         rise = (self._scaling.squares(change) / weights).sum()
-        length = (self._scaling.squares(np.subtract(z, own.y, out=change)) * weights).sum()
+        length = (self._scaling.squares(step) * weights).sum()
         if length != 0.0:
             share = _CURVATURE_WEIGHT if own.curvature else 1.0
             own.curvature += share * (float(np.sqrt(rise / length)) - own.curvature)
@@ -199,7 +207,7 @@ class StochasticStep:
                 own.copy = own.copy + proposal.sent
         if own.squares is None or not self._sends_metric(own):
             return payload
-        weights = self._scaling.encode(own.squares)
+        weights = self._scaling.encode(own.squares, self._weights(own))
         own.weights = self._scaling.decode(weights)
         return np.concatenate([payload, weights])
 
@@ -211,10 +219,8 @@ class StochasticStep:
         own.metric = (theirs.reshape(self._degree, self._scaling.groups) + own.weights) / 2
         return [payload[:-words] for payload in payloads]
 
-    def _dual_step(
-        self, own: Training, sent: Array | None, payloads: Sequence[Array], beta: float
-    ) -> float:
-        """Update s and p. Returns ½ Σ_j ‖ŷ − ŷ_j‖².
+    def _compare(self, own: Training, sent: Array | None, payloads: Sequence[Array]) -> float:
+        """Update s. Returns ½ Σ_j ‖ŷ − ŷ_j‖².
 
         Both ends of an edge get its ŷ − ŷ_j to the bit, with opposite signs.
         """
@@ -234,9 +240,7 @@ class StochasticStep:
             if own.metric is not None:
                 gap *= self._scaling.expand(own.metric[edge])
             spread += gap
-        duals = spread * (beta if own.metric is None else beta * DUAL_SHARE)
-        duals += own.duals
-        own.spread, own.duals = spread, duals
+        own.spread = spread
         return violation
 
 
