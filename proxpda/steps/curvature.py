@@ -17,8 +17,13 @@ DIFFERENCED_DIM_MAX = 100
 CUT_DIAGONAL_DIM_MAX = 1500
 #: A missing diagonal is estimated in sweeps of this many gradients; the first needs several.
 SWEEP_GRADIENTS, COLD_SWEEPS = 8, 4
-#: A sweep moves no variable less than this share of another's move, lest rounding hide it.
-LEAST_MOVE = 1e-4
+#: Curvatures that lie far apart take up to this many more.
+WIDE_SWEEPS = 6
+#: A sweep moves no variable less than this share of another's move, lest rounding hide it. The
+#: second share is for variables in very different units, and serves only if it hides next to none.
+LEAST_MOVE, LEAST_MOVE_WIDE = 1e-4, 1e-14
+#: A change stands out from rounding if it is this share of the number that changes.
+VISIBLE = 1e-13
 
 
 def largest_curvature(
@@ -58,14 +63,42 @@ def hessian_diagonal(objective: Objective, x: Array, gradient: Array, guess: Arr
     diagonal = np.ones(len(x)) if guess is None else guess
     for _ in range(COLD_SWEEPS if guess is None else 1):
         diagonal = _equilibrate(objective, x, gradient, np.abs(diagonal))
+    for _ in range(WIDE_SWEEPS if guess is None and _is_wide(np.abs(diagonal)) else 0):
+        diagonal = _equilibrate(objective, x, gradient, np.abs(diagonal))
     return diagonal
 
 
 def hessian_times(objective: Objective, x: Array, gradient: Array, moves: Array) -> Array:
     """∇²f(x) times each row of `moves`, by forward differences from `gradient`."""
-    spans = SPAN * max(np.abs(x).max(), 1.0) / np.abs(moves).max(axis=1, keepdims=True)
+    spans = _spans(x, moves)
     there = np.array([evaluate(objective, x + step)[1] for step in spans * moves])
     return np.asarray((there - gradient) / spans)
+
+
+def _spans(x: Array, moves: Array) -> Array:
+    return np.asarray(SPAN * max(np.abs(x).max(), 1.0) / np.abs(moves).max(axis=1, keepdims=True))
+
+
+def _is_wide(diagonal: Array) -> bool:
+    """Whether some variable curves far less than the sharpest, and yet is not flat."""
+    curved = diagonal[diagonal > 0.0]
+    return bool(curved.size and curved.min() < LEAST_MOVE**2 * curved.max())
+
+
+def _respond(
+    objective: Objective, x: Array, gradient: Array, diagonal: Array
+) -> tuple[Array, Array, Array]:
+    """√(D / max D), moves of random sign that go as its inverse, and ∇²f times them."""
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (SWEEP_GRADIENTS, len(x)))
+    root = np.sqrt(diagonal / diagonal.max())
+    if _is_wide(diagonal):
+        wide = np.where(root > 0.0, np.maximum(root, LEAST_MOVE_WIDE), LEAST_MOVE)
+        images = hessian_times(objective, x, gradient, moves := signs / wide)
+        changes = np.abs(_spans(x, moves) * np.array([moves, images])).max(axis=1)
+        if (changes < VISIBLE * np.abs([x, gradient])).mean() < 0.01:
+            return wide, moves, images
+    root = np.maximum(root, LEAST_MOVE)
+    return root, signs / root, hessian_times(objective, x, gradient, signs / root)
 
 
 def _equilibrate(objective: Objective, x: Array, gradient: Array, diagonal: Array) -> Array:
@@ -76,9 +109,7 @@ def _equilibrate(objective: Objective, x: Array, gradient: Array, diagonal: Arra
     """
     if not 0.0 < diagonal.max() < math.inf:
         diagonal = np.ones(len(x))
-    root = np.maximum(np.sqrt(diagonal / diagonal.max()), LEAST_MOVE)
-    moves = np.random.default_rng(0).choice([-1.0, 1.0], (SWEEP_GRADIENTS, len(x))) / root
-    images = hessian_times(objective, x, gradient, moves)
+    root, moves, images = _respond(objective, x, gradient, diagonal)
     rows = np.sqrt((images * images).mean(axis=0)) / root
     if not rows.any():
         return np.zeros(len(x))

@@ -66,6 +66,15 @@ def test_the_default_arrives_in_any_units(problem, seed):
     assert error < 1e-5
 
 
+def test_it_arrives_with_too_many_variables_for_a_differenced_hessian():
+    rng = np.random.default_rng(0)
+    objectives, answer = quadratics(rng, 3, 410)
+    units = Units.drawn(rng, 410)
+    run = Lockstep([Restated(f, units, hessian=False, far=False) for f in objectives], GRAPHS[0])
+    assert run.run(500).status == "converged"
+    assert np.abs(units.own(run.x) - answer).max() < 1e-5
+
+
 @pytest.mark.parametrize("method", PAPER_METHODS)
 def test_no_method_converges_falsely(method):
     for seed in range(100, 104):
