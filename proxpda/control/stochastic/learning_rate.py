@@ -9,12 +9,12 @@ STEP_SHARE_MAX = 0.007
 #: Below that, η is a geometric mean of this over the curvature, with the weight that follows,
 #: and of the rate for steps of this share of ‖x‖. A rate that followed the curvature alone would
 #: let a deep network grow sharper without end.
-_RATE_TIMES_CURVATURE, _CURVATURE_WEIGHT, _STEP_SHARE = 0.15, 0.6, 0.0017
+_RATE_TIMES_CURVATURE, _CURVATURE_WEIGHT, _STEP_SHARE = 0.15, 0.6, 0.004
 #: Above all, η times the curvature stays between these.
 RATE_TIMES_CURVATURE_RANGE = 0.02, 0.6
 #: The first rate is this share of that, and it rises by at most this factor in a round. Until the
 #: multipliers have grown, long steps would take each agent off towards its own rows.
-FIRST_SHARE, RISE_MAX = 0.08, 1.125
+FIRST_SHARE, RISE_MAX = 0.15, 1.26
 #: A falling curvature is believed slowly: a round has the weight _MEMORY/round in the estimate.
 _MEMORY, _FALL_MAX = 3.0, 1.085
 #: A round's weight in the running geometric mean of the reach.
