@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import proxmesh
+from benchmarks.training.data import digits
 from proxpda.objectives import TorchObjective, check_gradient
 from tests.support import ROOT, assert_same_bits, call
 
@@ -122,6 +123,28 @@ def test_dropout_replays_to_the_bit_in_a_process_that_is_killed(bits):
     result = proxmesh.solve(objectives, graph, faults=[kill], **options)
     assert result.restarts == 1
     assert_same_bits(result, proxmesh.solve(objectives, graph, backend="sim", **options))
+
+
+class Recurrent(nn.Module):
+    """Reads an image row by row."""
+
+    def __init__(self):
+        super().__init__()
+        self.gru, self.head = nn.GRU(8, 32, batch_first=True), nn.Linear(32, 10)
+
+    def forward(self, images):
+        return self.head(self.gru(images.view(-1, 8, 8))[0][:, -1])
+
+
+@pytest.mark.slow
+def test_a_recurrent_network_does_not_stall_on_digits_sorted_by_label():
+    torch.manual_seed(0)
+    module, split = Recurrent(), digits()
+    objectives = [TorchObjective(module, LOSS, share) for share in split.sorted_shares(8)]
+    result = proxmesh.solve(objectives, nx.cycle_graph(8), backend="sim", max_rounds=200)
+    for x in result.x:
+        guesses = objectives[0].load(x)(torch.tensor(split.test_features)).argmax(dim=1)
+        assert (guesses.numpy() == split.test_labels).mean() >= 0.8
 
 
 def test_the_example_learns(tmp_path):
