@@ -23,7 +23,7 @@ from proxmesh.results.result import Result
 from proxmesh.results.resuming import job_of
 from proxmesh.results.warm_start import Start, warm_started
 from proxmesh.runfile import load, parse, parse_options
-from proxmesh.runfile.schema import MINIBATCH_KEYS, Options
+from proxmesh.runfile.schema import MINIBATCH_KEYS, Options, algorithm_keys
 from proxmesh.runtime import DEFAULT_BACKEND
 from proxmesh.runtime.backends import Launch, execute
 from proxmesh.runtime.observer import Callback, Observer, is_interactive
@@ -163,6 +163,22 @@ class _Given:
         raise InputError("only a problem with a table has a model to evaluate")
 
 
+def _sections(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords of `solve`, as the sections of a run file."""
+    known = (*_SHORTHANDS, *Options.model_fields)
+    if unknown := [keyword for keyword in options if keyword not in known]:
+        raise InputError(f"unknown keyword {quoted(unknown[0])}; {suggestion(unknown[0], known)}")
+    sections = {key: value for key, value in options.items() if key not in _SHORTHANDS}
+    for keyword, (section, key) in _SHORTHANDS.items():
+        if keyword in options:
+            given = sections.get(section) or {}
+            given = algorithm_keys(given) if section == "algorithm" else given
+            # Any other value stays as it is, for the schema to refuse by name.
+            if isinstance(given, Mapping):
+                sections[section] = {**given, key: options[keyword]}
+    return sections
+
+
 def job_for(
     objectives: Sequence[Any] | Mapping[Any, Any], graph: Any, options: Mapping[str, Any]
 ) -> Job:
@@ -173,14 +189,7 @@ def job_for(
             f"the graph must be a networkx graph, not a {type(graph).__name__}; "
             "networkx.Graph(edges) makes one"
         )
-    known = (*_SHORTHANDS, *Options.model_fields)
-    if unknown := [keyword for keyword in options if keyword not in known]:
-        raise InputError(f"unknown keyword {quoted(unknown[0])}; {suggestion(unknown[0], known)}")
-    sections = {key: value for key, value in options.items() if key not in _SHORTHANDS}
-    for keyword, (section, key) in _SHORTHANDS.items():
-        if keyword in options:
-            sections[section] = {**sections.get(section, {}), key: options[keyword]}
-    parsed, topology = parse_options(sections), from_networkx(graph)
+    parsed, topology = parse_options(_sections(options)), from_networkx(graph)
     agents = with_planned(topology, parsed.changes).agents
     joining = len(agents) - len(topology.agents)
     also = f" and {counted(joining, 'newcomer')}" if joining else ""

@@ -92,6 +92,17 @@ def test_bad_arguments_are_named(given, graph, options, cause):
         proxmesh.solve(given, graph, **{"backend": "sim"} | options)
 
 
+def test_a_keyword_joins_a_section_that_is_given_in_short():
+    objectives, graph = [pull(np.ones(2)), pull(np.zeros(2))], nx.path_graph(2)
+    short, plain = (
+        proxmesh.solve(objectives, graph, backend="sim", beta=3.0, **{keyword: "prox-gpda"})
+        for keyword in ("algorithm", "method")
+    )
+    assert short.history["gap"].tolist() == plain.history["gap"].tolist()
+    with pytest.raises(proxmesh.InputError, match="stop"):
+        proxmesh.solve(objectives, graph, backend="sim", stop="soon", max_rounds=5)
+
+
 def test_an_objective_that_cannot_leave_the_process_is_named():
     given = objectives()
     given["east"].lock = threading.Lock()
