@@ -98,13 +98,15 @@ def _unknown_key(key: str, owners: list[type[BaseModel]], root: type[BaseModel])
         hint = "write `key: value`, with a space after the colon"
     elif root not in owners and key in _keys(root):
         hint = "it belongs at the top level, with no indent"
-    elif not hint.endswith("?") or root in owners:
+    else:
         for section in _keys(root):
             models = list(_field_models(root, section))
             if holders := [model for model in models if key in model.model_fields]:
-                kinds = " or ".join(kind for model in holders for kind in _kinds(model))
-                same_section = any(owner in models for owner in owners)
-                hint = f"it belongs {f'to kind {kinds}' if same_section else f'under `{section}`'}"
+                if any(owner in models for owner in owners):
+                    kinds = " or ".join(kind for model in holders for kind in _kinds(model))
+                    hint = f"it belongs to kind {kinds}"
+                elif not hint.endswith("?") or root in owners:
+                    hint = f"it belongs under `{section}`"
                 break
     return f"unknown key {quoted(key)}; {hint}"
 

@@ -141,6 +141,7 @@ def test_a_mistake_gets_one_message_with_its_line(read, more, message):
         (LEAST.replace("logistic", "logistc"), "line 2: problem.kind: .*'logistic'"),
         (LEAST.replace("kind", "knid"), "'knid'"),
         (LEAST.replace("}", ", rank: 2}"), "belongs to kind factorization"),
+        (LEAST.replace("logistic", "robust, class_weight: balanced"), "logistic or multinomial"),
         (LEAST.replace("}", ", penalty: {kind: rigde}}"), "problem.penalty.kind: .*'ridge'"),
         (LEAST.replace("logistic", "quadratic, dim: 1e9"), "problem.dim: .*16777216"),
         (LEAST.replace("ring:4", "{file: a, edges: []}"), "exactly one"),
