@@ -171,7 +171,7 @@ def _sections(options: Mapping[str, Any]) -> dict[str, Any]:
     sections = {key: value for key, value in options.items() if key not in _SHORTHANDS}
     for keyword, (section, key) in _SHORTHANDS.items():
         if keyword in options:
-            given = sections.get(section) or {}
+            given = sections.get(section, {})
             given = algorithm_keys(given) if section == "algorithm" else given
             # Any other value stays as it is, for the schema to refuse by name.
             if isinstance(given, Mapping):
