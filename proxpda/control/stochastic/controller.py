@@ -24,6 +24,9 @@ from proxpda.steps.stochastic.settings import STOCHASTIC, MinibatchOptions
 LEASE_ROUNDS = 2
 #: `beta: auto` is this over 2·d̄·η·K, for the mean degree d̄ and K local steps.
 COUPLING = 1.7
+#: `LearningRate` suits rounds with momentum and up to this many steps. More steps share the same
+#: length, or the agents would drift too far apart. Without momentum, η is this much larger.
+_FULL_STEPS, _WITHOUT_MOMENTUM = 5, 4.0
 #: With momentum m, the graph's slowest wave fades only if the dual step's share of β is below
 #: about 1 − m + λ, for that wave's eigenvalue λ of L₋/2d̄. It gets this part of that.
 DUAL_MARGIN, _EIGENVALUE_MAX = 0.65, 0.25
@@ -186,7 +189,10 @@ class StochasticController:
             position.peak, position.window_end, position.starts_differ = 0.0, round_, True
 
     def _rate(self) -> float:
-        return self._minibatches.learning_rate or self._state.rate.current
+        settings, rate = self._minibatches, self._state.rate.current
+        if not settings.accelerated:
+            return settings.learning_rate or _WITHOUT_MOMENTUM * rate
+        return rate * min(1.0, _FULL_STEPS / settings.local_steps)
 
     def _beta(self, rate: float) -> float:
         if isinstance(self._settings.beta, float | int):

@@ -29,6 +29,11 @@ def test_the_scale_of_the_loss_changes_nothing():
     np.testing.assert_allclose(small.x, large.x, rtol=1e-6)
 
 
+def test_more_than_five_steps_make_a_round_no_longer():
+    few, many = (train(noisy(3), local_steps=k, max_rounds=2).history["beta"][0] for k in (5, 20))
+    assert many == pytest.approx(few)
+
+
 def test_a_given_rate_that_is_too_high_diverges_and_is_named():
     result = train(noisy(3), learning_rate=50)
     assert result.status == "diverged"

@@ -112,6 +112,11 @@ def test_four_bits_learn_the_digits_as_well_with_a_twelfth_of_the_bytes():
 
 
 @pytest.mark.slow
+def test_the_automatic_rate_learns_the_digits_beside_a_given_beta():
+    assert learn_digits(nx.cycle_graph(8), "relu", 3, beta=1.0)[0] >= 0.93
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(("activation", "seed"), [("relu", 1), ("tanh", 2)])
 @pytest.mark.parametrize(
     "graph", [nx.cycle_graph(8), ABILENE, nx.star_graph(7)], ids=["ring", "abilene", "star"]
