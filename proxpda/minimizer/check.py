@@ -193,6 +193,8 @@ def _without_excursions(state: State, bare: Model, scale: Array) -> State:
     """The farthest that x has been sets the rounding allowed, but a wild swing must not."""
     peaks = Peaks.read(state)
     if peaks.travel is not None:
+        # Next to a start of zero, any slope outweighs the curvature, and `scale` shows no length.
+        scale = np.sqrt(bare.diagonal) if bare.diagonal.all() else scale
         longest = np.maximum(scale * bare.length, np.abs(bare.gradient) / scale).max()
         peaks.travel = np.minimum(peaks.travel, longest / scale)
     return peaks.written(state)

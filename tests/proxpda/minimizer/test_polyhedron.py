@@ -248,8 +248,9 @@ def test_an_excursion_off_the_constraints_loosens_nothing(seed):
 
 
 @pytest.mark.parametrize("method", ["prox-pda", "prox-gpda"])
-def test_a_run_that_starts_and_ends_at_zero(method):
-    rows = np.random.default_rng(5).normal(size=(3, 3))
+@pytest.mark.parametrize("seed", range(6))
+def test_a_run_that_starts_and_ends_at_zero(method, seed):
+    rows = np.random.default_rng(seed).normal(size=(3, 3))
     result = minimize(nearest(np.ones(3)), np.zeros(3), jac=True, A=rows, method=method)
     assert result.success, result.message
     np.testing.assert_allclose(result.x, 0, atol=1e-9)
