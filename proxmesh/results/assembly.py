@@ -108,7 +108,9 @@ def _model(
     if sent is None:
         coefficients = final_coefficients(problem, pooled, x, conclusion.statistics)
         return describe_model(problem, pooled, coefficients), [], None
-    fit, doubts = describe_fit(problem, pooled, sent, conclusion.evaluations, [*conclusion.answers])
+    fit, doubts = describe_fit(
+        problem, pooled, sent, conclusion.evaluations, [*conclusion.answers], conclusion.statistics
+    )
     model = Model(ModelFile.of(problem, pooled, sent.coefficients, sent.collect.finish.status))
     return describe_model(problem, pooled, sent.coefficients) | fit, doubts, model
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from protocol.messages import Evaluate, Evaluation
-from protocol.summary import Pooled
+from protocol.summary import ColumnStatistics, Pooled
 from proxmesh.results.inference import infer
 from proxmesh.runfile.problem import Supervised
 from proxmesh.scoring.scorer import Scorer, Sums
@@ -20,6 +20,7 @@ def describe_fit(
     request: Evaluate,
     evaluations: Mapping[str, Evaluation],
     agents: Sequence[str],
+    statistics: Sequence[ColumnStatistics],
 ) -> tuple[dict[str, Any], list[str]]:
     """The keys of result.json, and the warnings. Scores that lack one of `agents` are not given."""
     if failures := list(_failures(evaluations, agents)):
@@ -45,7 +46,7 @@ def describe_fit(
         warnings += worse_fits(scorer, dict(zip(agents, parts["train"], strict=True)))
     if problem.standard_errors:
         with np.errstate(all="ignore"):
-            table, doubts = infer(problem, pooled, request.coefficients, ordered)
+            table, doubts = infer(problem, pooled, request.coefficients, ordered, statistics)
         details, warnings = details | table, warnings + doubts
     return details, warnings
 

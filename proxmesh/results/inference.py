@@ -30,7 +30,11 @@ _DISPERSION_MAX = 1.5
 
 
 def infer(
-    problem: Supervised, pooled: Pooled, coefficients: Array, evaluations: Sequence[Evaluation]
+    problem: Supervised,
+    pooled: Pooled,
+    coefficients: Array,
+    evaluations: Sequence[Evaluation],
+    statistics: Sequence[ColumnStatistics],
 ) -> tuple[dict[str, Any], list[str]]:
     """The keys of result.json, with None for a figure that would be nonsense; and the reasons."""
     sums = [own.train for own in evaluations]
@@ -60,14 +64,19 @@ def infer(
                 f"standard errors are about {math.sqrt(dispersion):.1f} times too small"
             )
 
-    dependent = np.isin(names, hessian.undetermined())
+    dependent = flat = np.isin(names, hessian.undetermined())
+    # The loss also goes flat along a coefficient that has run far off, though its column is sound.
+    if (
+        columns := Dependence(feature_map, statistics)
+    ).complete and not problem.estimates_dispersion:
+        dependent = flat & np.isin(names, columns.undetermined())
     if dependent.any():
         warnings.append(
             f"no standard errors for {listing(names[dependent], 20)}: each is constant or a "
             "combination of other columns, so the rows leave its coefficient open; drop one"
         )
     step = hessian.inverse_root @ (hessian.inverse_root.T @ added(information, "gradient"))
-    unsettled = _unsettled(problem, feature_map, step, values, errors) & ~dependent
+    unsettled = (flat | _unsettled(problem, feature_map, step, values, errors)) & ~dependent
     if unsettled.any():
         warnings.append(
             f"no standard errors for {listing(names[unsettled], 20)}, whose coefficients have not "

@@ -120,7 +120,9 @@ def test_columns_that_add_up_to_the_intercept_take_its_figures_too():
 def test_a_category_with_one_label_gets_no_interval():
     frame = FRAME.assign(ill=FRAME.ill.where(FRAME.ward != "C", "no"))
     run = document(frame, "logistic", standard_errors=True, run={"stop": {"max_rounds": 300}})
-    details = proxmesh.run(run, backend="sim").details
+    result = proxmesh.run(run, backend="sim")
+    assert result.status == "max_rounds", result.message
+    details = result.details
     assert details["intervals"]["ward=C"] is None
     assert any("'ward=C'" in text and "not settled" in text for text in details["warnings"])
 
