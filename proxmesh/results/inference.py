@@ -66,10 +66,10 @@ def infer(
 
     dependent = flat = np.isin(names, hessian.undetermined())
     # The loss also goes flat along a coefficient that has run far off, though its column is sound.
-    if (
-        columns := Dependence(feature_map, statistics)
-    ).complete and not problem.estimates_dispersion:
-        dependent = flat & np.isin(names, columns.undetermined())
+    if flat.any() and not problem.estimates_dispersion:
+        columns = Dependence(feature_map, statistics)
+        if columns.complete:
+            dependent = flat & np.isin(names, columns.undetermined())
     if dependent.any():
         warnings.append(
             f"no standard errors for {listing(names[dependent], 20)}: each is constant or a "

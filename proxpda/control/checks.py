@@ -56,6 +56,10 @@ class Checks:
     def _is_restart(self) -> bool:
         return 0 < self.first == self.restarted
 
+    def _sweep(self, tree: Sweep) -> Sweep:
+        warm = self.warm and self._is_restart
+        return tree._replace(first=self.first, newton=self.newton, warm=warm)
+
     def begin_newton(self, first: int, *, warm: bool) -> None:
         self.first = self.restarted = first
         self.newton, self.warm = True, warm
@@ -68,11 +72,11 @@ class Checks:
             return None
         if tree.height < TALL and not self._is_restart:
             return None
-        warm = self.warm and self._is_restart
-        phase = tree._replace(first=self.first, warm=warm).phase(done + 1)
+        sweep = self._sweep(tree)
+        phase = sweep.phase(done + 1)
         # Once the root's orders have come down the tree, and at the end of a sweep that the agents
         # follow. In a warm search, the agents' remainders can tell a round before the first.
-        ends = [tree.height, tree.rounds - 1] + [tree.height - 1] * warm
+        ends = [tree.height, tree.rounds - 1] + [tree.height - 1] * sweep.warm
         return 1 + min((end - phase) % tree.rounds for end in ends)
 
     def cancel(self) -> None:
@@ -85,9 +89,7 @@ class Checks:
                 first if self.newton else max(first, last + 1 - tree.rounds),
                 False,
             )
-        sweep = tree._replace(
-            first=self.first, newton=self.newton, warm=self.warm and self._is_restart
-        )
+        sweep = self._sweep(tree)
         return (
             sweep.step_options()
             if self.first and (sweep.covers(first) or self.first >= first)

@@ -98,7 +98,8 @@ def _respond(
         if (changes < VISIBLE * np.abs([x, gradient])).mean() < 0.01:
             return wide, moves, images
     root = np.maximum(root, LEAST_MOVE)
-    return root, signs / root, hessian_times(objective, x, gradient, signs / root)
+    moves = signs / root
+    return root, moves, hessian_times(objective, x, gradient, moves)
 
 
 def _equilibrate(objective: Objective, x: Array, gradient: Array, diagonal: Array) -> Array:

@@ -100,7 +100,6 @@ def deal(run: RunFile, topology: "Topology") -> tuple[dict[str, Source], list[Po
                 if has_origin or isinstance(problem.data, Frames)
                 else InputError(f"{problem.data}: {error}")
             ) from None
-        assert found is not None
         try:
             require_model_size(problem, found)
         except InputError as error:

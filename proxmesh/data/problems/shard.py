@@ -58,9 +58,10 @@ class Shard:
                 empty[place] = table.rows - sum(counts.values())
         label = roles.label if problem.classifies else None
         # Agents' own files are compared with each other, to find a column in another unit.
-        compared = isinstance(problem, Supervised) and problem.diagnose and not table.dealt
-        spreads = problem.standardize or (compared and not (table.indexed or table.sparse))
-        compared = spreads and not (table.dealt or table.indexed)
+        comparable = not (table.dealt or table.indexed)
+        diagnosed = isinstance(problem, Supervised) and problem.diagnose
+        spreads = problem.standardize or (diagnosed and comparable and not table.sparse)
+        compared = spreads and comparable
         return Summary(
             rows=table.rows,
             columns=tuple(names),
