@@ -115,7 +115,7 @@ class Roster:
         return tuple(name for name, record in self.active.items() if record.stage > Stage.PARKED)
 
     def neighbourhoods(
-        self, depths: Mapping[str, int]
+        self, depths: Mapping[str, tuple[int, int]]
     ) -> Iterator[tuple[str, int, tuple[Neighbour, ...]]]:
         """Each active agent, its position among them, and its neighbours."""
         cards = {
@@ -124,7 +124,7 @@ class Roster:
                 index=at,
                 degree=len(record.neighbours),
                 address=hello.address,
-                depth=depths.get(name, 0),
+                depth=depths.get(name, (0, 0)),
             )
             for at, (name, record) in enumerate(self.active.items())
             if (hello := record.hello) is not None

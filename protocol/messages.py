@@ -101,7 +101,7 @@ class Neighbour(FrozenModel):
     degree: Count
     address: Address
     #: As in `Start`.
-    depth: Count = 0
+    depth: tuple[Count, Count] = (0, 0)
 
 
 class Start(FrozenModel):
@@ -113,8 +113,8 @@ class Start(FrozenModel):
     #: Without a checkpoint: the round after which to begin, and where, if not at the own start.
     round: Count = 0
     point: dict[str, Floats] | None = None
-    #: With a point: the agent's distance from the root of the checks' tree.
-    depth: Count = 0
+    #: If the generation began at a point: the agent's distances from the checks' two roots.
+    depth: tuple[Count, Count] = (0, 0)
     method: str
     #: The agent's position among the present members.
     index: Count

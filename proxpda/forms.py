@@ -5,8 +5,9 @@ from dataclasses import replace
 from proxpda.methods import Method
 from proxpda.objective import Objective
 from proxpda.optimality import composite, consensus, coupled, factorization
+from proxpda.optimality.checked_step import CheckedStep, most_added
 from proxpda.optimality.probes import affords_dense
-from proxpda.optimality.sweep import CheckedStep, numbers_added
+from proxpda.optimality.proximal import ProximalRegion
 from proxpda.restart import RestartedStep
 from proxpda.steps.base import Neighbourhood, Profile, Restartable, State, Step
 from proxpda.steps.composite import CompositeStep
@@ -21,6 +22,7 @@ LocalProblem = Objective | CoupledBlock | FactorShard
 
 def profile(local: LocalProblem) -> Profile:
     """What the coordinator must know about an agent's share."""
+    root_state = 0
     if isinstance(local, FactorShard):
         found, sizes, facts = factorization_profile(local), factorization.sizes(local), Facts()
     elif isinstance(local, CoupledBlock):
@@ -34,7 +36,9 @@ def profile(local: LocalProblem) -> Profile:
         smooth, added = consensus.sizes(local.dim, dense=dense), composite.sizes_added(local.dim)
         found, sizes = consensus_profile(local), (smooth[0] + added[0], smooth[1] + added[1])
         facts = _check_facts(local, dense=dense)
-    payload_max = found.payload_max + max(numbers_added(*sizes))
+        if Facts.load(found.facts).dense_metric:
+            root_state = consensus.root_codec(local.dim, ProximalRegion).size
+    payload_max = found.payload_max + most_added(*sizes, root_state)
     return replace(found, payload_max=payload_max, facts=found.facts | facts.dump())
 
 
@@ -61,6 +65,9 @@ def make_step(
 
 
 def _check_facts(objective: Objective, *, dense: bool) -> Facts:
-    if term := objective.convex_term:
-        return Facts(dense_check=dense, convex_term=term.checksum(), operator=bool(term.operator))
-    return Facts(dense_check=dense)
+    if not (term := objective.convex_term):
+        return Facts(dense_check=dense)
+    bounds = replace(term, l1=0.0 * term.l1).checksum() if term.has_bounds else None
+    return Facts(
+        dense_check=dense, convex_term=term.checksum(), bounds=bounds, operator=bool(term.operator)
+    )

@@ -11,7 +11,8 @@ from typing import Final
 import numpy as np
 
 from proxpda.arrays import Array
-from proxpda.optimality.sweep import Check, CheckedStep, Sweep
+from proxpda.optimality.checked_step import CheckedStep
+from proxpda.optimality.sweep import Check, Sweep
 from proxpda.steps.base import Control, Neighbourhood, Restartable, State, Step
 from proxpda.steps.measures import Measures
 
@@ -65,7 +66,7 @@ class _Balance(Check):
     def sizes(self, sweep: Sweep) -> tuple[int, int]:
         return self._imbalance.size, self._imbalance.size + 1
 
-    def ask(self, state: State) -> Array:
+    def ask(self, state: State, sweep: Sweep) -> Array:
         return state.get(_MEAN, self._imbalance)
 
     def answer(self, state: State, question: Array, sweep: Sweep) -> tuple[State, Array]:

@@ -66,8 +66,8 @@ WINDOW = _part(
 PROGRESS_LOG = _part("progress_log", "marks spacing circling descending adrift")
 CHECKS = _part(
     "checks",
-    "first newton due restarted warm not_before level_below routine newton_not_before "
-    "ran_off found",
+    "first newton due restarted warm crossing second_height not_before level_below routine "
+    "newton_not_before ran_off found",
 )
 VERDICT = Keys(
     "checked error worst flat concave undetermined flattening ran_off finished infeasible"
@@ -86,7 +86,7 @@ PLATEAU = _part(
 # In the journal, and in messages: an agent's facts, and a lease's step options.
 
 FACTS = Keys(
-    "curvature beta_start dense_check convex_term operator start_value sigma proximal_norm "
+    "curvature beta_start dense_check convex_term bounds operator start_value sigma proximal_norm "
     "beta_theory dense_metric diagonal_metric contrast gram_min gram_max target_norm scaled_blocks "
     "relations inequalities rank gamma tau l1 energy"
 )
@@ -97,11 +97,14 @@ START_FACTS = Keys(
 )
 AUTO_OPTIONS = Keys("probe cut metric relaxation guard curvature listening")
 MINIBATCH_OPTIONS = Keys("learning_rate dual_share shift restart evaluate starts_differ")
-SWEEP = Keys("first root height agents dense newton convex race warm", "check.")
+SWEEP = Keys(
+    "first root height agents dense newton convex race warm crossing second_height", "check."
+)
 
 #: In checkpoints: the fields of each `Record`, by its prefix. `State` names the other arrays.
 RECORDS = {
     "check.centre.": Keys("x gradient hessian"),
+    "check.last.": Keys("x value gradient duals hessian"),
     "check.margins.": Keys("gradient curvature left"),
     "check.orders.": Keys("adopt finished trial follow"),
     "check.patience.": Keys("error sweeps nudges nudge passed"),
@@ -119,7 +122,7 @@ RECORDS = {
         "attempt trials refusals flattening_steps last_length first_flat ran_off best best_value "
         "passed"
     ),
-    "check.tree.": Keys("depth parent question total count"),
+    "check.tree.": Keys("depth parent question answered total count root_state"),
     "check.trial.": Keys(
         "x value gradient duals hessian subgradient prices responses step flows residual"
     ),

@@ -75,7 +75,9 @@ def _start_agents(
     actions: list[Action] = []
     triggers = state.fault_scheduler.triggers()
     agents, edges = state.roster.membership.network.agents, state.roster.membership.network.edges
-    depths = dict(zip(agents, tree.depths(len(agents), edges), strict=True)) if starts else {}
+    depths = {}
+    if state.generation.point is not None:
+        depths = dict(zip(agents, tree.depths(len(agents), edges), strict=True))
     for name, index, neighbours in state.roster.neighbourhoods(depths):
         state.roster.records[name].reported = state.round
         start = say.Start(
@@ -83,7 +85,7 @@ def _start_agents(
             checkpoint=commit.tag if commit else None,
             round=state.generation.round,
             point=starts.get(name),
-            depth=depths.get(name, 0),
+            depth=depths.get(name, (0, 0)),
             method=method,
             index=index,
             neighbours=neighbours,

@@ -3,11 +3,15 @@
 from dataclasses import dataclass, field
 
 from proxpda import stored
+from proxpda.control.constants import ProblemConstants
 from proxpda.control.plan import Plan
+from proxpda.network import Network
 from proxpda.optimality.sweep import Sweep
 from proxpda.optimality.verdict import Verdict
 from proxpda.scalars import Scalar
 from proxpda.steps.measures import Measures
+from proxpda.steps.options import MetricKind
+from proxpda.tree import second_root
 
 #: Newton's steps begin once Prox-PDA has chosen a basin. That is when the gap has fallen to this
 #: share of its peak, or at `newton_wait`.
@@ -38,6 +42,9 @@ class Checks:
     #: The first round of the search that follows a restart, and whether that is a `Sweep.warm`.
     restarted: int = 0
     warm: bool = False
+    #: As in `Sweep`, for a warm search in which two roots take turns.
+    crossing: int = 0
+    second_height: int = 0
     #: The next check waits for this round, or for `criterion.level` to fall below this.
     not_before: int = 0
     level_below: float = 0.0
@@ -57,12 +64,22 @@ class Checks:
         return 0 < self.first == self.restarted
 
     def _sweep(self, tree: Sweep) -> Sweep:
-        warm = self.warm and self._is_restart
-        return tree._replace(first=self.first, newton=self.newton, warm=warm)
+        sweep = tree._replace(first=self.first, newton=self.newton)
+        if not (self.warm and self._is_restart):
+            return sweep
+        return sweep._replace(warm=True, crossing=self.crossing, second_height=self.second_height)
 
-    def begin_newton(self, first: int, *, warm: bool) -> None:
+    def begin_after_restart(self, first: int, found: ProblemConstants, network: Network) -> None:
+        """Have Newton's steps begin in the `first` round of a start from a good point."""
         self.first = self.restarted = first
-        self.newton, self.warm = True, warm
+        self.newton = True
+        # Each agent clips the point to its own bounds, and coupled blocks share no x.
+        self.warm = found.form == "consensus" and found.same_bounds and found.height > 0
+        # With two roots, agents compute their Hessians one after another, so those must be cheap.
+        if self.warm and found.metric is MetricKind.DENSE:
+            second = second_root(len(network.agents), network.edges)
+            if second.crossing < 2 * found.height:
+                self.crossing, self.second_height = second.crossing, second.height
 
     def rounds_to_verdict(self, done: int, tree: Sweep) -> int | None:
         """Most searches are soon over, so their leases end where a verdict can come."""
@@ -73,11 +90,11 @@ class Checks:
         if tree.height < TALL and not self._is_restart:
             return None
         sweep = self._sweep(tree)
-        phase = sweep.phase(done + 1)
-        # Once the root's orders have come down the tree, and at the end of a sweep that the agents
-        # follow. In a warm search, the agents' remainders can tell a round before the first.
-        ends = [tree.height, tree.rounds - 1] + [tree.height - 1] * sweep.warm
-        return 1 + min((end - phase) % tree.rounds for end in ends)
+        stage = sweep.stage(done + 1)
+        # Once all have acted on the root's orders, which in a warm search they do on receipt, and
+        # at the end of a sweep that the agents follow.
+        ends = stage.arrival - sweep.warm, sweep.rounds - 1
+        return 1 + min((end - stage.phase) % sweep.rounds for end in ends)
 
     def cancel(self) -> None:
         self.first, self.due = 0, False

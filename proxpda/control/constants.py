@@ -61,6 +61,8 @@ class ProblemConstants:
     #: Whether some agent has a convex term, and whether some term has a user's operator.
     convex: bool
     operators: bool
+    #: Whether all agents have the same bounds, or none.
+    same_bounds: bool
 
 
 def problem_constants(
@@ -123,6 +125,7 @@ def problem_constants(
         form=form,
         convex=any(own.convex_term for own in facts),
         operators=any(own.operator for own in facts),
+        same_bounds=len({own.bounds for own in facts}) == 1,
         patient=form == "coupled",
         window_rounds=max(WINDOW_ROUNDS_MIN, round(3.0 * swing)),
     )

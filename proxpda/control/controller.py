@@ -95,7 +95,7 @@ class Controller:
     """
 
     def __init__(self, settings: Settings, profiles: Sequence[Profile], network: Network) -> None:
-        self._settings = settings
+        self._settings, self._network = settings, network
         self._constants = problem_constants(settings, profiles, network)
         self._is_auto = settings.beta == "auto"
         self.method: Method = self._constants.method
@@ -198,10 +198,7 @@ class Controller:
         position.began = position.planned = position.judged = position.anchor = round_
         position.warm = warm
         if warm and self._has_newton:
-            # A convex term clips each agent's start, and coupled blocks share no x.
-            state.checks.begin_newton(
-                round_ + 1, warm=found.form == "consensus" and not found.convex
-            )
+            state.checks.begin_after_restart(round_ + 1, found, self._network)
         if beta and not found.metric:
             state.auto.beta = max(beta, found.beta_floor)
 
@@ -210,10 +207,10 @@ class Controller:
         found = self._constants
         if found.form == "coupled":
             return found.dense_check and self._state.auto.metric is MetricKind.BLOCK_SCALES
+        # Gradient steps gain little from a good start, so Newton's carry it to the new answer.
+        wanted = not self.method.linearised or self._state.position.warm
         # The root cannot take a step for an operator that it doesn't have.
-        return (
-            self._is_auto and found.dense_check and not (self.method.linearised or found.operators)
-        )
+        return self._is_auto and found.dense_check and wanted and not found.operators
 
     @property
     def _tree(self) -> Sweep:
@@ -227,10 +224,9 @@ class Controller:
         """Newton's steps set the duals themselves, and so need no such lease."""
         position = self._state.position
         sweep = self._tree._replace(first=position.began + 1, newton=True, warm=True)
-        # Up the tree, down again, and the round in which all act on what came down.
-        count = 2 * sweep.height + 1
-        position.planned += count
-        betas = self._betas(position.began, count)
+        # Up the tree, and down again.
+        position.planned += sweep.rounds
+        betas = self._betas(position.began, sweep.rounds)
         return Plan(sweep.first, betas, position.began, sweep.step_options() | {BALANCE: True})
 
     def _betas(self, done: int, count: int) -> tuple[float, ...]:

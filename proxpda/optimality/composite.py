@@ -17,10 +17,11 @@ from proxpda.convex_term import ConvexTerm
 from proxpda.linalg.subproblem import EPSILON, norm
 from proxpda.objective import Objective
 from proxpda.optimality import root
+from proxpda.optimality.checked_step import CheckedStep
 from proxpda.optimality.consensus import ConsensusCheck, Question, Trial
 from proxpda.optimality.model import Model
 from proxpda.optimality.proximal import FaceModel, ProximalRegion, on_kinks, with_subgradient
-from proxpda.optimality.sweep import CheckedStep, Sweep
+from proxpda.optimality.sweep import Sweep
 from proxpda.optimality.verdict import CheckHistory, Verdict
 from proxpda.records import Record
 from proxpda.state import without
@@ -91,8 +92,8 @@ class CompositeCheck(ConsensusCheck):
         unknown = np.full(self._dim, np.nan if self._term.operator else 0.0)
         return {**super().begin(state), "check.subgradient": state.get("subgradient", unknown)}
 
-    def ask(self, state: State) -> Array:
-        question, memory = super().ask(state), _Memory.read(state)
+    def ask(self, state: State, sweep: Sweep) -> Array:
+        question, memory = super().ask(state, sweep), _Memory.read(state)
         if memory.bounds is not None:
             self._point(question)[:] = np.clip(self._point(question), *memory.bounds)
         multiples = np.zeros(self._asked) if memory.multiples is None else memory.multiples

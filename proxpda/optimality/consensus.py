@@ -1,6 +1,6 @@
 """The check of a consensus problem: every agent describes its objective at the root's x."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Final, NamedTuple
 
 import numpy as np
@@ -10,13 +10,14 @@ from proxpda.differences import value_and_gradient_near
 from proxpda.objective import Objective
 from proxpda.optimality import root
 from proxpda.optimality.model import Model
-from proxpda.optimality.newton import Newton
+from proxpda.optimality.newton import Newton, Search
 from proxpda.optimality.probes import SAMPLES, measure_hessian, measure_noise
 from proxpda.optimality.race import Race
+from proxpda.optimality.record_codec import RecordCodec
 from proxpda.optimality.remainder import Margins
 from proxpda.optimality.sweep import Check, Sweep
 from proxpda.optimality.trust_region import TrustRegion
-from proxpda.optimality.verdict import Verdict
+from proxpda.optimality.verdict import CheckHistory, Verdict
 from proxpda.records import Record
 from proxpda.state import without
 from proxpda.steps.base import Neighbourhood, State
@@ -42,6 +43,12 @@ class Trial(Record):
     duals: Array
     #: In a `Sweep.warm`, for the next point's remainder.
     hessian: Array | None = None
+
+
+class _Last(Trial):
+    """The trial before, from when the agent answers the next question until all have it."""
+
+    prefix = "check.last."
 
 
 class Question(NamedTuple):
@@ -86,6 +93,12 @@ def sizes(dim: int, *, dense: bool) -> tuple[int, int]:
     return 3 + 2 * dim, answer
 
 
+def root_codec(dim: int, region: type[TrustRegion]) -> RecordCodec:
+    """All that a root knows of Newton's search. Beside the region it holds three vectors."""
+    records = root.Orders, root.Pending, Search, CheckHistory, region
+    return RecordCodec(records, 3 * dim + region.entries(dim))
+
+
 class ConsensusCheck(Check):
     _region = TrustRegion
 
@@ -98,45 +111,30 @@ class ConsensusCheck(Check):
         question, answer = sizes(self._dim, dense=sweep.dense)
         return question + sweep.warm * (self._dim + 1), answer
 
-    def begin_warm(self, state: State) -> State:
-        """The agents wait at the first point, and take its duals once they are known."""
-        state = Margins(np.zeros(self._dim)).written(state)
-        return root.Orders(follow=True).written(state) | {"check.holding": np.ones(1)}
+    def root_codec(self) -> RecordCodec:
+        return root_codec(self._dim, self._region)
 
-    def ask(self, state: State) -> Array:
+    def begin_warm(self, state: State, sweep: Sweep) -> State:
+        """The agents wait at the first point, and take its duals once they are known."""
+        x, duals = state["x"], state["duals"]
+        state = restarted(state, x, *value_and_gradient_near(self._objective, x), duals)
+        return root.Orders(follow=not sweep.convex).written(state) | {"check.holding": np.ones(1)}
+
+    def ask(self, state: State, sweep: Sweep) -> Array:
         orders = root.Orders.read(state)
         x = state["x"] if orders.trial is None else orders.trial
         step = root.noise_step(state, self._dim)
         question = Question(orders.adopt, orders.follow, orders.finished, x, step).packed()
-        if "check.margins.gradient" not in state:
+        if not sweep.warm:
             return question
-        return np.concatenate([question, Margins.read(state).packed()])
-
-    def arrive_warm(self, state: State, question: Array) -> State:
-        """Move to the trial for one round, and report this agent's share of its error."""
-        margins = Margins.unpacked(question[-self._dim - 1 :])
-        if not margins.curvature:
-            return state
-        x, last = Question.unpacked(question, self._dim).x, Trial.read(state)
-        value, gradient = value_and_gradient_near(self._objective, x)
-        hessian = measure_hessian(self._objective, x, gradient, state, dense=True)[0]
-        assert last.hessian is not None
-        remainder = gradient - last.gradient - last.hessian @ (x - last.x)
-        if (left := Margins.read(state).left) is not None:
-            remainder += left
-        error = margins.share_used(remainder, hessian - last.hessian)
-        if not np.isfinite(value + remainder.sum()):
-            return Verdict(checked=True, error=1e100).written(state)
-        state = restarted(state, x, value, gradient, last.duals) | {_REMAINDER: remainder}
-        return Verdict(checked=True, error=error).written(state)
+        allows = "check.margins.gradient" in state
+        margins = Margins.read(state) if allows else Margins(np.zeros(self._dim))
+        return np.concatenate([question, margins.packed()])
 
     def answer(self, state: State, question: Array, sweep: Sweep) -> tuple[State, Array]:
-        adopt, _, finished, x, step = Question.unpacked(question, self._dim)
-        if sweep.warm:
-            state = Verdict.dropped(without(state, _REMAINDER))
-        if adopt:
-            state = _adopted(state)
-        state = root.announce(state)
+        _, _, finished, x, step = Question.unpacked(question, self._dim)
+        if "check.trial.x" in state:
+            state = _Last(**vars(Trial.read(state))).written(state)
         if finished:
             return Trial.dropped(state), np.zeros(self.sizes(sweep)[1])
         value, gradient = value_and_gradient_near(self._objective, x)
@@ -156,6 +154,16 @@ class ConsensusCheck(Check):
         apart = np.abs(state["x" if sweep.race and sweep.newton else "check.x"] - x)
         return state, np.concatenate([apart, [error, value], gradient, gradient**2, *rest])
 
+    def arrive(self, state: State, question: Array, sweep: Sweep) -> State:
+        state = Verdict.dropped(state)
+        if Question.unpacked(question, self._dim).adopt:
+            state = _adopted(state, _Last.read(state))
+        state = root.announce(state)
+        if sweep.warm:
+            margins = Margins.unpacked(question[3 + 2 * self._dim :][: self._dim + 1])
+            state = _with_remainder(state, margins) if margins.curvature else state
+        return Margins.dropped(_Last.dropped(state))
+
     def combine(self, own: Array, child: Array) -> Array:
         total, largest = own + child, slice(self._dim + 1)
         total[largest] = np.maximum(own[largest], child[largest])
@@ -170,7 +178,9 @@ class ConsensusCheck(Check):
         return trial.written(state)
 
     def end(self, state: State, question: Array) -> State:
-        return _adopted(state) if Question.unpacked(question, self._dim).follow else state
+        if not Question.unpacked(question, self._dim).follow:
+            return state
+        return _adopted(Verdict.dropped(without(state, _REMAINDER)), Trial.read(state))
 
     def conclude(self, state: State, question: Array, total: Array, sweep: Sweep) -> State:
         dim, start = self._dim, self._objective.start
@@ -217,15 +227,27 @@ class ConsensusCheck(Check):
         state = root.search(
             state, model, newton, Race(state, apart) if racing else None, follow=not sweep.convex
         )
-        if not sweep.warm:
-            return state
         orders = root.Orders.read(state)
-        if orders.follow and orders.trial is not None:
+        if sweep.warm and orders.follow and orders.trial is not None:
             return Margins.at(model, orders.trial).written(state)
-        return Margins(np.zeros(self._dim)).written(state)
+        return state
 
 
-def _adopted(state: State) -> State:
-    trial = Trial.read(state)
+def _adopted(state: State, trial: Trial) -> State:
     moved = restarted(state, trial.x, trial.value, trial.gradient, trial.duals)
     return moved | {"check.holding": np.ones(1)}
+
+
+def _with_remainder(state: State, margins: Margins) -> State:
+    """Move to the trial before its duals are known, and report this agent's share of its error."""
+    trial, last = Trial.read(state), _Last.read(state)
+    assert trial.hessian is not None
+    assert last.hessian is not None
+    remainder = trial.gradient - last.gradient - last.hessian @ (trial.x - last.x)
+    if "check.margins.gradient" in state and (left := Margins.read(state).left) is not None:
+        remainder += left
+    if not np.isfinite(trial.value + remainder.sum()):
+        return Verdict(checked=True, error=1e100).written(state)
+    error = margins.share_used(remainder, trial.hessian - last.hessian)
+    state = _adopted(state, replace(trial, duals=last.duals)) | {_REMAINDER: remainder}
+    return Verdict(checked=True, error=error).written(state)

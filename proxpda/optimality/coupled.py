@@ -128,7 +128,7 @@ class CoupledCheck(Check):
         own = state | {"x": state["x"][: self._dim]}
         return self._examiner.block.observe(own, state["sent"][0]) | {"x": state["x"]}
 
-    def ask(self, state: State) -> Array:
+    def ask(self, state: State, sweep: Sweep) -> Array:
         orders, memory, search = (
             root.Orders.read(state),
             _Memory.read(state),

@@ -38,7 +38,7 @@ class FactorizationCheck(Check):
     def begin(self, state: State) -> State:
         return super().begin(state) | {"check.codes": state["codes"]}
 
-    def ask(self, state: State) -> Array:
+    def ask(self, state: State, sweep: Sweep) -> Array:
         share = ERROR_SHARE * (10.0 if CheckHistory.read(state).stalls > 1 else 1.0)
         return np.concatenate([[share], state["check.x"].ravel()])
 

@@ -81,6 +81,10 @@ class ProximalRegion(TrustRegion):
     convex_hessian: Array | None = None
     term: Array | None = None
 
+    @staticmethod
+    def entries(dim: int) -> int:
+        return TrustRegion.entries(dim) + dim * (2 * dim + 3)
+
     @classmethod
     def around(cls, model: Model, assessment: Assessment, scale: Array) -> "ProximalRegion":
         assert isinstance(model, FaceModel)

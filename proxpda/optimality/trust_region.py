@@ -49,6 +49,11 @@ class TrustRegion(Record):
     #: f at the trial point that was last corrected.
     corrected: float = math.inf
 
+    @staticmethod
+    def entries(dim: int) -> int:
+        """The numbers in its arrays."""
+        return dim * (5 + dim)
+
     @classmethod
     def around(cls, model: Model, assessment: Assessment, scale: Array) -> "TrustRegion":
         values, vectors, slopes = _decompose(model, scale)

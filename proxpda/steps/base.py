@@ -42,9 +42,9 @@ class Neighbourhood:
     neighbours: tuple[int, ...]
     #: The degree of each neighbour.
     degrees: tuple[int, ...]
-    #: After a restart: its distance from the root of the checks' tree, and each neighbour's.
-    depth: int = 0
-    depths: tuple[int, ...] = ()
+    #: After a restart: its distances from the checks' two roots, and each neighbour's.
+    depth: tuple[int, int] = (0, 0)
+    depths: tuple[tuple[int, int], ...] = ()
 
 
 class Control(NamedTuple):

@@ -183,10 +183,12 @@ class ConsensusStep:
 
 
 def restarted(state: State, x: Array, value: float, gradient: Array, duals: Array) -> State:
-    """The state of an exact step, once every agent has moved to the same x."""
+    """An agent's state once every agent has moved to the same x."""
     moved = without(state, "inverse", "midpoints")
     moved.update({"x": x, "value": np.array([value]), "gradient": gradient, "duals": duals})
     moved["spread"] = np.zeros_like(x)
+    if "residual" in state:
+        moved["residual"] = gradient + duals.sum(axis=0)
     if "midpoints" in state:
         moved["midpoints"] = np.tile(x, (len(duals), 1))
     return moved
