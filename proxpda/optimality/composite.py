@@ -100,10 +100,9 @@ class CompositeCheck(ConsensusCheck):
         return np.concatenate([question, multiples.ravel()])
 
     def answer(self, state: State, question: Array, sweep: Sweep) -> tuple[State, Array]:
-        question, multiples = question[: -self._asked], question[-self._asked :].reshape(3, -1)
         if _SHARES in state and "check.trial.x" in state:
             trial = Trial.read(state)
-            trial.duals = trial.duals + (state[_SHARES] * multiples).sum(axis=1)
+            trial.duals = trial.duals + self._dual_shares(state, question)
             state = trial.written(state)
         state, smooth = super().answer(state, question, sweep)
         state, added = self._describe_term(state, self._point(question))
@@ -124,6 +123,12 @@ class CompositeCheck(ConsensusCheck):
         added, shares = self._added(subtree), state[_SHARES].copy()
         shares[neighbour] = sign * np.array([added.l1, added.at_lower, added.at_upper])
         return state | {_SHARES: shares}
+
+    def end(self, state: State, question: Array) -> State:
+        state = super().end(state, question)
+        if not Question.unpacked(question, self._dim).follow:
+            return state
+        return state | {"duals": state["duals"] + self._dual_shares(state, question)}
 
     def conclude(self, state: State, question: Array, total: Array, sweep: Sweep) -> State:
         state = state | {_ADDED: total[-self._answered :]}
@@ -148,7 +153,16 @@ class CompositeCheck(ConsensusCheck):
         if ((model.x < term.lower) | (model.x > term.upper)).any():
             # The root has only now learnt of the others' bounds.
             return state
-        return super()._decide(state, FaceModel.of(model, term), apart, sweep)
+        state = super()._decide(state, FaceModel.of(model, term), apart, sweep)
+        orders = root.Orders.read(state)
+        if orders.follow and orders.trial is not None:
+            # The agents move before the root has seen the trial, so its subgradient is predicted.
+            memory.multiples = _multiples(model.moved_to(orders.trial), term, added)
+        return memory.written(state)
+
+    def _dual_shares(self, state: State, question: Array) -> Array:
+        """The part of h's subgradient that belongs to the subtree beyond each edge."""
+        return np.asarray((state[_SHARES] * question[-self._asked :].reshape(3, -1)).sum(axis=1))
 
     def _point(self, question: Array) -> Array:
         return Question.unpacked(question, self._dim).x

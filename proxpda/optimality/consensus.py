@@ -223,12 +223,9 @@ class ConsensusCheck(Check):
             return root.judge(state, model, apart)
         racing = sweep.race and "check.holding" not in state
         newton = Newton(state, self._objective.start, self._region)
-        # A convex term's share of the duals is known only with the next question.
-        state = root.search(
-            state, model, newton, Race(state, apart) if racing else None, follow=not sweep.convex
-        )
+        state = root.search(state, model, newton, Race(state, apart) if racing else None)
         orders = root.Orders.read(state)
-        if sweep.warm and orders.follow and orders.trial is not None:
+        if sweep.warm and not sweep.convex and orders.follow and orders.trial is not None:
             return Margins.at(model, orders.trial).written(state)
         return state
 

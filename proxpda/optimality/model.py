@@ -1,6 +1,6 @@
 """What is known of the objective at one point, and its Hessian's eigenvectors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -118,5 +118,11 @@ class Model:
         return eigenbasis(self.hessian, self.scale, self.matrix)
 
     def curvature_along(self, direction: Array) -> float:
-        image = self.hessian @ direction if self.dense else self.hessian * direction
-        return float(direction @ image)
+        return float(direction @ self._times(direction))
+
+    def moved_to(self, x: Array) -> "Model":
+        """With the gradient that the Hessian predicts at a nearby x."""
+        return replace(self, x=x, gradient=self.gradient + self._times(x - self.x))
+
+    def _times(self, direction: Array) -> Array:
+        return self.hessian @ direction if self.dense else self.hessian * direction

@@ -65,10 +65,7 @@ def on_kinks(model: Model, term: ConvexTerm, within: Array) -> Model:
     zero = np.where((term.l1 > 0.0) & (term.lower < 0.0) & (term.upper > 0.0), 0.0, np.inf)
     kinks = np.array([term.lower, term.upper, zero])
     nearest = np.take_along_axis(kinks, np.abs(kinks - inside).argmin(axis=0)[None], axis=0)[0]
-    x = np.where(np.abs(nearest - model.x) <= within, nearest, inside)
-    move = x - model.x
-    change = model.hessian @ move if model.dense else model.hessian * move
-    return replace(model, x=x, gradient=model.gradient + change)
+    return model.moved_to(np.where(np.abs(nearest - model.x) <= within, nearest, inside))
 
 
 @dataclass

@@ -59,10 +59,10 @@ def judge(state: State, model: Model, apart: Array, other_error: float = 0.0) ->
     return verdict.written(progress.written(state))
 
 
-def search(state: State, model: Model, newton: Newton, race: Race | None, *, follow: bool) -> State:
+def search(state: State, model: Model, newton: Newton, race: Race | None) -> State:
     """Take Newton's next decision, and write it as `Orders`.
 
-    There is a `race` while Prox-PDA still runs beside the search. `follow` allows `Orders.follow`.
+    There is a `race` while Prox-PDA still runs beside the search.
     """
     progress, assessment, verdict = CheckHistory.read(state), None, _FAILED
     if model.finite:
@@ -80,7 +80,7 @@ def search(state: State, model: Model, newton: Newton, race: Race | None, *, fol
         verdict = Pending.read(state) if stays else _FAILED
     state = Pending(**vars(newton.report(verdict, decision))).written(state)
     orders = Orders(decision.adopt, decision.trial is None, decision.trial)
-    if follow and orders.adopt and not (orders.finished or verdict.concave or newton.has_passed):
+    if orders.adopt and not (orders.finished or verdict.concave or newton.has_passed):
         orders.follow = progress.decrement < FOLLOW_FALL * progress.earlier_decrement < math.inf
     if followed and decision.adopt:
         state = announce(state)
