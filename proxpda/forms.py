@@ -30,6 +30,7 @@ def profile(local: LocalProblem) -> Profile:
         dense = rows <= coupled.DENSE_ROWS_MAX
         found, sizes = coupled_profile(local), coupled.sizes(rows, dense=dense)
         facts = _check_facts(local.objective, dense=dense)
+        root_state = coupled.root_codec(rows).size if dense else 0
     else:
         dense = affords_dense(local)
         # Any other agent may have a convex term.

@@ -101,10 +101,11 @@ SWEEP = Keys(
     "first root height agents dense newton convex race warm crossing second_height", "check."
 )
 
+_TRIAL = Keys("x value gradient duals hessian subgradient prices responses step flows residual")
 #: In checkpoints: the fields of each `Record`, by its prefix. `State` names the other arrays.
 RECORDS = {
     "check.centre.": Keys("x gradient hessian"),
-    "check.last.": Keys("x value gradient duals hessian"),
+    "check.last.": _TRIAL,
     "check.margins.": Keys("gradient curvature left"),
     "check.orders.": Keys("adopt finished trial follow"),
     "check.patience.": Keys("error sweeps nudges nudge passed"),
@@ -123,9 +124,7 @@ RECORDS = {
         "passed"
     ),
     "check.tree.": Keys("depth parent question answered total count root_state"),
-    "check.trial.": Keys(
-        "x value gradient duals hessian subgradient prices responses step flows residual"
-    ),
+    "check.trial.": _TRIAL,
     "check.verdict.": VERDICT,
     "convex.": Keys("subgradient bounds multiples spread"),
     "coupled.": Keys("prices spare"),

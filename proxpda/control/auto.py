@@ -70,7 +70,7 @@ class AutoBeta:
         relaxation, guard = 1.0 + (RELAXATION - 1.0) / 2**troubles, GUARD * 2**self.ringings
         common = AutoOptions(cut=SUBPROBLEM_CUT, metric=self.metric, relaxation=relaxation)
         if self.metric is MetricKind.BLOCK_SCALES:
-            return replace(common, guard=guard, listening=2 * constants.height)
+            return replace(common, guard=guard, listening=constants.listening)
         guard /= min(self.beta, constants.beta_auto)
         return replace(common, guard=guard, curvature=constants.curvature)
 

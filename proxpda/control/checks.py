@@ -69,14 +69,14 @@ class Checks:
             return sweep
         return sweep._replace(warm=True, crossing=self.crossing, second_height=self.second_height)
 
-    def begin_after_restart(self, first: int, found: ProblemConstants, network: Network) -> None:
-        """Have Newton's steps begin in the `first` round of a start from a good point."""
-        self.first = self.restarted = first
+    def begin_after_restart(self, round_: int, found: ProblemConstants, network: Network) -> None:
+        """Have Newton's steps follow a start from a good point after `round_`."""
+        self.first = self.restarted = round_ + found.listening + 1
         self.newton = True
-        # Each agent clips the point to its own bounds, and coupled blocks share no x.
-        self.warm = found.form == "consensus" and found.same_bounds and found.height > 0
-        # With two roots, agents compute their Hessians one after another, so those must be cheap.
-        if self.warm and found.metric is MetricKind.DENSE:
+        # Coupled blocks all start at the same prices. An x is clipped to each agent's own bounds.
+        self.warm = (found.form == "coupled" or found.same_bounds) and found.height > 0
+        # With two roots, agents answer one after another. That must cost no more than a round does.
+        if self.warm and found.metric in (MetricKind.DENSE, MetricKind.BLOCK_SCALES):
             second = second_root(len(network.agents), network.edges)
             if second.crossing < 2 * found.height:
                 self.crossing, self.second_height = second.crossing, second.height

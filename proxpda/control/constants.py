@@ -64,6 +64,11 @@ class ProblemConstants:
     #: Whether all agents have the same bounds, or none.
     same_bounds: bool
 
+    @property
+    def listening(self) -> int:
+        """The first rounds, in which scaled blocks only pass their scales on."""
+        return 2 * self.height if self.metric is MetricKind.BLOCK_SCALES else 0
+
 
 def problem_constants(
     settings: Settings, profiles: Sequence[Profile], network: Network

@@ -198,7 +198,7 @@ class Controller:
         position.began = position.planned = position.judged = position.anchor = round_
         position.warm = warm
         if warm and self._has_newton:
-            state.checks.begin_after_restart(round_ + 1, found, self._network)
+            state.checks.begin_after_restart(round_, found, self._network)
         if beta and not found.metric:
             state.auto.beta = max(beta, found.beta_floor)
 

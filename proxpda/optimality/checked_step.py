@@ -155,6 +155,8 @@ class CheckedStep:
                 place.root_state = root_state.copy() if root_state.size else place.root_state
                 state = self._check.passed_on(state, neighbour, subtree, 1.0)
         if sweep.warm and following.phase == stage.arrival and place.question is not None:
+            # The agents' reports are added up, so the root before must now fall silent.
+            state = Verdict.dropped(state) if sweep.crossing else state
             state = self._check.arrive(state, place.question, sweep)
         if following.phase < sweep.rounds:
             return place.written(state)

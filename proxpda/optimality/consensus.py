@@ -155,7 +155,6 @@ class ConsensusCheck(Check):
         return state, np.concatenate([apart, [error, value], gradient, gradient**2, *rest])
 
     def arrive(self, state: State, question: Array, sweep: Sweep) -> State:
-        state = Verdict.dropped(state)
         if Question.unpacked(question, self._dim).adopt:
             state = _adopted(state, _Last.read(state))
         state = root.announce(state)

@@ -14,10 +14,12 @@ from proxpda.optimality.block_report import BlockExaminer, BlockReport
 from proxpda.optimality.criterion import STALLED, STRICT, Tolerance, ratio
 from proxpda.optimality.prices import Constrained, PriceSearch
 from proxpda.optimality.proximal_block import Centre, ProximalBlock, leapt, nudged
+from proxpda.optimality.record_codec import RecordCodec
 from proxpda.optimality.sweep import Check, Sweep
 from proxpda.optimality.verdict import CheckHistory, Verdict
 from proxpda.records import Record
 from proxpda.steps.base import Neighbourhood, State
+from proxpda.steps.block_scales import Scales, settle
 from proxpda.steps.coupled import CoupledBlock, CoupledStep
 from proxpda.steps.measures import Measures
 
@@ -76,6 +78,12 @@ class _Trial(Record):
     residual: Array | None = None
 
 
+class _Last(_Trial):
+    """The trial before, from when the agent answers the next question until all have it."""
+
+    prefix = "check.last."
+
+
 @dataclass
 class _Memory(Record):
     """What the root keeps from check to check."""
@@ -101,6 +109,12 @@ def sizes(rows: int, *, dense: bool) -> tuple[int, int]:
     return 6 + 2 * rows, BlockReport.numbers(rows, dense=dense)
 
 
+def root_codec(rows: int) -> RecordCodec:
+    """All that a root knows of Newton's search: six vectors, and `PriceSearch.line`."""
+    records = root.Orders, root.Pending, PriceSearch, _Patience, _Memory
+    return RecordCodec(records, 6 * rows + 9)
+
+
 class CoupledCheck(Check):
     """A question is a `_Question`, and an answer a `BlockReport`."""
 
@@ -118,11 +132,20 @@ class CoupledCheck(Check):
     def sizes(self, sweep: Sweep) -> tuple[int, int]:
         return sizes(self._rows, dense=sweep.dense)
 
+    def root_codec(self) -> RecordCodec:
+        return root_codec(self._rows)
+
     def begin(self, state: State) -> State:
         unknown = np.full(self._dim, np.nan)
         subgradient = state.get("subgradient", unknown)[: self._dim]
         kept: State = {"check.subgradient": subgradient, "check.own_prices": state["sent"][0]}
         return super().begin(state) | kept
+
+    def begin_warm(self, state: State, sweep: Sweep) -> State:
+        """The listening rounds are just over, and have moved no price."""
+        scales = Scales.read(state)
+        settle(scales)
+        return scales.written(state)
 
     def observe(self, state: State) -> State:
         own = state | {"x": state["x"][: self._dim]}
@@ -154,12 +177,16 @@ class CoupledCheck(Check):
     def answer(self, state: State, question: Array, sweep: Sweep) -> tuple[State, Array]:
         asked, nothing = _Question.unpacked(question), np.full(self.sizes(sweep)[1], np.nan)
         if asked.adopt:
-            state = self._adopt(state, asked)
-        state = root.announce(state)
+            state = self._recentre(state, asked)
         if asked.finished or (sweep.newton and "scales.compliance" not in state):
             return _Trial.dropped(state), nothing
         state, report = (self._try if sweep.newton else self._inspect)(state, asked, sweep)
         return state, nothing if report is None else report.packed()
+
+    def arrive(self, state: State, question: Array, sweep: Sweep) -> State:
+        if _Question.unpacked(question).adopt:
+            state = self._adopt(_Last.dropped(state), _Last.read(state))
+        return root.announce(state)
 
     def combine(self, own: Array, child: Array) -> Array:
         return np.concatenate([np.maximum(own[:1], child[:1]), own[1:] + child[1:]])
@@ -183,6 +210,8 @@ class CoupledCheck(Check):
             and np.isfinite(report.compliance).all()
         )
         if usable and (verdict := self._infeasibility(report)):
+            if sweep.crossing:  # Until the next question has spread, the other root reports.
+                return root.Pending(**vars(verdict)).written(state)
             return verdict.written(root.Pending.dropped(state))
         verdict, row_error = self._verdict(asked, report) if usable else (_FAILED, math.inf)
         if sweep.newton:
@@ -253,8 +282,16 @@ class CoupledCheck(Check):
         )
         return trial.written(state), block.completed(report, at, prices)
 
-    def _adopt(self, state: State, asked: _Question) -> State:
+    def _recentre(self, state: State, asked: _Question) -> State:
         trial = _Trial.read(state)
+        centre = Centre(trial.x, trial.gradient, trial.hessian)
+        if asked.leap:
+            leap = trial.step - trial.responses @ (asked.prices - trial.prices)
+            centre = leapt(centre, leap, asked.leap, self._examiner.term)
+        seen = self._examiner.block.observe(state | {"x": trial.x}, trial.prices)
+        return _Last(**vars(trial)).written(centre.written(seen | {"x": state["x"]}))
+
+    def _adopt(self, state: State, trial: _Trial) -> State:
         # The root alone is left with a residual, so it takes all the slack.
         room = np.zeros(self._rows) if trial.residual is None else -self._signs * trial.residual
         slack = (np.maximum(room, 0.0) * (trial.prices == 0.0))[self._signs != 0.0]
@@ -269,11 +306,7 @@ class CoupledCheck(Check):
         }
         state, measures = self._step.agreed(state, trial.prices)
         state["check.held"] = np.array(measures._replace(held=1.0))
-        centre = Centre(trial.x, trial.gradient, trial.hessian)
-        if asked.leap:
-            leap = trial.step - trial.responses @ (asked.prices - trial.prices)
-            centre = leapt(centre, leap, asked.leap, self._examiner.term)
-        return centre.written(self.observe(state))
+        return state
 
     def _verdict(self, asked: _Question, total: BlockReport) -> tuple[Verdict, float]:
         """The verdict, and the worst error of a row."""

@@ -52,7 +52,7 @@ class Lockstep:
         self.problems, self.graph = list(problems), graph
         self.settings = Settings(method and Method(method), **settings)
         self.outcome = Outcome()
-        self._begin(None)
+        self.restart(None)
 
     @property
     def x(self):
@@ -104,12 +104,14 @@ class Lockstep:
         del self.problems[gone]
         self.graph = nx.Graph(self.graph)
         self.graph.remove_node(node)
-        self._begin({"x": x})
+        self.restart({"x": x})
 
-    def _begin(self, point):
+    def restart(self, point):
+        """Begin a generation at the arrays of a solution, or at the agents' own starts for None."""
         self.controller = self.fresh_controller()
         self.controller.restart(self.outcome.rounds, warm=point is not None)
         self._pending = deque()
+        self._payloads_max = [profile(problem).payload_max for problem in self.problems]
         self.places = places_of(self.graph)
         self.steps = [
             make_step(problem, self.controller.method, place, point)
@@ -130,6 +132,7 @@ class Lockstep:
         ]
         self.states, measures = [], []
         for step, place, (state, payload) in zip(self.steps, self.places, proposals, strict=True):
+            assert payload.size <= self._payloads_max[place.index]
             self.outcome.numbers += payload.size * len(place.neighbours)
             heard = [proposals[j][1] for j in place.neighbours]
             assert {one.size for one in heard} <= set(payload_sizes(state, payload))

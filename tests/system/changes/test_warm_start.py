@@ -22,9 +22,18 @@ from tests.system.changes.sites import (
 STORED = Path(__file__).parents[2] / "stored/1"
 
 
-def test_after_a_few_more_rows_it_needs_half_the_rounds(sites, tmp_path):
-    earlier = fit(write_sites(tmp_path / "earlier", share=0.95))
-    warm, cold = fit(sites, start=earlier), fit(sites)
+@pytest.mark.parametrize(
+    "sections",
+    [
+        {},
+        {"algorithm": "prox-gpda"},
+        {"problem": LOGISTIC | {"penalty": {"kind": "l1", "weight": 0.01}}},
+    ],
+    ids=["defaults", "gradient steps", "lasso"],
+)
+def test_after_a_few_more_rows_it_needs_half_the_rounds(sections, sites, tmp_path):
+    earlier = fit(write_sites(tmp_path / "earlier", share=0.95), **sections)
+    warm, cold = fit(sites, start=earlier, **sections), fit(sites, **sections)
     assert_same_model(warm, cold)
     assert warm.rounds <= cold.rounds / 2
 
@@ -42,7 +51,7 @@ def test_another_run_ends_at_its_own_answer(links, problem, sites):
     assert_same_model(fit(sites, links, problem, start=fit(sites)), fit(sites, links, problem))
 
 
-@pytest.mark.parametrize("algorithm", [{"name": "prox-gpda"}, {"beta": 0.05}])
+@pytest.mark.parametrize("algorithm", [{"name": "prox-gpda", "beta": 0.5}, {"beta": 0.05}])
 def test_balanced_duals_keep_the_agents_at_an_answer_on_another_graph(algorithm, sites):
     earlier = fit(sites)
     warm = fit(sites, ["ac", "cb", "bd"], algorithm=algorithm, start=earlier)

@@ -137,6 +137,16 @@ CHANGING["converging/changing"] = Case(
     3.0,
     warm=True,
 )
+#: The newcomer closes a ring, on which two roots take turns.
+CHANGING |= {
+    f"{problem}/closing": Case(
+        PROBLEMS[problem][0],
+        nx.path_graph(3),
+        {"changes": [{"at_round": 3, "join": 3, "links": [0, 2]}], "lease": 3, "max_rounds": 30},
+        3.0,
+    )
+    for problem in ("prox-pda", "coupled")
+}
 CASES = {
     f"{problem}/{shape}": Case(make, graph, options, _weight(graph, options))
     for problem, (make, options) in PROBLEMS.items()
