@@ -208,7 +208,9 @@ class Controller:
         if found.form == "coupled":
             return found.dense_check and self._state.auto.metric is MetricKind.BLOCK_SCALES
         # Gradient steps gain little from a good start, so Newton's carry it to the new answer.
-        wanted = not self.method.linearised or self._state.position.warm
+        # With a tolerance they make no checks, and no Hessian must leave an agent.
+        carries = self._state.position.warm and self._settings.tolerance is None
+        wanted = carries or not self.method.linearised
         # The root cannot take a step for an operator that it doesn't have.
         return self._is_auto and found.dense_check and wanted and not found.operators
 

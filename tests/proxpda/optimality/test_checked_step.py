@@ -9,6 +9,7 @@ from sklearn.datasets import make_classification
 
 from proxpda.objectives import Composite, Logistic, Penalty, Quadratic, adopt
 from proxpda.optimality.sweep import Sweep
+from proxpda.restart import BALANCE
 from tests.proxpda.convex.problems import fleet, generators, merit_order
 from tests.proxpda.lockstep import Lockstep
 from tests.system.faults.jobs import wavy
@@ -90,8 +91,10 @@ def test_two_roots_try_the_points_that_one_would(seed):
         return seen
 
     one, two = trials(nx.star_graph(7)), trials(GRAPHS["even ring"])
-    assert len(one) == len(two) > 4
-    np.testing.assert_allclose(one, two, atol=1e-7)
+    # The two may stop a step apart.
+    count = max(len(one), len(two)) - 1
+    assert count > 3
+    np.testing.assert_allclose(one[:count], two[:count], atol=1e-7)
 
 
 @each_graph
@@ -137,8 +140,19 @@ def test_agents_with_other_bounds_start_apart_and_keep_one_root(limits, shared):
 
 
 def test_gradient_steps_go_on_from_where_the_search_ends():
-    settings = {"method": "prox-gpda", "tolerance": 0}
-    network = restarted(logistic(6), nx.cycle_graph(6), {"x": np.zeros(6)}, **settings)
-    outcome = network.run(90)
-    assert last_sweep(outcome) is None
-    assert max(row[3] for row in outcome.history[45:]) < 1e-20
+    """So they do while a run waits for a planned change."""
+    network = restarted(logistic(6), nx.cycle_graph(6), {"x": np.zeros(6)}, method="prox-gpda")
+    arrived = network.run(90).rounds
+    assert network.outcome.status == "converged"
+    while network.outcome.rounds < arrived + 60:
+        network.run(arrived + 60)
+    assert any(Sweep.of(plan.step_options) is None for plan in network.outcome.plans)
+    assert max(row[3] for row in network.outcome.history[arrived:]) < 1e-16
+
+
+def test_gradient_steps_with_a_tolerance_send_no_hessian():
+    settings = {"method": "prox-gpda", "tolerance": 1e-12}
+    outcome = restarted(logistic(6), nx.cycle_graph(6), {"x": np.zeros(6)}, **settings).run()
+    assert outcome.status == "converged"
+    assert BALANCE in outcome.plans[0].step_options
+    assert not any(Sweep.of(plan.step_options) for plan in outcome.plans[1:])

@@ -51,10 +51,13 @@ def test_another_run_ends_at_its_own_answer(links, problem, sites):
     assert_same_model(fit(sites, links, problem, start=fit(sites)), fit(sites, links, problem))
 
 
-@pytest.mark.parametrize("algorithm", [{"name": "prox-gpda", "beta": 0.5}, {"beta": 0.05}])
-def test_balanced_duals_keep_the_agents_at_an_answer_on_another_graph(algorithm, sites):
+@pytest.mark.parametrize(
+    "sections",
+    [{"algorithm": "prox-gpda", "stop": {"tolerance": 1e-14}}, {"algorithm": {"beta": 0.05}}],
+)
+def test_balanced_duals_keep_the_agents_at_an_answer_on_another_graph(sections, sites):
     earlier = fit(sites)
-    warm = fit(sites, ["ac", "cb", "bd"], algorithm=algorithm, start=earlier)
+    warm = fit(sites, ["ac", "cb", "bd"], start=earlier, **sections)
     assert warm.history["consensus_error"].max() < 1e-7
     assert warm.rounds <= 40
     assert_same_model(warm, earlier)

@@ -48,15 +48,17 @@ def test_real_processes_continue_too():
     assert_stationary_for_the_survivors(result, 5)
 
 
-def test_losses_and_crashes_one_after_another_down_to_one_agent():
+@pytest.mark.parametrize("tolerance", [None, 1e-14])
+def test_losses_and_crashes_one_after_another_down_to_one_agent(tolerance):
     faults = [
         kill(0, 0),
         kill("coordinator", 10, restart_after=0),
         kill(1, 25),
-        kill(3, 28, restart_after=0, wipe=True),
-        kill(2, 35),
+        kill(3, 26, restart_after=0, wipe=True),
+        kill(2, 28),
     ]
-    result = ring(count=4, faults=faults, recovery=CONTINUE, **TO_THE_END)
+    options = TO_THE_END | {"tolerance": tolerance}
+    result = ring(count=4, faults=faults, recovery=CONTINUE, **options)
     assert (result.lost, result.agents) == (("0", "1", "2"), ("3",))
     assert_stationary_for_the_survivors(result, 4)
 
