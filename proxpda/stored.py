@@ -123,7 +123,7 @@ RECORDS = {
         "attempt trials refusals flattening_steps last_length first_flat ran_off best best_value "
         "passed"
     ),
-    "check.tree.": Keys("depth parent question answered total count root_state"),
+    "check.tree.": Keys("depth parent question total count root_state"),
     "check.trial.": _TRIAL,
     "check.verdict.": VERDICT,
     "convex.": Keys("subgradient bounds multiples spread"),

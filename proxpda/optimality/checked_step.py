@@ -33,7 +33,6 @@ class _Place(Record):
     #: Its position among the neighbours.
     parent: int = -1
     question: Array | None = None
-    answered: bool = False
     #: The subtree's answer so far, and the agents in it.
     total: Array | None = None
     count: int = 1
@@ -104,10 +103,10 @@ class CheckedStep:
         stage, place = sweep.stage(round_), _Place.read(state)
         if stage.phase == 0 or round_ == sweep.first:
             place = self._new_place(state, sweep, stage, first=round_ == sweep.first)
-        state = self._answer_if_due(state, place, sweep, stage)
+            if sweep.warm and stage.phase >= _answer_phase(place, sweep, stage):
+                state = self._answer(state, place, sweep)
         if stage.phase == stage.arrival and not sweep.warm:
-            assert place.question is not None
-            state = self._check.arrive(state, place.question, sweep)
+            state = self._arrive(self._answer(state, place, sweep), place, sweep)
         extra = [_NOTHING]
         heard = self._place.depth[stage.source] if sweep.warm else place.depth
         if heard == stage.phase < stage.arrival and place.question is not None:
@@ -133,20 +132,23 @@ class CheckedStep:
             place.root_state = self._check.root_codec().packed(state)
         return place
 
-    def _answer_if_due(self, state: State, place: _Place, sweep: Sweep, stage: Stage) -> State:
-        """As many agents as possible answer in one round, so that they compute side by side."""
-        if place.answered or stage.phase < min(stage.arrival, sweep.rounds - place.depth):
-            return state
+    def _answer(self, state: State, place: _Place, sweep: Sweep) -> State:
         assert place.question is not None
         state, place.total = self._check.answer(state, place.question, sweep)
-        place.answered = True
         return state
 
+    def _arrive(self, state: State, place: _Place, sweep: Sweep) -> State:
+        assert place.question is not None
+        # The agents' reports are added up, so the root before must now fall silent.
+        state = Verdict.dropped(state) if sweep.crossing else state
+        return self._check.arrive(state, place.question, sweep)
+
     def _receive(self, state: State, extras: dict[int, Array], sweep: Sweep, stage: Stage) -> State:
-        place, following = _Place.read(state), stage._replace(phase=stage.phase + 1)
+        """A warm search acts here, not at the next round's start, to report a round sooner."""
+        place, following = _Place.read(state), stage.phase + 1
         answers = self._take_question(place, extras, sweep, stage)
-        if sweep.warm:
-            state = self._answer_if_due(state, place, sweep, following)
+        if sweep.warm and following == _answer_phase(place, sweep, stage):
+            state = self._answer(state, place, sweep)
         for neighbour, answer in answers.items():
             if answer.size and answer[0] == self._place.index and place.total is not None:
                 subtree, root_state = np.split(answer[_ADDRESS:], [place.total.size])
@@ -154,11 +156,9 @@ class CheckedStep:
                 place.count += int(answer[1])
                 place.root_state = root_state.copy() if root_state.size else place.root_state
                 state = self._check.passed_on(state, neighbour, subtree, 1.0)
-        if sweep.warm and following.phase == stage.arrival and place.question is not None:
-            # The agents' reports are added up, so the root before must now fall silent.
-            state = Verdict.dropped(state) if sweep.crossing else state
-            state = self._check.arrive(state, place.question, sweep)
-        if following.phase < sweep.rounds:
+        if sweep.warm and following == stage.arrival:
+            state = self._arrive(state, place, sweep)
+        if following < sweep.rounds:
             return place.written(state)
         return _Place.dropped(self._end(state, place, sweep, stage))
 
@@ -206,13 +206,15 @@ class CheckedStep:
         return sorted({one + other for one in questions for other in answers})
 
 
+def _answer_phase(place: _Place, sweep: Sweep, stage: Stage) -> int:
+    """Whoever can waits until all have the question, so that they compute side by side."""
+    return min(stage.arrival, sweep.rounds - place.depth)
+
+
 def most_added(question: int, answer: int, root_state: int = 0) -> int:
     """To a payload. Only with two roots can one hold both a question and an answer."""
-    return (
-        question + _ADDRESS + answer + root_state
-        if root_state
-        else max(question, _ADDRESS + answer)
-    )
+    answer += _ADDRESS
+    return question + answer + root_state if root_state else max(question, answer)
 
 
 def without_check(state: State) -> State:

@@ -18,9 +18,10 @@ from proxpda.linalg.subproblem import EPSILON, norm
 from proxpda.objective import Objective
 from proxpda.optimality import root
 from proxpda.optimality.checked_step import CheckedStep
-from proxpda.optimality.consensus import ConsensusCheck, Question, Trial
+from proxpda.optimality.consensus import REMAINDER, ConsensusCheck, Question, Trial
 from proxpda.optimality.model import Model
 from proxpda.optimality.proximal import FaceModel, ProximalRegion, on_kinks, with_subgradient
+from proxpda.optimality.remainder import Margins
 from proxpda.optimality.sweep import Sweep
 from proxpda.optimality.verdict import CheckHistory, Verdict
 from proxpda.records import Record
@@ -137,6 +138,8 @@ class CompositeCheck(ConsensusCheck):
 
     def held(self, state: State) -> Measures | None:
         measures = super().held(state)
+        if measures and REMAINDER in state:
+            return measures._replace(objective=measures.objective + self._term.value(state["x"]))
         return measures and with_term(measures, self._term, state, priced_gradient(state))
 
     def _decide(self, state: State, model: Model, apart: Array, sweep: Sweep) -> State:
@@ -159,6 +162,11 @@ class CompositeCheck(ConsensusCheck):
             # The agents move before the root has seen the trial, so its subgradient is predicted.
             memory.multiples = _multiples(model.moved_to(orders.trial), term, added)
         return memory.written(state)
+
+    def _margins(self, model: Model, trial: Array) -> Margins:
+        assert isinstance(model, FaceModel)
+        margins = Margins.at(model, trial)
+        return margins if model.holds_at(trial, margins.gradient) else Margins(0.0 * trial)
 
     def _dual_shares(self, state: State, question: Array) -> Array:
         """The part of h's subgradient that belongs to the subtree beyond each edge."""

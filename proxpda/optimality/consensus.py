@@ -27,7 +27,7 @@ from proxpda.steps.metric import PlainMetric
 
 _TRIANGLES = PlainMetric(dense=True)
 #: Present while the agent holds a point that has only come down the tree.
-_REMAINDER: Final = "check.remainder"
+REMAINDER: Final = "check.remainder"
 
 
 @dataclass
@@ -179,7 +179,7 @@ class ConsensusCheck(Check):
     def end(self, state: State, question: Array) -> State:
         if not Question.unpacked(question, self._dim).follow:
             return state
-        return _adopted(Verdict.dropped(without(state, _REMAINDER)), Trial.read(state))
+        return _adopted(Verdict.dropped(without(state, REMAINDER)), Trial.read(state))
 
     def conclude(self, state: State, question: Array, total: Array, sweep: Sweep) -> State:
         dim, start = self._dim, self._objective.start
@@ -205,7 +205,7 @@ class ConsensusCheck(Check):
             return None
         x, gradient = state["x"], state["gradient"]
         # Duals that had followed the step would leave the remainder.
-        residual = state.get(_REMAINDER, gradient + state["duals"].sum(axis=0))
+        residual = state.get(REMAINDER, gradient + state["duals"].sum(axis=0))
         stationarity = float(residual @ residual)
         return Measures(
             objective=float(state["value"][0]),
@@ -224,9 +224,12 @@ class ConsensusCheck(Check):
         newton = Newton(state, self._objective.start, self._region)
         state = root.search(state, model, newton, Race(state, apart) if racing else None)
         orders = root.Orders.read(state)
-        if sweep.warm and not sweep.convex and orders.follow and orders.trial is not None:
-            return Margins.at(model, orders.trial).written(state)
+        if sweep.warm and orders.follow and orders.trial is not None:
+            return self._margins(model, orders.trial).written(state)
         return state
+
+    def _margins(self, model: Model, trial: Array) -> Margins:
+        return Margins.at(model, trial)
 
 
 def _adopted(state: State, trial: Trial) -> State:
@@ -245,5 +248,5 @@ def _with_remainder(state: State, margins: Margins) -> State:
     if not np.isfinite(trial.value + remainder.sum()):
         return Verdict(checked=True, error=1e100).written(state)
     error = margins.share_used(remainder, trial.hessian - last.hessian)
-    state = _adopted(state, replace(trial, duals=last.duals)) | {_REMAINDER: remainder}
+    state = _adopted(state, replace(trial, duals=last.duals)) | {REMAINDER: remainder}
     return Verdict(checked=True, error=error).written(state)

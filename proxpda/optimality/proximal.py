@@ -50,6 +50,17 @@ class FaceModel(Model):
         whole = replace(whole, value=smooth.value + term.value(x), hessian=hessian)
         return cls(**vars(whole), smooth=smooth, term=term)
 
+    def holds_at(self, x: Array, slack: Array) -> bool:
+        """Whether the same variables are pinned at a nearby x, and no other has crossed a kink.
+
+        The gradient there may differ from its prediction by `slack`.
+        """
+        least, largest = self.term.slopes(x)
+        pulls = -np.array([self.smooth.gradient, self.smooth.moved_to(x).gradient])
+        pinned = (least + slack < pulls) & (pulls < largest - slack)
+        same = np.array_equal(self.term.slopes(self.x), (least, largest))
+        return same and bool((pinned | (least == largest)).all())
+
 
 def with_subgradient(model: Model, subgradient: Array, squares: Array) -> Model:
     """The model with one more term in its gradient. `squares` are those of that term's parts."""

@@ -1,10 +1,14 @@
 """What passes on the agents' remainders would pass the whole check."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from proxpda.convex_term import ConvexTerm
 from proxpda.optimality.criterion import STRICT, assess
 from proxpda.optimality.model import Model
+from proxpda.optimality.proximal import FaceModel
 from proxpda.optimality.remainder import Margins
 
 
@@ -61,3 +65,15 @@ def test_a_step_onto_a_saddle_does_not_pass():
     assert np.abs(model.gradient).max() < 1e-15
     assert model.hessian[1, 1] < 0
     assert 1 < shares < np.inf
+
+
+@pytest.mark.parametrize(
+    ("x", "slack", "holds"),
+    [([1.01, 0], 0.1, True), ([1.4, 0], 0.2, False), ([1.6, 0], 0, False), ([-0.1, 0], 0, False)],
+    ids=["near", "too little slack", "pulled off its kink", "across a kink"],
+)
+def test_remainders_say_nothing_where_a_variable_may_leave_its_face(x, slack, holds):
+    """With a weight of 1 on both, v stays at 0 while its slope u − 0.5 is within ±1."""
+    smooth = model_at(np.array([1.0, 0]), np.array([[-1, 0.5]]), np.array([[[2.0, 1], [1, 2]]]))
+    face = FaceModel.of(smooth, replace(ConvexTerm.zero(2), l1=np.ones(2)))
+    assert face.holds_at(np.array(x), np.full(2, slack)) == holds
