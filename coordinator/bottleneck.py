@@ -139,9 +139,12 @@ class Totals:
     def _regularity(self, part: Part) -> float:
         """The share of the leases in which it stood out, leaving out one.
 
-        One may be an accident: a first step that compiles, or a brief outage.
+        One may be an accident: a first step that compiles, or a brief outage. A lone lease has to
+        count, unless it is a single round.
         """
-        return (self._stood_out[part] - 1) / (self._leases - 1) if self._leases > 1 else 1.0
+        if self._leases == 1:
+            return float(self.rounds > 1)
+        return (self._stood_out[part] - 1) / (self._leases - 1)
 
 
 class Recent:
