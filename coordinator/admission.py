@@ -26,7 +26,7 @@ _SAME_DATA = "give it the data and objective that it began with, or start a new 
 #: A measured curvature differs in its last digits between machines and releases of numpy.
 _FACT_TOLERANCE = 1e-6
 #: These magnify such differences, and so cannot tell changed data.
-_ROUGH_FACTS = ROUGH_FACTS | {Facts.keys["contrast"]}
+_ROUGH_FACTS = ROUGH_FACTS | {Facts.keys["contrast"], Facts.keys["bounds"]}
 #: The value that a key of the problem had for runs whose journal is older than the key.
 _IMPLIED = {"problem.standard_errors": False, "problem.table_rules": 1}
 #: Keys of the problem that change no iterate.

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from xxhash import xxh3_64_intdigest
 
 from proxpda.arrays import Array
 from proxpda.errors import InputError
@@ -104,10 +105,15 @@ class ConvexTerm:
 
     def checksum(self) -> float:
         """A positive number that changes with the bounds and the weights."""
-        entries = np.nan_to_num(
-            np.concatenate([self.lower, self.upper, self.l1]), posinf=0, neginf=0
-        )
-        return 1.0 + abs(float(np.arcsinh(entries) @ (2.0 + np.sin(np.arange(len(entries))))))
+        bounds = np.concatenate([self.lower, self.upper])
+        # The shift tells a bound of 0 from none, and one of −b from b.
+        shifted = np.where(np.isfinite(bounds), np.arcsinh(bounds) + np.pi, 0.0)
+        entries = np.concatenate([shifted, np.arcsinh(self.l1)])
+        return 1.0 + abs(float(entries @ (2.0 + np.sin(np.arange(len(entries))))))
+
+    def bounds_hash(self) -> int:
+        """Changes with any bit of a bound. It has 53 bits, as a float holds."""
+        return xxh3_64_intdigest(np.concatenate([self.lower, self.upper]).data) >> 11
 
     def _prox_of_sum(self, operator: Operator, v: Array, step: float) -> Array:
         """Bauschke and Combettes' form of Dykstra's method; NaN if it doesn't settle.

@@ -68,7 +68,7 @@ def make_step(
 def _check_facts(objective: Objective, *, dense: bool) -> Facts:
     if not (term := objective.convex_term):
         return Facts(dense_check=dense)
-    bounds = replace(term, l1=0.0 * term.l1).checksum() if term.has_bounds else None
+    bounds = term.bounds_hash() if term.has_bounds else None
     return Facts(
         dense_check=dense, convex_term=term.checksum(), bounds=bounds, operator=bool(term.operator)
     )

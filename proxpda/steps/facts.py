@@ -23,10 +23,10 @@ class Facts(Scalars):
     beta_start: float | None = None
     #: Whether the agent can afford a dense Hessian for an optimality check.
     dense_check: bool | None = None
-    #: A checksum of its convex term, one of the bounds in it, and whether it holds a user's
+    #: A checksum of its convex term, a hash of the bounds in it, and whether it holds a user's
     #: proximal operator.
     convex_term: float | None = None
-    bounds: float | None = None
+    bounds: int | None = None
     operator: bool | None = None
     #: f_i(x⁰), which tells a changed objective where its curvature would not.
     start_value: float | None = None

@@ -139,6 +139,20 @@ def test_agents_with_other_bounds_start_apart_and_keep_one_root(limits, shared):
     np.testing.assert_allclose(network.x, [[min(limits), -2.5]] * 6)
 
 
+def test_a_bound_of_zero_is_told_from_none():
+    """Clipped to its own bounds, each agent starts at its own minimiser."""
+    problems = [
+        Composite(Quadratic(np.array(centre)), bounds=bounds)
+        for centre, bounds in (
+            ([0.0, -1], [(0, None), (None, None)]),
+            ([0.0, 0], [(0, None), (0, None)]),
+        )
+    ]
+    network = restarted(problems[::-1], nx.path_graph(2), {"x": [-1, -1]})
+    assert network.run(100).status == "converged"
+    np.testing.assert_array_equal(network.x, 0.0)
+
+
 def test_gradient_steps_go_on_from_where_the_search_ends():
     """So they do while a run waits for a planned change."""
     network = restarted(logistic(6), nx.cycle_graph(6), {"x": np.zeros(6)}, method="prox-gpda")
