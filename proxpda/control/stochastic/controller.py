@@ -16,7 +16,6 @@ from proxpda.control.stochastic.plateau import Plateau, next_window_end
 from proxpda.linalg.spectrum import spectrum
 from proxpda.network import Network
 from proxpda.steps.base import Profile
-from proxpda.steps.stochastic.coefficients import MOMENTUM
 from proxpda.steps.stochastic.reports import MinibatchMeasures, StartFacts
 from proxpda.steps.stochastic.settings import STOCHASTIC, MinibatchOptions
 
@@ -26,13 +25,14 @@ LEASE_ROUNDS = 2
 COUPLING = 1.7
 #: `LearningRate` suits rounds with momentum and up to this many steps. More steps share the same
 #: length, or the agents would drift too far apart. Without momentum, η is this much larger.
-_FULL_STEPS, _WITHOUT_MOMENTUM = 5, 4.0
-#: With momentum m, the graph's slowest wave fades only if the dual step's share of β is below
-#: about 1 − m + λ, for that wave's eigenvalue λ of L₋/2d̄. It gets this part of that.
-DUAL_MARGIN, _EIGENVALUE_MAX = 0.65, 0.25
+_FULL_STEPS, _WITHOUT_MOMENTUM = 5, 2.0
+#: The dual step's share of β is the first of these plus the second times λ, up to the third; λ is
+#: the least nonzero eigenvalue of L₋/2d̄. With momentum, more would make the graph's slowest or
+#: its fastest wave grow.
+_DUAL_BASE, _DUAL_OVER_EIGENVALUE, _DUAL_MAX = 0.033, 1.3, 0.22
 #: The shift is the first of these plus the second over λ, up to the third. At its own point, an
 #: agent would learn to turn its distance from the others into a fit of its own rows.
-_SHIFT_BASE, _SHIFT_TIMES_EIGENVALUE, _SHIFT_MAX = 0.9, 0.05, 1.8
+_SHIFT_BASE, _SHIFT_TIMES_EIGENVALUE, _SHIFT_MAX = 0.5, 0.075, 1.3
 #: A lease's squared gradients, over the largest mean of a lease before it: up to `CALM` the run
 #: may go back to that lease, and above the limit it has blown up.
 CALM, AUTO_BLOW_UP, GIVEN_BLOW_UP = 3.0, 100.0, 1e12
@@ -93,8 +93,8 @@ class StochasticController:
         self._mean_degree = max(2.0 * len(network.edges) / len(network.agents), 1.0)
         self._dual_share, self._shift = 1.0, 0.0
         if self._minibatches.accelerated:
-            slowest = min(spectrum(network).sigma / (2.0 * self._mean_degree), _EIGENVALUE_MAX)
-            self._dual_share = DUAL_MARGIN * (1.0 - MOMENTUM + slowest)
+            slowest = spectrum(network).sigma / (2.0 * self._mean_degree)
+            self._dual_share = min(_DUAL_BASE + _DUAL_OVER_EIGENVALUE * slowest, _DUAL_MAX)
             self._shift = min(_SHIFT_BASE + _SHIFT_TIMES_EIGENVALUE / slowest, _SHIFT_MAX)
         self._state = _first_state(facts)
         self.beta_start: float = self._beta(self._rate())

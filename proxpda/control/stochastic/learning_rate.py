@@ -4,19 +4,14 @@ import math
 from dataclasses import dataclass
 from typing import Self
 
-#: A step along the gradient is at most this share of ‖x‖.
-STEP_SHARE_MAX = 0.007
-#: Below that, η is a geometric mean of this over the curvature, with the weight that follows,
-#: and of the rate for steps of this share of ‖x‖. A rate that followed the curvature alone would
-#: let a deep network grow sharper without end.
-_RATE_TIMES_CURVATURE, _CURVATURE_WEIGHT, _STEP_SHARE = 0.15, 0.6, 0.004
-#: Above all, η times the curvature stays between these.
-RATE_TIMES_CURVATURE_RANGE = 0.02, 0.6
-#: The first rate is this share of that, and it rises by at most this factor in a round. Until the
-#: multipliers have grown, long steps would take each agent off towards its own rows.
-FIRST_SHARE, RISE_MAX = 0.15, 1.26
+#: η makes a step along the gradient this share of ‖x‖, as long as η times the curvature stays in
+#: the range. A rate that followed the curvature alone would let a deep network grow ever sharper.
+STEP_SHARE = 0.022
+RATE_TIMES_CURVATURE_RANGE = 0.02, 0.5
+#: The first rate is this share of the rule's, and it rises by at most this factor in a round.
+FIRST_SHARE, RISE_MAX = 0.7, 1.26
 #: A falling curvature is believed slowly: a round has the weight _MEMORY/round in the estimate.
-_MEMORY, _FALL_MAX = 3.0, 1.085
+_MEMORY, _FALL_MAX = 5.0, 1.085
 #: A round's weight in the running geometric mean of the reach.
 _REACH_WEIGHT = 0.04
 #: What a blow-up does to the rate, and what each calm round gives back.
@@ -74,6 +69,4 @@ def reach_of(squared_size: float, scaled_gradient: float) -> float:
 
 def _rate_for(curvature: float, reach: float) -> float:
     least, most = (bound / curvature for bound in RATE_TIMES_CURVATURE_RANGE)
-    by_curvature, by_size = _RATE_TIMES_CURVATURE / curvature, _STEP_SHARE * reach
-    mean = math.pow(by_curvature, _CURVATURE_WEIGHT) * math.pow(by_size, 1.0 - _CURVATURE_WEIGHT)
-    return max(least, min(mean, STEP_SHARE_MAX * reach, most))
+    return max(least, min(STEP_SHARE * reach, most))

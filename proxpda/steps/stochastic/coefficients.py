@@ -4,17 +4,18 @@ from typing import NamedTuple
 
 from proxpda.steps.stochastic.settings import MinibatchOptions, MinibatchSettings
 
-MOMENTUM = 0.93
-#: Momentum builds up as r/(r + this) does, for the round r.
-_MOMENTUM_ROUNDS = 0.7
+MOMENTUM = 0.9
+#: The share of s that carries over to the next round. It damps the swing of neighbours against
+#: each other, and so allows a stronger pull on the graph's slow waves.
+SMOOTHING = 0.17
 #: Under `learning_rate: auto`, no agent's η exceeds this over its own curvature.
 RATE_TIMES_CURVATURE_MAX = 1.0
-#: A round may close this share of twice the distance to the neighbours' mean. Above about 1.2,
+#: A round may close this share of twice the distance to the neighbours' mean. Above about 1.6,
 #: neighbours swing against each other.
-_PULL_MAX = 1.05
+PULL_MAX = 1.52
 #: A shift beyond ½ reverses the gradient's answer to such a swing, so it must stay below ½ plus
 #: this over the lease's η times the agent's curvature.
-_SHIFT_TIMES_CURVATURE_MAX = 0.3
+_SHIFT_TIMES_CURVATURE_MAX = 0.19
 _ITERATIONS = 8
 
 
@@ -48,11 +49,7 @@ def least_proximal(paper: float, steps: int) -> float:
 
     K steps make the pull (1 − (1 + ηw)^−K)·2βd/w. The iteration nears that ηw from above.
     """
-    proximal = most = paper / _PULL_MAX
+    proximal = most = paper / PULL_MAX
     for _ in range(_ITERATIONS):
         proximal = most * (1.0 - (1.0 + proximal) ** -steps)
     return proximal
-
-
-def momentum(round_: int) -> float:
-    return min(MOMENTUM, round_ / (round_ + _MOMENTUM_ROUNDS))

@@ -7,9 +7,9 @@ from proxpda.steps.stochastic.packing import pack, packed_words, unpack
 
 #: In a larger model, neighbouring variables share a weight, which keeps the metric small.
 WEIGHTS_MAX = 2**15
-#: Weights are powers of two, from 2^_LEAST times their mean upward, and take 4 bits each.
-_LEAST, _BITS = -2, 4
-_POWER, _AROUND_SHARE = 0.85, 0.75
+#: Weights are powers of two, from 1 upward, and take this many bits each.
+_BITS = 4
+_AROUND_SHARE = 0.45
 
 
 class Scaling:
@@ -38,18 +38,18 @@ class Scaling:
         return weights if self._group == 1 else np.repeat(weights, self._group)[: self._dim]
 
     def encode(self, squares: Array, around: Array | None = None) -> Array:
-        """Weights that grow with each group's mean square, and have a mean near 1.
+        """Each group's weight: 1 plus its mean square, in units of the mean of all groups.
 
         They are drawn towards the weights `around`, since a light edge between two heavy agents
         would hardly hold them together.
         """
-        sizes = (squares / self._sizes) ** _POWER
+        sizes = squares / self._sizes
         mean = sizes.mean()
-        weights = sizes / mean + 2.0**_LEAST if 0.0 < mean < np.inf else np.ones(self.groups)
+        weights = 1.0 + sizes / mean if 0.0 < mean < np.inf else np.ones(self.groups)
         if around is not None:
             weights += _AROUND_SHARE * (around - weights)
-        codes = np.clip(np.rint(np.log2(weights)) - _LEAST, 0, 2**_BITS - 1)
+        codes = np.clip(np.rint(np.log2(weights)), 0, 2**_BITS - 1)
         return pack(codes.astype(np.uint16), _BITS)
 
     def decode(self, words: Array) -> Array:
-        return np.ldexp(2.0**_LEAST, unpack(words, self.groups, _BITS))
+        return np.ldexp(1.0, unpack(words, self.groups, _BITS))

@@ -9,7 +9,7 @@ from proxpda.agent import Agent
 from proxpda.arrays import Array
 from proxpda.objective import Objective
 from proxpda.steps.base import Control, Neighbourhood, State
-from proxpda.steps.stochastic.coefficients import coefficients, momentum
+from proxpda.steps.stochastic.coefficients import MOMENTUM, SMOOTHING, coefficients
 from proxpda.steps.stochastic.quantizer import Quantizer
 from proxpda.steps.stochastic.reports import EXACT_OBJECTIVE, MinibatchMeasures
 from proxpda.steps.stochastic.sampler import Sampler
@@ -21,7 +21,11 @@ from proxpda.steps.stochastic.state import Proposal, Training
 #: The answer is mostly the mean of the last 1/AVERAGING of the rounds.
 AVERAGING = 10
 #: The newest measurement's weight in the running means.
-_SQUARES_WEIGHT, _CURVATURE_WEIGHT = 0.025, 0.4
+_SQUARES_WEIGHT, _CURVATURE_WEIGHT = 0.15, 0.4
+#: A step along g + p, and the momentum, are cut to this share of ‖y‖, or to this many usual steps
+#: along g if that is more. A deep network can grow many times sharper within a round, before any
+#: rate could follow, and a long step then leaves its ReLUs dead.
+_CLIP_SHARE, _CLIP_STEPS = 0.09, 2.0
 #: The curvature probe costs a gradient, and runs at most once for this many.
 _STEPS_PER_PROBE = 4
 #: The metric is exchanged every few rounds while it changes fast, and seldom afterwards.
@@ -39,8 +43,9 @@ class StochasticStep:
     Then x⁺ = z and y⁺ = x⁺ + m(x⁺ − x). After the exchange, μ_j += γβM_j(ŷ⁺ − ŷ_j⁺).
 
     Unless accelerated, m = ν = 0, γ = 1, w = 2βd and M_j = I. Otherwise M_j is the mean of the
-    weights of the edge's two ends, and `coefficients` has the rest. With `bits`, the agent sends
-    y⁺ − ŷ rounded, and all add that to ŷ. Without, ŷ = y.
+    weights of the edge's two ends, s is smoothed over the rounds, a long step is clipped, and
+    `coefficients` has the rest. With `bits`, the agent sends y⁺ − ŷ rounded, and all add that to
+    ŷ. Without, ŷ = y.
     """
 
     def __init__(
@@ -84,13 +89,14 @@ class StochasticStep:
         own = Training.read(state).narrowed(self._dtype)
         options = MinibatchOptions.load(control.step_options)
         with np.errstate(all="ignore"):
-            x, proposal = self._descend(own, control, options)
+            x, proposal, longest = self._descend(own, control, options)
             own.y = x
             if self._settings.accelerated and not options.restart:
-                own.y = _between(own.x, x, 1.0 + momentum(own.rounds + 1))
-            share = AVERAGING / (own.rounds + AVERAGING)
+                carried = x - own.x
+                carried *= MOMENTUM
+                _clip(carried, longest)
+                own.y = np.add(carried, x, out=carried)
             own.x = x
-            own.answer = _between(own.answer, x, share) if self._settings.auto_beta else x
             payload = self._encode(own, proposal, options)
         return proposal.written(own.written(state)), payload
 
@@ -102,10 +108,13 @@ class StochasticStep:
         with np.errstate(all="ignore"):
             if self._sends_metric(own):
                 payloads = self._update_metric(own, payloads)
-            violation = self._compare(own, proposal.sent, payloads)
-            duals = own.spread * (options.dual_share * control.beta)
+            spread, violation = self._compare(own, proposal.sent, payloads)
+            duals = spread * (options.dual_share * control.beta)
             duals += own.duals
-            own.duals = duals
+            if self._settings.accelerated:
+                spread = _between(spread, own.spread, SMOOTHING)
+            own.duals, own.spread = duals, spread
+            own.answer = self._next_answer(own)
             own.rounds += 1
             evaluate = control.last and options.evaluate
             measures = MinibatchMeasures(
@@ -128,13 +137,13 @@ class StochasticStep:
 
     def _descend(
         self, own: Training, control: Control, options: MinibatchOptions
-    ) -> tuple[Array, Proposal]:
-        """The local steps. Returns x⁺, and what their minibatches showed."""
+    ) -> tuple[Array, Proposal, float]:
+        """The local steps. Returns x⁺, what their minibatches showed, and a step's limit."""
         settings, scaling = self._settings, self._scaling
         rate, proximal, shift = coefficients(
             settings, options, control.beta, self._degree, own.curvature
         )
-        # The loop runs on the shifted point, and its step is z ← keep·z − stride·g + pull.
+        # The loop runs on the shifted point, and its step is z ← keep·z − stride·(g + p) + pull.
         keep = 1.0 / (1.0 + proximal)
         weights = self._weights(own)
         stride = scaling.expand(rate * keep / weights)
@@ -142,28 +151,39 @@ class StochasticStep:
         offset *= -shift / (rate * keep)
         start = own.y + offset
         pull = own.spread * -control.beta
-        pull -= own.duals
         pull *= stride
         pull += (1.0 - keep) * (start if own.copy is None else own.copy + offset)
 
-        z, proposal = start, Proposal()
+        z, proposal, longest = start, Proposal(), _longest_step(own, rate * keep / weights)
         for batch in range(settings.local_steps):
             loss, gradient = self._sampler.draw(z, control.round, batch)
             proposal.loss += (loss or 0.0) / settings.local_steps
             # The first gradient and the first z are needed again.
-            descent = np.multiply(gradient, stride, out=gradient if batch else None)
+            descent = np.add(gradient, own.duals, out=gradient if batch else None)
+            if not batch:
+                proposal.stationarity = float(descent.dot(descent))
+            descent *= stride
+            _clip(descent, longest)
             z = np.multiply(z, keep, out=z if batch else None)
             z -= descent
             z += pull
             if not batch:
-                residual = np.add(gradient, own.duals, out=descent)
-                proposal.stationarity = float(residual.dot(residual))
                 self._observe(own, proposal, scaling.squares(gradient), weights)
-                self._probe(own, z, np.subtract(z, start, out=residual), gradient, control.round)
-                del start, residual
+                self._probe(own, z, np.subtract(z, start, out=descent), gradient, control.round)
+                del start
             del gradient, descent
         z -= offset
-        return z, proposal
+        return z, proposal, longest
+
+    def _next_answer(self, own: Training) -> Array:
+        if not self._settings.auto_beta:
+            return own.x
+        point = own.x
+        if self._settings.accelerated and self._degree:
+            # The neighbours' mean leans less towards this agent's rows than its own x does.
+            point = own.spread * self._scaling.expand(-1.0 / (self._degree * self._weights(own)))
+            point += own.y
+        return _between(own.answer, point, AVERAGING / (own.rounds + AVERAGING))
 
     def _weights(self, own: Training) -> Array:
         """D, for each group of variables."""
@@ -219,8 +239,10 @@ class StochasticStep:
         own.metric = (theirs.reshape(self._degree, self._scaling.groups) + own.weights) / 2
         return [payload[:-words] for payload in payloads]
 
-    def _compare(self, own: Training, sent: Array | None, payloads: Sequence[Array]) -> float:
-        """Update s. Returns ½ Σ_j ‖ŷ − ŷ_j‖².
+    def _compare(
+        self, own: Training, sent: Array | None, payloads: Sequence[Array]
+    ) -> tuple[Array, float]:
+        """This round's s, and ½ Σ_j ‖ŷ − ŷ_j‖².
 
         Both ends of an edge get its ŷ − ŷ_j to the bit, with opposite signs.
         """
@@ -240,8 +262,20 @@ class StochasticStep:
             if own.metric is not None:
                 gap *= self._scaling.expand(own.metric[edge])
             spread += gap
-        own.spread = spread
-        return violation
+        return spread, violation
+
+
+def _longest_step(own: Training, strides: Array) -> float:
+    if own.squares is None:
+        return math.inf
+    usual = math.sqrt(own.squares.dot(strides**2))
+    return max(_CLIP_SHARE * math.sqrt(own.y.dot(own.y)), _CLIP_STEPS * usual)
+
+
+def _clip(step: Array, longest: float) -> None:
+    """In place. A step that overflows is left alone, so that the run sees it and goes back."""
+    if longest < (length := math.sqrt(step.dot(step))) < math.inf:
+        step *= longest / length
 
 
 def _answer(own: Training) -> Array:

@@ -1,6 +1,6 @@
 import pytest
 
-from proxpda.steps.stochastic.coefficients import least_proximal
+from proxpda.steps.stochastic.coefficients import PULL_MAX, least_proximal
 
 
 @pytest.mark.parametrize("steps", [1, 5, 50])
@@ -10,4 +10,4 @@ def test_no_degree_makes_a_round_overshoot_the_neighbours(steps, degree_over_mea
     proximal, pull = least_proximal(paper, steps), 0.0
     for _ in range(steps):
         pull = (pull + paper) / (1 + proximal)
-    assert 0.85 * min(paper * steps, 1.05) <= pull <= 1.05 + 1e-9
+    assert 0.85 * min(paper * steps, PULL_MAX) <= pull <= PULL_MAX + 1e-9

@@ -123,3 +123,20 @@ def test_the_automatic_rate_learns_the_digits_beside_a_given_beta():
 )
 def test_every_agent_learns_digits_that_are_sorted_by_label(graph, activation, seed):
     assert learn_digits(graph, activation, seed)[0] >= 0.94
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("graph", [nx.path_graph(2), nx.cycle_graph(4)], ids=["pair", "ring"])
+def test_the_first_long_steps_leave_a_deep_network_alive(graph, seed):
+    model = perceptron(64, 24, 24, 24, 24, 10)
+    networks = [Share(model, *share, seed) for share in digits().sorted_shares(len(graph))]
+    result = train(networks, graph, max_rounds=150, seed=seed)
+    assert model.worst_accuracy(result.x, digits()) >= 0.8
+
+
+@pytest.mark.slow
+def test_a_ring_learns_the_digits_in_sixty_rounds():
+    model = perceptron(64, 32, 10)
+    networks = [Share(model, *share, 4) for share in digits().sorted_shares(8)]
+    assert model.worst_accuracy(train(networks, max_rounds=60, seed=4).x, digits()) >= 0.95
