@@ -181,8 +181,7 @@ class CheckedStep:
         return answers
 
     def _end(self, state: State, place: _Place, sweep: Sweep, stage: Stage) -> State:
-        if place.question is None:
-            return state
+        assert place.question is not None
         state = self._check.end(state, place.question)
         if place.root_state is not None:
             state = self._check.root_codec().unpacked(state, place.root_state)

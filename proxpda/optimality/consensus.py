@@ -1,6 +1,7 @@
 """The check of a consensus problem: every agent describes its objective at the root's x."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Final, NamedTuple
 
 import numpy as np
@@ -93,6 +94,7 @@ def sizes(dim: int, *, dense: bool) -> tuple[int, int]:
     return 3 + 2 * dim, answer
 
 
+@cache
 def root_codec(dim: int, region: type[TrustRegion]) -> RecordCodec:
     """All that a root knows of Newton's search. Beside the region it holds three vectors."""
     records = root.Orders, root.Pending, Search, CheckHistory, region
@@ -159,7 +161,8 @@ class ConsensusCheck(Check):
             state = _adopted(state, _Last.read(state))
         state = root.announce(state)
         if sweep.warm:
-            margins = Margins.unpacked(question[3 + 2 * self._dim :][: self._dim + 1])
+            first = sizes(self._dim, dense=sweep.dense)[0]
+            margins = Margins.unpacked(question[first : first + self._dim + 1])
             state = _with_remainder(state, margins) if margins.curvature else state
         return Margins.dropped(_Last.dropped(state))
 

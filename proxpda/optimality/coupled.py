@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -109,6 +110,7 @@ def sizes(rows: int, *, dense: bool) -> tuple[int, int]:
     return 6 + 2 * rows, BlockReport.numbers(rows, dense=dense)
 
 
+@cache
 def root_codec(rows: int) -> RecordCodec:
     """All that a root knows of Newton's search: six vectors, and `PriceSearch.line`."""
     records = root.Orders, root.Pending, PriceSearch, _Patience, _Memory
